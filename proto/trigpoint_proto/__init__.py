@@ -1,0 +1,1 @@
+"""The wire contract: the .proto files, their generated stubs and the array codec."""

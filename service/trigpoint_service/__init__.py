@@ -1,0 +1,1 @@
+"""The gateway, its jobs and its store."""

@@ -1,0 +1,19 @@
+"""Public reference files, which live beside the checkout and are not part of it."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+_ROOT = Path(os.environ.get("TRIGPOINT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+
+
+def require(present, reason):
+    """Skip for want of something, except in CI, where nothing may be skipped."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def reference_file(name):
+    require((_ROOT / name).exists(), f"the reference file {name} is not in {_ROOT}")
+    return _ROOT / name

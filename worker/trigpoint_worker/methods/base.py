@@ -1,0 +1,97 @@
+"""What every method does: fit the landmarks, and return a projection that places the rest."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+import numpy as np
+
+from trigpoint_worker.arrays import Matrix, Vector, frozen
+from trigpoint_worker.block import Block
+from trigpoint_worker.spaces.base import Comparison, Space
+
+Options = TypeVar("Options")
+
+
+@dataclass(frozen=True, eq=False)
+class Projection(ABC):
+    """Frozen arrays and settings. Its fields are stored with the map: see `packing`."""
+
+    tag: ClassVar[str]
+    """A key in `METHODS` whose method has this projection."""
+
+    @abstractmethod
+    def place(self, seen: Comparison) -> Matrix:
+        """Objects × axes. A row depends on its own object alone."""
+
+    @property
+    def negative_axes(self) -> int:
+        """How many of the last axes count negative in a squared distance."""
+        return 0
+
+    def targets(self, seen: Comparison) -> Matrix:
+        """The distances to the landmarks that a perfect map would give."""
+        return seen.dissimilarities
+
+    def errors(self, seen: Comparison, points: Matrix, landmarks: Matrix) -> Vector:
+        """Each point's Σ(d − e)² / Σd² against the landmarks, d being its targets."""
+        from trigpoint_worker.kernels.errors import point_errors
+
+        targets = frozen(self.targets(seen))
+        points, axes = frozen(points, targets.dtype), frozen(landmarks.T, targets.dtype)
+        return point_errors(targets, points, axes, len(axes) - self.negative_axes)
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """All that a method is given."""
+
+    space: Space
+    landmarks: Comparison
+    """The landmarks as seen from themselves: symmetric up to rounding, with a zero diagonal."""
+    sample: Block | None
+    """A seeded sample of all the objects, with their labels, if the method asks for one."""
+    count: int
+    """How many objects are being fitted, landmarks included."""
+    dims: int | None
+    """None asks the method to choose."""
+    seed: int
+    start: int = 0
+    """Which of the `starts` this is. The first follows `init`, and the others are random."""
+
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng([self.seed, self.start])
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    projection: Projection
+    coordinates: Matrix
+    """Landmarks × axes, in the frame of `projection.place`."""
+    loss: float = 0.0
+    """Of several starts, the one with the least is kept."""
+    details: dict[str, Any] = field(default_factory=dict)
+    """What the method has to report, as plain JSON values in the user's own units."""
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Method(Generic[Options]):
+    fit: Callable[[Training, Options], Fit]
+    options: type[Options]
+    """A frozen dataclass: see `options`. A field `starts` runs that many fits, on the workers."""
+    projection: type[Projection]
+    needs: Literal["dissimilarities", "vectors", "links"] = "dissimilarities"
+    double: bool = False
+    """Whether it needs float64 dissimilarities."""
+    takes_gaps: bool = False
+    """Whether it copes with missing and weighted pairs."""
+    to_scale: bool = True
+    """Whether coordinates are in the space's unit. If not, they are returned as they are."""
+    ordinal: bool = False
+    """Whether only the order of the dissimilarities counts."""
+    sample_size: int = 0
+    """The most objects that it wants in `Training.sample`."""
+    bytes_per_pair: int = 12
+    """Its peak memory, for each cell of the landmarks × landmarks matrix."""

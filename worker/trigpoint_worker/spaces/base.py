@@ -1,0 +1,120 @@
+"""What every space does: say how far a block of objects is from the landmarks."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from trigpoint_worker.arrays import Index, Matrix, Vector, tiles
+from trigpoint_worker.block import Block
+from trigpoint_worker.errors import InvalidInput
+from trigpoint_worker.parallel import each
+
+# Objects nearer to a landmark than this many units count as copies of it.
+_SAME = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """Some objects as seen from the landmarks."""
+
+    objects: Block
+    dissimilarities: Matrix
+    """Objects × landmarks, in the space's unit and precision. NaN is a missing pair."""
+    weights: Matrix | None = None
+    """Set whenever a pair is missing or weighted. It is 0 exactly where the above is NaN."""
+
+    def take(self, rows: slice | Index) -> "Comparison":
+        weights = None if self.weights is None else self.weights[rows]
+        return Comparison(self.objects.take(rows), self.dissimilarities[rows], weights)
+
+
+@dataclass(frozen=True, eq=False)
+class Space(ABC):
+    """A metric, anchored on landmarks. Its fields are stored with the map: see `packing`."""
+
+    tag: ClassVar[str]
+    """Its key in `SPACES`."""
+    precomputed: ClassVar[bool] = False
+    """Whether objects are rows of a matrix whose columns stand for other objects."""
+
+    metric: str
+    unit: float
+    """Dissimilarities are given as multiples of this, so that their squares fit a float32."""
+    double: bool
+    """Whether dissimilarities are float64 rather than float32."""
+
+    @classmethod
+    @abstractmethod
+    def anchor(cls, landmarks: Block, metric: str, double: bool) -> Self:
+        """The space of these landmarks. If precomputed, column i already stands for landmark i."""
+
+    @classmethod
+    @abstractmethod
+    def check(cls, objects: Block, metric: str) -> None:
+        """Refuse, by name, an object that the metric cannot measure. Later code trusts this."""
+
+    @abstractmethod
+    def compare(self, objects: Block) -> Comparison:
+        """A row must not depend on the rest of the block, beyond rounding.
+
+        Its least value, and any tied with that or near zero, must not depend on it at all.
+        """
+
+    @property
+    def dtype(self) -> type[np.floating[Any]]:
+        return np.float64 if self.double else np.float32
+
+    def among(self, landmarks: Block) -> Comparison:
+        """The landmarks as seen from themselves."""
+        square = np.empty((len(landmarks), len(landmarks)), self.dtype)
+
+        def fill(rows: slice) -> None:
+            square[rows] = self.compare(landmarks.take(rows)).dissimilarities
+
+        each(fill, tiles(len(landmarks), len(landmarks)))
+        return Comparison(landmarks, square)
+
+    def pairs(self, objects: Block) -> Matrix:
+        """The dissimilarities by which a map is judged, with NaN for a pair that has none."""
+        return self.compare(objects).dissimilarities
+
+    def nearest(self, seen: Comparison, apart_from: Index | None = None) -> Vector:
+        """Each object's dissimilarity to its nearest landmark, other than the one given."""
+        dissimilarities = seen.dissimilarities
+        if apart_from is not None:
+            dissimilarities = dissimilarities.copy()
+            dissimilarities[np.arange(len(apart_from)), apart_from] = np.inf
+        least = np.min if seen.weights is None else np.fmin.reduce
+        return np.asarray(least(dissimilarities, axis=1), np.float64)
+
+    def fingerprints(self, seen: Comparison) -> Vector:
+        """A number for each object that tells apart rows which share a zero."""
+        mix = np.cos(np.arange(seen.dissimilarities.shape[1]))
+        return np.asarray(np.einsum("ij,j->i", np.nan_to_num(seen.dissimilarities), mix))
+
+    def twins(self, seen: Comparison, nearest: Vector, fingerprints: Vector) -> tuple[Index, Index]:
+        """The rows that are copies of a landmark, and those landmarks."""
+        rows = np.flatnonzero(nearest <= _SAME)
+        if not len(rows):
+            return rows, rows
+        copies = seen.take(rows)
+        gaps = np.abs(self.fingerprints(copies)[:, None] - fingerprints)
+        gaps[copies.dissimilarities != nearest[rows, None]] = np.inf
+        return rows, gaps.argmin(axis=1)
+
+
+def refuse_values(objects: Block, bad: Matrix, advice: str) -> None:
+    """Raise an error that names the first of `objects.values` for which `bad` is set, if any."""
+    if bad.any():
+        flat = int(bad.argmax())
+        row, column = objects.locate(flat)
+        value = f"{objects.values.flat[flat]:g}".replace("nan", "NaN").replace("inf", "infinity")
+        raise InvalidInput(f"{objects.name_of(row)} has {value} in column {column}: {advice}")
+
+
+def require_finite(objects: Block) -> None:
+    if objects.values.dtype.kind == "f" and not np.isfinite(objects.values).all():
+        advice = "every value must be a finite number. Correct it, or leave the object out"
+        refuse_values(objects, ~np.isfinite(objects.values), advice)

@@ -1,0 +1,88 @@
+"""The vector metrics that come from a dot product: euclidean, cosine and correlation."""
+
+from dataclasses import dataclass
+from typing import Annotated, Self
+
+import numpy as np
+
+from trigpoint_worker.arrays import Matrix, Vector, frozen
+from trigpoint_worker.block import Block
+from trigpoint_worker.errors import InvalidInput
+from trigpoint_worker.kernels.euclidean import centre_rows, finish_distances
+from trigpoint_worker.spaces.base import Comparison, Space, require_finite
+
+
+@dataclass(frozen=True, eq=False)
+class EuclideanSpace(Space):
+    """Cosine and correlation are half the squared distance between vectors of length 1."""
+
+    tag = "euclidean"
+
+    centre: Annotated[Vector, "features"]
+    spread: float
+    landmarks: Annotated[Matrix, "landmarks features"]
+    """Less `centre`, in multiples of `spread`."""
+    norms: Annotated[Vector, "landmarks"]
+
+    @classmethod
+    def anchor(cls, landmarks: Block, metric: str, double: bool) -> Self:
+        # Centre first: the dot-product form loses close pairs that lie far from the origin.
+        # A median is exact for a constant column, and is not drawn away by an outlier.
+        vectors = _vectors(landmarks, metric)
+        some = vectors[:: max(1, len(vectors) // 32)]
+        centre = np.sort(some, axis=0)[len(some) // 2].astype(np.float64)
+        reach = np.maximum(vectors.max(axis=0) - centre, centre - vectors.min(axis=0))
+        spread = max(float(reach.max()), 0.0) or 1.0
+        unit = spread if metric == "euclidean" else spread**2 / 2
+        return cls(metric, unit, double, centre, spread, *_centred(vectors, centre, spread, double))
+
+    @classmethod
+    def check(cls, objects: Block, metric: str) -> None:
+        require_finite(objects)
+        if metric != "euclidean":
+            require_direction(objects, metric)
+
+    def compare(self, objects: Block) -> Comparison:
+        raw = _vectors(objects, self.metric)
+        vectors, norms = _centred(raw, self.centre, self.spread, self.double)
+        with np.errstate(over="ignore", invalid="ignore"):
+            products = vectors @ self.landmarks.T
+        landmarks = frozen(self.landmarks), frozen(self.norms)
+        rounding = 64 * float(np.finfo(self.dtype).eps)
+        finish_distances(products, vectors, norms, *landmarks, rounding, self.metric == "euclidean")
+        return Comparison(objects, products)
+
+
+def require_direction(objects: Block, metric: str) -> None:
+    """Refuse a vector that has no angle to any other."""
+    rows = objects.sparse() if objects.is_sparse else objects.values
+    low, high = (
+        np.ravel(end.toarray() if objects.is_sparse else end)  # type: ignore[union-attr]
+        for end in (rows.min(axis=1), rows.max(axis=1))
+    )
+    flat = (low == high) & ((high == 0) | (metric == "correlation"))
+    if flat.any():
+        fault = "is all zeros" if metric == "cosine" else "has the same value in every column"
+        raise InvalidInput(
+            f"{objects.name_of(int(flat.argmax()))} {fault}, so it has no {metric} distance: "
+            "leave it out, or use another metric"
+        )
+
+
+def _vectors(objects: Block, metric: str) -> Matrix:
+    vectors = objects.dense()
+    if metric == "euclidean":
+        return vectors if vectors.dtype == np.float32 else vectors.astype(np.float64, copy=False)
+    vectors = vectors.astype(np.float64)
+    vectors /= np.maximum(vectors.max(axis=1), -vectors.min(axis=1))[:, None]
+    if metric == "correlation":
+        vectors -= vectors.mean(axis=1, keepdims=True)
+    vectors /= np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None]
+    return vectors
+
+
+def _centred(vectors: Matrix, centre: Vector, spread: float, double: bool) -> tuple[Matrix, Vector]:
+    centred = np.empty(vectors.shape, np.float64 if double else np.float32)
+    norms = np.empty(len(vectors), centred.dtype)
+    centre_rows(frozen(vectors), frozen(centre), 1 / spread, centred, norms)
+    return frozen(centred), frozen(norms)

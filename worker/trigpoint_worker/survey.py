@@ -1,0 +1,150 @@
+"""The passes over all objects that come before a fit: learning features, choosing landmarks."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trigpoint_worker import landmarks
+from trigpoint_worker.arrays import Index, Matrix, Vector, tiles
+from trigpoint_worker.block import Block
+from trigpoint_worker.errors import InvalidInput
+from trigpoint_worker.features import Features, column_sums, learn_features, prepare
+from trigpoint_worker.parallel import each
+from trigpoint_worker.recipe import Recipe
+from trigpoint_worker.source import Source
+from trigpoint_worker.spaces import Space
+
+_SCOUTS = 24
+_SUSPECTS = 400
+_K_CENTERS_POOL = 4_000
+
+
+@dataclass(frozen=True)
+class Ruler:
+    """How objects are measured, before there are landmarks."""
+
+    space: type[Space]
+    metric: str
+    features: Features | None
+
+    def prepare(self, objects: Block) -> Block:
+        return prepare(objects, self.features, self.space, self.metric)
+
+    def anchor(self, objects: Block) -> Space:
+        return self.space.anchor(self.prepare(objects), self.metric, False)
+
+
+@dataclass(frozen=True)
+class Candidates:
+    """The objects that can be landmarks: all, or those that a matrix has columns for."""
+
+    source: Source
+    of_columns: Index | None
+    """The position of each column's object."""
+
+    def __len__(self) -> int:
+        return self.source.count if self.of_columns is None else len(self.of_columns)
+
+    def columns(self, positions: Index) -> Index | None:
+        if self.of_columns is None:
+            return None
+        order = np.argsort(self.of_columns)
+        return order[np.searchsorted(self.of_columns, positions, sorter=order)]
+
+    def take(self, positions: Index) -> Block:
+        """These objects, in this order; if precomputed, with their own columns alone."""
+        order = np.argsort(positions)
+        block = self.source.take(positions[order], self.columns(positions))
+        return block if (np.diff(order) > 0).all() else block.take(np.argsort(order))
+
+    def draw(self, count: int, rng: np.random.Generator) -> Index:
+        drawn = rng.choice(len(self), min(count, len(self)), replace=False)
+        return drawn if self.of_columns is None else self.of_columns[drawn]
+
+
+def survey_features(recipe: Recipe, source: Source) -> Features | None:
+    standardize, select = recipe.shared_options.standardize, recipe.shared_options.select_features
+    if not standardize and select is None:
+        return None
+    rough = Features.rough(source.take(np.arange(min(source.count, 256))))
+    sums = source.each_shard("measuring columns", column_sums, rough, select is not None)
+    return learn_features(rough, sums, standardize, select)
+
+
+def positions_of(ids: list[str], source: Source, role: str) -> Index:
+    found = source.find(ids)
+    for id_ in ids:
+        if id_ not in found:
+            raise InvalidInput(f"the {role} {id_!r} is not among the ids of the objects")
+    return np.array([found[id_] for id_ in ids], np.int64)
+
+
+def choose_landmarks(recipe: Recipe, ruler: Ruler, candidates: Candidates) -> Index:
+    source = candidates.source
+    rectangular = len(candidates) < source.count
+    count = recipe.landmarks_among(len(candidates), ruler.space.precomputed)
+    if recipe.landmark_ids is not None:
+        listed = positions_of(recipe.landmark_ids, source, "landmark")
+        if candidates.of_columns is not None:
+            for absent in np.flatnonzero(~np.isin(listed, candidates.of_columns)):
+                raise InvalidInput(f"the landmark {recipe.landmark_ids[absent]!r} has no column")
+        return listed
+    if count == len(candidates):
+        everyone = candidates.of_columns if rectangular else None
+        return np.arange(count) if everyone is None else everyone
+
+    rng = np.random.default_rng(recipe.seed)
+    selection = recipe.shared_options.selection
+    if selection == "random":
+        return np.sort(candidates.draw(count, rng))
+    if selection == "auto":
+        drawn = candidates.draw(count - landmarks.reserved_for_outliers(count), rng)
+    else:
+        drawn = candidates.draw(max(_K_CENTERS_POOL, 2 * count), rng)
+    if rectangular or len(candidates) <= len(drawn) + _SUSPECTS:
+        suspects = candidates.draw(len(drawn) + _SUSPECTS, rng)
+    else:
+        suspects = _suspects(ruler, candidates, drawn[:_SCOUTS])
+    pool = np.union1d(drawn, suspects)
+    kept = np.searchsorted(pool, drawn) if selection == "auto" else None
+    pools = [candidates.take(pool)]
+    [chosen] = source.each_of("choosing landmarks", _select, pools, ruler, kept, count, recipe.seed)
+    return np.sort(pool[chosen])
+
+
+def _suspects(ruler: Ruler, candidates: Candidates, scouts: Index) -> Index:
+    """The objects farthest from a few random ones. A small, distant group is among them."""
+    space = ruler.anchor(candidates.take(scouts))
+    positions, gaps = np.empty(0, np.int64), np.empty(0)
+    for found in candidates.source.each_shard(
+        "looking for outliers", _scout, ruler, space, columns=candidates.columns(scouts)
+    ):
+        positions, gaps = _farthest(np.append(positions, found[0]), np.append(gaps, found[1]))
+    return positions
+
+
+def _farthest(positions: Index, gaps: Vector) -> tuple[Index, Vector]:
+    best = np.argsort(-gaps, kind="stable")[:_SUSPECTS]
+    return positions[best], gaps[best]
+
+
+def _scout(objects: Block, ruler: Ruler, space: Space) -> tuple[Index, Vector]:
+    def nearest(rows: slice) -> Vector:
+        return space.nearest(space.compare(ruler.prepare(objects.take(rows))))
+
+    assert objects.positions is not None
+    gaps = np.concatenate(each(nearest, tiles(len(objects), objects.width)))
+    return _farthest(objects.positions, gaps)
+
+
+def _select(pool: Block, ruler: Ruler, kept: Index | None, count: int, seed: int) -> Index:
+    """Add outliers to `kept`; without it, choose K-centers."""
+    prepared = ruler.prepare(pool)
+    space = ruler.space.anchor(prepared, ruler.metric, False)
+
+    def between(rows: Index, columns: Index) -> Matrix:
+        return space.pairs(prepared.take(rows))[:, columns]
+
+    if kept is None:
+        return landmarks.k_centers(between, len(pool), count, np.random.default_rng(seed))
+    return landmarks.farthest_first(between, len(pool), kept, count - len(kept))
