@@ -55,11 +55,11 @@ class EuclideanSpace(Space):
 
 def require_direction(objects: Block, metric: str) -> None:
     """Refuse a vector that has no angle to any other."""
-    rows = objects.sparse() if objects.is_sparse else objects.values
-    low, high = (
-        np.ravel(end.toarray() if objects.is_sparse else end)  # type: ignore[union-attr]
-        for end in (rows.min(axis=1), rows.max(axis=1))
-    )
+    if objects.is_sparse:
+        rows = objects.sparse()
+        low, high = rows.min(axis=1).toarray().ravel(), rows.max(axis=1).toarray().ravel()
+    else:
+        low, high = objects.values.min(axis=1), objects.values.max(axis=1)
     flat = (low == high) & ((high == 0) | (metric == "correlation"))
     if flat.any():
         fault = "is all zeros" if metric == "cosine" else "has the same value in every column"
