@@ -1,0 +1,1 @@
+"""Version 1 of the API. `make stubs` generates the Python files here from the .proto files."""
