@@ -1,0 +1,77 @@
+"""The small charts beside a map, which say how far to trust it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trigpoint.plots._scene import Scene
+from trigpoint.plots._units import Unit
+
+MOST_BARS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class Shepard:
+    """Distance on the map against dissimilarity, for a sample of pairs."""
+
+    caption: str
+    titles: tuple[str, str]
+    pairs: NDArray[np.float64]
+    tops: tuple[float, float]
+    diagonal: bool
+    """Whether both are on one scale, so that a perfect map would lie on the diagonal."""
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """The eigenvalues of greatest magnitude, in descending order."""
+
+    caption: str
+    title: str
+    values: NDArray[np.float64]
+    used: NDArray[np.bool_]
+    """Which of them are axes of the map."""
+
+
+def shepard(scene: Scene) -> Shepard | None:
+    quality = scene.quality
+    if quality is None:
+        return None
+    pairs = quality.shepard[np.isfinite(quality.shepard).all(axis=1)]
+    if not pairs.any():
+        return None
+    # Methods that keep only order or neighbourhood draw their maps at a scale of their own.
+    diagonal = scene.method not in ("nonmetric", "vos", "som", "kernel-pca", "discriminant")
+    units = [Unit.of(pairs if diagonal else column) for column in pairs.T]
+    pairs = np.column_stack([unit.measure(x) for unit, x in zip(units, pairs.T, strict=True)])
+    right, top = (1.04 * float((pairs if diagonal else column).max() or 1) for column in pairs.T)
+    return Shepard(
+        caption=f"stress {quality.stress:.3g}" if diagonal else f"stress-1 {quality.stress_1:.3g}",
+        titles=(units[0].title("Dissimilarity"), units[1].title("Distance on the map")),
+        pairs=pairs,
+        tops=(right, top),
+        diagonal=diagonal,
+    )
+
+
+def spectrum(scene: Scene) -> Spectrum | None:
+    details = scene.details
+    values = np.array(details.get("spectrum", details.get("eigenvalues", [])), dtype=np.float64)
+    # Eigenvalues are squares, so those of a map with huge coordinates have overflowed.
+    if not values.any() or not np.isfinite(values).all():
+        return None
+    values = np.sort(values)[::-1]
+    positive, negative = details.get("signature", (scene.axes, 0))
+    if positive + negative > scene.axes:
+        positive, negative = scene.axes, 0
+    ranks = np.arange(len(values))
+    used = (ranks < positive) | (ranks >= len(values) - negative)
+    shown = np.sort(np.argsort(-np.abs(values), kind="stable")[:MOST_BARS])
+    unit = Unit.of(values)
+    return Spectrum(
+        caption=f"largest {len(shown)}" if len(shown) < len(values) else "",
+        title=unit.title("Eigenvalue"),
+        values=unit.measure(values[shown]),
+        used=used[shown],
+    )

@@ -1,0 +1,241 @@
+"""The map itself, in a figure."""
+
+from itertools import product
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, to_rgba_array
+from matplotlib.patheffects import withStroke
+from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from trigpoint.plots._colors import ABSENT, RAMP, Groups, Shades
+from trigpoint.plots._lettering import INK, MUTED, RULE, letter
+from trigpoint.plots._names import place_names
+from trigpoint.plots._view import (
+    FITTED,
+    LANDMARK,
+    MOST_MARKED,
+    MOST_NAMED,
+    NEWCOMER,
+    View,
+    drawing_order,
+)
+
+_Array = NDArray[np.float64]
+
+MARKERS = {FITTED: "o", LANDMARK: "^", NEWCOMER: "D"}
+SHADES = LinearSegmentedColormap.from_list("shades", RAMP).with_extremes(bad=ABSENT)
+_TERRAIN = LinearSegmentedColormap.from_list("terrain", ["#FFFFFF", "#9AA1AC"])
+
+# An orthographic view keeps one scale on all axes. Rows are axes; columns are right, up, near.
+_TURN, _TILT = np.radians([30, 22])
+_CAMERA = np.array(
+    [
+        [np.cos(_TURN), np.sin(_TURN) * np.sin(_TILT), -np.sin(_TURN) * np.cos(_TILT)],
+        [-np.sin(_TURN), np.cos(_TURN) * np.sin(_TILT), -np.cos(_TURN) * np.cos(_TILT)],
+        [0, np.cos(_TILT), np.sin(_TILT)],
+    ]
+)
+
+
+def marked_roles(view: View) -> list[int]:
+    counts = np.bincount(view.roles, minlength=3)
+    return [role for role in (LANDMARK, NEWCOMER) if 0 < counts[role] <= MOST_MARKED]
+
+
+def draw_map(axes: Axes, view: View, colors: Groups | Shades, dims: int) -> list[str]:
+    """Draw the map, and return notes on whatever found no room."""
+    if dims == 3:
+        projected = view.positions @ _CAMERA
+        places, order = projected[:, :2], projected[:, 2].argsort()
+        _frame(axes, _draw_box(axes, view))
+    else:
+        places, order = view.positions[:, :2], drawing_order(len(view.points))
+        _frame(axes, places if view.terrain is None else view.terrain.corners.reshape(-1, 2))
+        _draw_ground(axes, view)
+    _draw_links(axes, view, places)
+    _draw_points(axes, view, places, _rgba(colors), order)
+    if isinstance(colors, Groups) and colors.title == "Label":
+        rows = view.signposts(colors, places)
+        _write_signposts(axes, places[rows], [colors.names[code] for code in colors.codes[rows]])
+    rows_to_name = view.named_rows()
+    written = _write_ids(axes, places[rows_to_name], [view.points.ids[r] for r in rows_to_name])
+    if written < len(view.points) <= MOST_NAMED:
+        return [f"There is room for {written} of the {len(view.points)} ids."]
+    return []
+
+
+def _bounds(places: _Array) -> tuple[_Array, _Array]:
+    if not len(places):
+        places = np.zeros((1, places.shape[1]))
+    low, high = places.min(axis=0), places.max(axis=0)
+    size = np.abs(places).max()
+    if (high - low).max() <= 1e-12 * size:
+        return low - (size or 1), high + (size or 1)
+    return low, high
+
+
+def _frame(axes: Axes, places: _Array) -> None:
+    """Show all of `places`, with one scale on both axes."""
+    low, high = _bounds(places)
+    pixels = np.array(axes.bbox.size)
+    half = 0.55 * pixels * ((high - low) / pixels).max()
+    axes.set_xlim(*((low + high)[0] / 2 + [-half[0], half[0]]))
+    axes.set_ylim(*((low + high)[1] / 2 + [-half[1], half[1]]))
+    axes.set_autoscale_on(False)
+
+
+def _draw_ground(axes: Axes, view: View) -> None:
+    for axis, title in zip((axes.xaxis, axes.yaxis), view.axis_titles(), strict=False):
+        letter(axis.label, title, 8, color=MUTED)
+    if view.scene.axes == 1:
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+    if view.terrain is not None:
+        x, y = view.terrain.corners.transpose(2, 0, 1)
+        axes.pcolormesh(x, y, view.terrain.heights, cmap=_TERRAIN, vmin=0, vmax=1, zorder=0)
+
+
+def _draw_box(axes: Axes, view: View) -> _Array:
+    """Draw the floor and the two far walls of a box around the points; return its outline."""
+    axes.set_axis_off()
+    low, high = _bounds(view.positions)
+    size = (high - low).max()
+    low, high = low - 0.04 * size, high + 0.04 * size
+    far = np.where(_CAMERA[:, 2] > 0, low, high)
+    near = low + high - far
+    outline = [np.array(corner) for corner in product(*zip(low, high, strict=True))]
+    lines = []
+    for axis, title in enumerate(view.axis_titles()):
+        first, second = (other for other in range(3) if other != axis)
+        # Each line of the grid runs along one wall, through the far edge, and along the other.
+        start, bend, end = far.copy(), far.copy(), far.copy()
+        start[first], end[second] = near[first], near[second]
+        outwards = (start - bend) / abs(start - bend).max() * size
+        bins = max(1, round(6 * (high - low)[axis] / size))
+        ticks = [
+            tick
+            for tick in MaxNLocator(bins, steps=[1, 2, 5, 10]).tick_values(low[axis], high[axis])
+            if low[axis] < tick < high[axis]
+        ]
+        for tick in (low[axis], *ticks, high[axis]):
+            start[axis] = bend[axis] = end[axis] = tick
+            lines.append(np.array([start, bend, end]) @ _CAMERA[:, :2])
+            if tick in ticks:
+                _write_at(axes, start + 0.06 * outwards, f"{tick + 0:g}".replace("-", "−"), 7)
+        start[axis] = (low + high)[axis] / 2
+        slope = np.degrees(np.arctan2(_CAMERA[axis, 1], _CAMERA[axis, 0]))
+        outline.append(start + 0.17 * outwards)
+        _write_at(axes, outline[-1], title, 8).set_rotation(slope - 180 * (slope > 90))
+    axes.add_collection(LineCollection(lines, colors=RULE, linewidths=0.5, zorder=0))
+    return np.asarray(np.array(outline) @ _CAMERA[:, :2])
+
+
+def _write_at(axes: Axes, position: _Array, words: str, size: float) -> Text:
+    x, y = position @ _CAMERA[:, :2]
+    return letter(axes.text(x, y, "", ha="center", va="center"), words, size, color=MUTED)
+
+
+def _draw_links(axes: Axes, view: View, places: _Array) -> None:
+    weight = np.sqrt(view.links.strength)
+    if len(weight):
+        colors = to_rgba_array(MUTED, alpha=0.12 + 0.4 * weight)
+        lines = list(places[view.links.ends])
+        axes.add_collection(LineCollection(lines, colors=colors, linewidths=0.2 + 1.4 * weight))
+
+
+def _rgba(colors: Groups | Shades) -> _Array:
+    if isinstance(colors, Groups):
+        return np.asarray(to_rgba_array(colors.colors)[colors.codes])
+    return np.asarray(SHADES((colors.values / colors.top).clip(0, 1)))
+
+
+def _draw_points(
+    axes: Axes, view: View, places: _Array, rgba: _Array, order: NDArray[np.intp]
+) -> None:
+    count = len(places)
+    diameter = float(np.clip(36 / max(count, 1) ** 0.3, 0.9, 6.5))
+    if view.terrain is not None:
+        diameter *= 0.7
+    areas = (diameter * (1 + 1.5 * np.sqrt(view.weights))) ** 2
+    # Unlabelled points go underneath, where they cannot hide the few that have a label.
+    absent = (rgba == to_rgba_array(ABSENT)).all(axis=1)
+    order = order[np.argsort(~absent[order], kind="stable")]
+    marked = marked_roles(view)
+    plain = order[~np.isin(view.roles[order], marked)]
+    axes.scatter(
+        *places[plain].T,
+        s=areas[plain],
+        c=rgba[plain],
+        marker=MARKERS[FITTED],
+        alpha=1 if count <= MOST_NAMED else 0.75,
+        edgecolors="white",
+        linewidths=0.4 if count <= MOST_NAMED or view.weights.any() else 0,
+        rasterized=count > 10_000,  # a vector file of more is slow to open
+        zorder=3,
+    )
+    for role in marked:
+        rows = order[view.roles[order] == role]
+        axes.scatter(
+            *places[rows].T,
+            s=areas[rows].clip(min=7) * (1.15 if role == LANDMARK else 0.8),
+            c=rgba[rows],
+            marker=MARKERS[role],
+            edgecolors=INK if role == NEWCOMER else (*to_rgba_array(INK)[0, :3], 0.55),
+            linewidths=(0.6 if role == NEWCOMER else 0.35) * min(1, max(diameter, 2) / 3),
+            zorder=3 + role,
+        )
+
+
+def _write_signposts(axes: Axes, places: _Array, names: list[str]) -> None:
+    plate = {
+        "boxstyle": "round,pad=0.28,rounding_size=0.5",
+        "fc": "#FFFFFFE6",
+        "ec": RULE,
+        "lw": 0.5,
+    }
+    size = 9 if len(names) <= 12 else 7
+    texts = [letter(Text(bbox=plate), name, size, most=24, bold=True) for name in names]
+    _write(axes, texts, places, gaps=[0, 4], clearance=0, padding=7)
+
+
+def _write_ids(axes: Axes, places: _Array, ids: list[str]) -> int:
+    halo = [withStroke(linewidth=1.8, foreground="#FFFFFFCC")]
+    size = 7.5 if len(ids) <= 40 else 6.5
+    texts = [letter(Text(path_effects=halo), id, size, most=32) for id in ids]
+    return _write(axes, texts, places, gaps=[4.5, 7, 14, 22, 32], clearance=3, padding=1.5)
+
+
+def _write(
+    axes: Axes,
+    texts: list[Text],
+    places: _Array,
+    *,
+    gaps: list[float],
+    clearance: float,
+    padding: float,
+) -> int:
+    """Write each text near its place, and count those that found room. Lengths are in points."""
+    pixels = axes.figure.dpi / 72
+    for text in texts:
+        text.set(ha="center", va="center", zorder=7, clip_on=False)
+        axes.add_artist(text)
+    sizes = np.array([text.get_window_extent().size for text in texts]).reshape(-1, 2) / pixels
+    anchors = axes.transData.transform(places) / pixels
+    frame = axes.bbox.get_points() / pixels
+    to_data = axes.transData.inverted()
+    unplaced = dict(enumerate(texts))
+    for k, center, gap in place_names(
+        anchors, sizes + padding, frame, gaps=gaps, clearance=clearance
+    ):
+        unplaced.pop(k).set_position(tuple(to_data.transform(center * pixels)))
+        if gap > 10:
+            edge = anchors[k].clip(center - sizes[k] / 2, center + sizes[k] / 2)
+            leader = to_data.transform(np.array([anchors[k], edge]) * pixels)
+            axes.plot(*leader.T, color=MUTED, linewidth=0.4, zorder=2)
+    for text in unplaced.values():
+        text.remove()
+    return len(texts) - len(unplaced)

@@ -1,0 +1,85 @@
+"""A picture of a map, to save or to show in a notebook."""
+
+import html
+import os
+from pathlib import Path
+
+from trigpoint._errors import InvalidInput
+from trigpoint.plots._colors import choose_color
+from trigpoint.plots._page import render_page
+from trigpoint.plots._scene import Scene
+from trigpoint.plots._view import View
+
+ENDINGS = (".html", ".png", ".svg", ".pdf")
+
+# Beyond these counts a picture shows a sample, and says so.
+MOST_ON_A_PAGE = 2_000_000
+MOST_IN_A_FIGURE = 200_000
+MOST_IN_A_NOTEBOOK = 100_000  # the page is stored in the notebook's own file
+
+
+def check_picture(path: str | os.PathLike[str]) -> None:
+    """Refuse a path whose ending names no kind of picture."""
+    if Path(path).suffix.lower() not in ENDINGS:
+        raise InvalidInput(
+            f"Cannot tell what kind of picture {os.fspath(path)!r} is. "
+            "End its name with .html, .png, .svg or .pdf."
+        )
+
+
+class Plot:
+    """A picture of a map. A notebook shows it inline, and `save` writes it to a file.
+
+    `color` is "label", "error", "novelty" or "batch". `dims` is 2 or 3. Left out, both follow
+    from what the map holds.
+    """
+
+    def __init__(self, scene: Scene, *, color: str | None = None, dims: int | None = None) -> None:
+        self._scene = scene
+        self._color = choose_color(scene.points, color)
+        self._dims = _choose_dims(scene, dims)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write an interactive page (.html) or a figure (.png, .svg, .pdf), whole or not at all."""
+        from trigpoint.formats.atomic import replacing
+
+        check_picture(path)
+        kind = Path(path).suffix.lower().removeprefix(".")
+        with replacing(Path(path)) as temporary:
+            if kind == "html":
+                temporary.write_text(self._page(MOST_ON_A_PAGE), encoding="utf-8")
+            else:
+                temporary.write_bytes(self._figure(kind))
+
+    def __repr__(self) -> str:
+        scene = self._scene
+        return f"<Plot of {scene.name!r}: {len(scene.points):,} points by {self._color}>"
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's styles and scripts apart from the notebook's.
+        page = html.escape(self._page(MOST_IN_A_NOTEBOOK))
+        return (
+            f'<div><iframe title="{html.escape(repr(self))}" sandbox="allow-scripts" '
+            f'style="width: 100%; height: 640px; border: 0" srcdoc="{page}"></iframe></div>'
+        )
+
+    def _page(self, most: int) -> str:
+        return render_page(View.of(self._scene, most), self._color, self._dims)
+
+    def _figure(self, kind: str) -> bytes:
+        from trigpoint.plots._figure import render_figure
+
+        return render_figure(View.of(self._scene, MOST_IN_A_FIGURE), self._color, self._dims, kind)
+
+
+def _choose_dims(scene: Scene, dims: int | None) -> int:
+    if dims is None:
+        return 3 if scene.axes == 3 else 2
+    if dims not in (2, 3):
+        raise InvalidInput(f"A picture has 2 or 3 dims, not {dims!r}.")
+    if dims == 3 and scene.axes < 3:
+        raise InvalidInput(
+            f"A picture with dims=3 needs three axes, but {scene.name!r} has {scene.axes}. "
+            "Leave dims out, or fit the map with dims=3."
+        )
+    return int(dims)
