@@ -1,0 +1,108 @@
+"""Limited-memory BFGS (Nocedal and Wright, algorithm 7.4), for objectives summed in float32."""
+
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from trigpoint_worker.arrays import Matrix
+from trigpoint_worker.parallel import each
+
+Objective = Callable[[Matrix], tuple[float, Matrix]]
+_History = deque[tuple[Matrix, Matrix, float]]
+
+_MEMORY = 8
+_PATIENCE = 3
+_TRIALS = 20
+_ARMIJO = 1e-4
+# Values that differ by less than this share may differ by rounding alone.
+_ROUNDING = 1e-6
+
+
+def minimize(
+    objective: Objective,
+    start: Matrix,
+    *,
+    tolerance: float,
+    max_steps: int,
+    preconditioner: Matrix | None = None,
+) -> tuple[Matrix, float]:
+    """A local minimum near `start`, and its value. The job can be cancelled at every step.
+
+    It stops once several steps in a row have each gained less than `tolerance` × |value|.
+    `preconditioner` estimates the Hessian's diagonal: gradients are divided by it.
+    """
+
+    def evaluate(at: Matrix) -> tuple[float, Matrix]:
+        [(value, gradient)] = each(objective, [at])
+        return float(value), np.asarray(gradient, np.float64)
+
+    x = np.array(start, np.float64)
+    value, gradient = evaluate(x)
+    inverse = np.ones(1) if preconditioner is None else 1 / np.asarray(preconditioner, np.float64)
+    history: _History = deque(maxlen=_MEMORY)
+    idle = 0
+    for _ in range(max_steps):
+        direction = _direction(gradient, history, inverse)
+        if not history and preconditioner is None and direction.any():
+            direction *= 0.1 * (np.linalg.norm(x) or 1.0) / np.linalg.norm(direction)
+        found = _search(evaluate, x, value, direction, _dot(gradient, direction))
+        if found is None:
+            if not history:
+                break
+            history.clear()
+            continue
+        step, value, after = found
+        change = after - gradient
+        if (curvature := _dot(step, change)) > 0:
+            history.append((step, change, curvature))
+        # The gradients tell the gain long after it is lost in the rounding of the values.
+        gain = -_dot(step, gradient + after) / 2
+        x, gradient = x + step, after
+        idle = idle + 1 if abs(gain) <= tolerance * abs(value) else 0
+        if idle == _PATIENCE:
+            break
+    return x, value
+
+
+def _direction(gradient: Matrix, history: _History, inverse: Matrix) -> Matrix:
+    direction = -gradient
+    shares = []
+    for step, change, curvature in reversed(history):
+        shares.append(_dot(step, direction) / curvature)
+        direction -= shares[-1] * change
+    direction *= inverse
+    if history:
+        _, change, curvature = history[-1]
+        direction *= curvature / _dot(change, change * inverse)
+    for step, change, curvature in history:
+        direction += (shares.pop() - _dot(change, direction) / curvature) * step
+    return direction
+
+
+def _search(
+    evaluate: Objective, x: Matrix, value: float, direction: Matrix, slope: float
+) -> tuple[Matrix, float, Matrix] | None:
+    """A step that meets Wolfe's conditions, or Hager and Zhang's approximation of them."""
+    found, length, overshot = None, 1.0, False
+    for _ in range(_TRIALS if slope < 0 else 0):
+        step = length * direction
+        there, gradient = evaluate(x + step)
+        slope_there = _dot(gradient, direction)
+        level = there <= value + _ROUNDING * abs(value) and slope_there <= -0.8 * slope
+        if level or there <= value + _ARMIJO * length * slope:
+            found = step, there, gradient
+            if overshot or slope_there >= 0.9 * slope:
+                break
+            length *= 4
+        elif found:
+            break
+        else:
+            parabola = -slope * length / (2 * (there - value - slope * length))
+            length *= min(parabola, 0.5) if parabola > 0.1 else 0.1
+            overshot = True
+    return found
+
+
+def _dot(a: Matrix, b: Matrix) -> float:
+    return float(np.vdot(a, b))

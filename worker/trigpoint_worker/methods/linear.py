@@ -1,0 +1,113 @@
+"""The linear projection of Pekalska and Duin, and classical scaling, its positive part."""
+
+import sys
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import numpy as np
+
+from trigpoint_worker.arrays import Matrix, Vector
+from trigpoint_worker.methods.base import Fit, Method, Projection, Training
+from trigpoint_worker.scaling import Scaling, scale, squares_times
+from trigpoint_worker.spaces.base import Comparison
+
+_WHOLE_SPECTRUM_UP_TO = 500
+# A negative eigenvalue below this share of the largest one is not worth a warning.
+_NEGLIGIBLE = 0.01
+
+
+@dataclass(frozen=True)
+class LinearOptions:
+    """There are none."""
+
+
+@dataclass(frozen=True, eq=False)
+class LinearProjection(Projection):
+    """Orthogonal projection onto the landmarks' pseudo-Euclidean axes."""
+
+    tag = "linear"
+
+    mean_squares: Annotated[Vector, "landmarks"]
+    """The column means of the landmarks' squared dissimilarities."""
+    axes: Annotated[Matrix, "landmarks axes"]
+    """J·Q·|Λ|^−½·sign(Λ)."""
+    negative: int = 0
+
+    def place(self, seen: Comparison) -> Matrix:
+        products = squares_times(seen.dissimilarities, self.axes)
+        return np.asarray(-0.5 * (products - self.mean_squares @ self.axes))
+
+    @property
+    def negative_axes(self) -> int:
+        return self.negative
+
+    def verify(self) -> None:
+        if not 0 <= self.negative <= self.axes.shape[1]:
+            raise ValueError(f"{self.negative} of {self.axes.shape[1]} axes cannot be negative")
+
+
+def fit_linear(training: Training, options: LinearOptions) -> Fit:
+    return _fit(training, negative=True)
+
+
+def fit_classical(training: Training, options: LinearOptions) -> Fit:
+    return _fit(training, negative=False)
+
+
+def _fit(training: Training, negative: bool) -> Fit:
+    seen = training.landmarks
+    scaling = scale(
+        seen.dissimilarities,
+        seen.objects,
+        training.dims,
+        negative=negative,
+        whole_up_to=_WHOLE_SPECTRUM_UP_TO,
+    )
+    values, coordinates = scaling.eigenvalues, scaling.coordinates
+    axes = coordinates / np.where(values == 0, 1, values)
+    projection = LinearProjection(
+        scaling.mean_squares, axes - axes.mean(axis=0), int(np.count_nonzero(values < 0))
+    )
+    details = _details(scaling, training.space.unit)
+    return Fit(projection, coordinates, details=details, warnings=_warnings(scaling, negative))
+
+
+def _details(scaling: Scaling, unit: float) -> dict[str, Any]:
+    def in_units(values: Vector) -> list[float]:
+        # JSON has no infinity, so an overflow is reported as the largest number there is.
+        most = sys.float_info.max
+        return [max(-most, min(value * unit * unit, most)) for value in values.tolist()]
+
+    values, spectrum = scaling.eigenvalues, np.sort(scaling.pairs.values)[::-1]
+    if len(spectrum) == len(scaling.coordinates):
+        total, name = np.abs(spectrum).sum(), "the sum of the absolute eigenvalues"
+    else:
+        total, name = scaling.mean_squares.sum() / 2, "the sum of the eigenvalues (the trace)"
+    return {
+        "eigenvalues": in_units(values),
+        "signature": [int(np.count_nonzero(values > 0)), int(np.count_nonzero(values < 0))],
+        "spectrum": in_units(spectrum),
+        "explained": (np.abs(values) / (total or 1.0)).tolist(),
+        "explained_of": name,
+    }
+
+
+def _warnings(scaling: Scaling, negative: bool) -> list[str]:
+    values, least = scaling.eigenvalues, scaling.pairs.least
+    warnings = []
+    if empty := np.count_nonzero(values == 0):
+        warnings.append(
+            f"{empty} of the {len(values)} axes {'is' if empty == 1 else 'are'} all zeros: no "
+            f"further eigenvalue is {'distinct from' if negative else 'above'} 0, beyond rounding"
+        )
+    if not negative and -least > _NEGLIGIBLE * values[0] > 0:
+        warnings.append(
+            f"the distances are not Euclidean: a negative eigenvalue is {-least / values[0]:.0%} "
+            "of the largest, and classical leaves it out. The method linear keeps such axes"
+        )
+    return warnings
+
+
+# The dissimilarities and, where hundreds of axes call for a whole decomposition, its workspace.
+LINEAR = Method(fit_linear, LinearOptions, LinearProjection, double=True, bytes_per_pair=16)
+CLASSICAL = Method(fit_classical, LinearOptions, LinearProjection, double=True, bytes_per_pair=16)

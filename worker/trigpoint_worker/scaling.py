@@ -1,0 +1,100 @@
+"""Classical scaling: the eigenpairs of B = −½·J·D²·J, which is formed only if it is small."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trigpoint_worker import eigen
+from trigpoint_worker.arrays import Matrix, Vector, frozen, tiles
+from trigpoint_worker.block import Block
+from trigpoint_worker.kernels.squares import squares_dot
+from trigpoint_worker.parallel import each
+
+# With more vectors than this, squaring a tile and calling BLAS beats the fused kernel.
+_FUSED_UP_TO = 12
+_SPARE_AXES = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    eigenvalues: Vector
+    """One for each axis: the positive, then zeros for want of more, then the negative."""
+    coordinates: Matrix
+    mean_squares: Vector
+    """The column means of D²."""
+    pairs: eigen.Eigenpairs
+    """All that were computed."""
+
+
+def scale(
+    dissimilarities: Matrix,
+    objects: Block,
+    dims: int | None,
+    *,
+    negative: bool = False,
+    tolerance: float = 1e-7,
+    whole_up_to: int = 0,
+) -> Scaling:
+    """`negative` ranks the eigenvalues by magnitude, so that negative ones can be chosen."""
+    size = len(dissimilarities)
+    wanted = dims or eigen.MOST_AUTO_AXES
+    if size > whole_up_to and eigen.is_partial(size, wanted):
+        mean_squares, pairs = _partial(dissimilarities, wanted, negative, tolerance)
+    else:
+        mean_squares, pairs = _whole(dissimilarities, negative)
+
+    sizes = np.abs(pairs.values) if negative else pairs.values
+    dims = dims or eigen.significant(sizes)
+    # An eigenvalue that rounding could have made would blow up the noise in a new object's place.
+    noise = 1e-10 if dissimilarities.dtype == np.float64 else 5e-7
+    usable = np.flatnonzero(sizes > noise * sizes.max())
+    eigenvalues, coordinates = np.zeros(dims), np.zeros((size, dims))
+    for sign in (1, -1):
+        # Axes beyond the last take part in the orientation, since they may be tied with it.
+        alike = usable[sign * pairs.values[usable] > 0]
+        if kept := np.count_nonzero(alike < dims):
+            alike = alike[: kept + _SPARE_AXES]
+            points = pairs.vectors[:, alike] * np.sqrt(sizes[alike])
+            columns = slice(kept) if sign > 0 else slice(-kept, None)
+            coordinates[:, columns] = points @ eigen.orientation(points, objects)[:, :kept]
+            eigenvalues[columns] = pairs.values[alike[:kept]]
+    return Scaling(eigenvalues, coordinates, mean_squares, pairs)
+
+
+def squares_times(dissimilarities: Matrix, vectors: Matrix) -> Matrix:
+    """D² · vectors, in the precision of D."""
+    if dissimilarities.shape[1] != len(vectors):
+        raise ValueError(f"{dissimilarities.shape[1]} dissimilarities to {len(vectors)} landmarks")
+    if vectors.shape[1] > _FUSED_UP_TO:
+        return np.asarray(np.square(dissimilarities) @ vectors.astype(dissimilarities.dtype))
+    return squares_dot(frozen(dissimilarities), frozen(vectors.T, dissimilarities.dtype))
+
+
+def _whole(dissimilarities: Matrix, negative: bool) -> tuple[Vector, eigen.Eigenpairs]:
+    products = np.square(dissimilarities, dtype=np.float64)
+    mean_squares = products.mean(axis=0)
+    products -= mean_squares
+    products -= products.mean(axis=1, keepdims=True)
+    products *= -0.5
+    return mean_squares, eigen.leading(products, len(products), by_magnitude=negative)
+
+
+def _partial(
+    dissimilarities: Matrix, count: int, negative: bool, tolerance: float
+) -> tuple[Vector, eigen.Eigenpairs]:
+    size = len(dissimilarities)
+
+    def product(vectors: Matrix) -> Matrix:
+        block = np.asfortranarray(vectors, dissimilarities.dtype)
+        parts = each(lambda rows: squares_times(dissimilarities[rows], block), tiles(size, size))
+        return np.concatenate(parts, dtype=np.float64)
+
+    def times(vectors: Matrix) -> Matrix:
+        images = product(vectors - vectors.mean(axis=0))
+        return np.asarray(-0.5 * (images - images.mean(axis=0)))
+
+    rounding = float(np.finfo(dissimilarities.dtype).eps)
+    pairs = eigen.lanczos(
+        times, size, count, by_magnitude=negative, tolerance=tolerance, rounding=rounding
+    )
+    return product(np.ones((size, 1)))[:, 0] / size, pairs
