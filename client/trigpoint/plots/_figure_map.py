@@ -61,7 +61,8 @@ def draw_map(axes: Axes, view: View, colors: Groups | Shades, dims: int) -> list
     if isinstance(colors, Groups) and colors.title == "Label":
         rows = view.signposts(colors, places)
         _write_signposts(axes, places[rows], [colors.names[code] for code in colors.codes[rows]])
-    rows_to_name = view.named_rows()
+    most = MOST_NAMED if len(places) <= MOST_NAMED else MOST_NAMED // 2
+    rows_to_name = view.named_rows()[:most]
     written = _write_ids(axes, places[rows_to_name], [view.points.ids[r] for r in rows_to_name])
     if written < len(view.points) <= MOST_NAMED:
         return [f"There is room for {written} of the {len(view.points)} ids."]

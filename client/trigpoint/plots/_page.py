@@ -18,16 +18,8 @@ from trigpoint.plots._view import MOST_MARKED, MOST_NAMED, View
 
 # In the order in which they depend on each other. They share one scope.
 _SCRIPTS = (
-    "data",
-    "canvas",
-    "camera",
-    "dots",
-    "names",
-    "map",
-    "charts",
-    "legend",
-    "search",
-    "main",
+    *("data", "text", "axes", "camera", "ground", "dots", "names", "card", "map"),
+    *("gestures", "charts", "legend", "search", "main"),
 )
 
 
@@ -68,6 +60,7 @@ def _describe(view: View) -> dict[str, Any]:
         "ramp": RAMP,
         "absent": ABSENT,
         "named": view.named_rows().tolist(),
+        "weights": view.weights.tolist() if view.weights.any() else [],
         "mostNamed": MOST_NAMED,
         "mostMarked": MOST_MARKED,
         "links": {"ends": view.links.ends.tolist(), "strength": view.links.strength.tolist()},
@@ -90,7 +83,6 @@ def _coloring(view: View, color: str) -> dict[str, Any]:
         }
     return {
         "title": colors.title,
-        "scaleTitle": colors.unit.title(colors.title),
         "exponent": colors.unit.exponent,
         "values": _array(colors.values.clip(max=np.finfo(np.float32).max), "float32"),
         "top": colors.top,

@@ -112,7 +112,7 @@ class View:
         by_weight = np.argsort(-self.weights, kind="stable")
         if len(self.points) <= MOST_NAMED:
             return by_weight
-        return by_weight[: min(np.count_nonzero(self.weights), MOST_NAMED // 2)]
+        return by_weight[: np.count_nonzero(self.weights)]
 
     def signposts(self, groups: Groups, positions: NDArray[np.float64]) -> list[int]:
         """For each large group that has a region to itself, a point in the middle of it."""

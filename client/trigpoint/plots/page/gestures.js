@@ -1,0 +1,67 @@
+// Moving the map by mouse, touch, keys and buttons.
+
+const ARROWS = { ArrowLeft: [40, 0], ArrowRight: [-40, 0], ArrowUp: [0, 40], ArrowDown: [0, -40] };
+const ZOOM_KEYS = { "+": 1.5, "=": 1.5, "-": 1 / 1.5 };
+
+function wireGestures(map) {
+  const { canvas } = map;
+  const pressed = new Map();
+  let travelled = 0;
+
+  const placeOf = (event) => [event.offsetX, event.offsetY];
+  const apart = (a, b) => Math.hypot(a[0] - b[0], a[1] - b[1]);
+
+  function zoom(factor, place) {
+    map.camera.magnify(factor, place);
+    map.redraw({ moving: true });
+  }
+
+  function drag(dx, dy, { shiftKey }) {
+    if (map.camera.solid && !shiftKey) map.camera.rotate(dx, dy);
+    else map.camera.pan(dx, dy);
+    map.redraw({ moving: true });
+  }
+
+  function reset() {
+    map.camera.reset();
+    map.redraw();
+  }
+
+  canvas.addEventListener("pointerdown", (event) => {
+    canvas.setPointerCapture(event.pointerId);
+    pressed.set(event.pointerId, placeOf(event));
+    travelled = 0;
+  });
+  canvas.addEventListener("pointermove", (event) => {
+    const [from, to] = [pressed.get(event.pointerId), placeOf(event)];
+    if (!from) return map.describe(map.rowAt(to));
+    const otherFinger = [...pressed.values()].find((place) => place !== from);
+    pressed.set(event.pointerId, to);
+    travelled += apart(from, to);
+    if (otherFinger) zoom((apart(to, otherFinger) + 1) / (apart(from, otherFinger) + 1), otherFinger);
+    else drag(to[0] - from[0], to[1] - from[1], event);
+  });
+  canvas.addEventListener("lostpointercapture", (event) => pressed.delete(event.pointerId));
+  canvas.addEventListener("pointerleave", () => map.describe(null));
+  canvas.addEventListener("click", (event) => {
+    if (travelled > 4) return;
+    map.pinned = map.rowAt(placeOf(event));
+    map.describe(null);
+  });
+  canvas.addEventListener("wheel", (event) => {
+    event.preventDefault();
+    const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
+    zoom(Math.exp(-pixels / (event.ctrlKey ? 100 : 400)), placeOf(event)); // ctrl: a touchpad's pinch
+  }, { passive: false });
+  canvas.addEventListener("keydown", (event) => {
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.key in ARROWS) drag(...ARROWS[event.key], event);
+    else if (event.key in ZOOM_KEYS) zoom(ZOOM_KEYS[event.key]);
+    else return;
+    event.preventDefault();
+  });
+  canvas.addEventListener("dblclick", reset);
+  byId("reset").addEventListener("click", reset);
+  byId("zoom-in").addEventListener("click", () => zoom(2));
+  byId("zoom-out").addEventListener("click", () => zoom(1 / 2));
+}
