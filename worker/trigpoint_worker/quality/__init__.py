@@ -1,0 +1,7 @@
+"""How far to trust a map, measured from the coordinates that users are given."""
+
+from trigpoint_worker.quality.measures import measure_quality
+from trigpoint_worker.quality.report import Report, WorstPair, WorstPoint
+from trigpoint_worker.quality.table import sample_size
+
+__all__ = ["Report", "WorstPair", "WorstPoint", "measure_quality", "sample_size"]
