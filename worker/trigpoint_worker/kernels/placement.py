@@ -1,0 +1,229 @@
+"""Each object's own least Σw(d − e)² against fixed landmarks.
+
+`targets`, `weights` and `axes` (axes × landmarks) are float32, and `weights` has either a row for
+each object or one row for all. An object descends from the better of its rows in `guesses` and
+`points`, and ends in `points`. `radius` is the map's size. Derivatives are halved throughout.
+"""
+
+import math
+
+import numpy as np
+
+from trigpoint_worker.arrays import Matrix, Vector
+from trigpoint_worker.kernels import kernel
+from trigpoint_worker.kernels.roots import inverse_root
+
+_MOST_PASSES = 400
+_MEMORY = 8
+# Stresses that differ by less than this share may differ by rounding alone.
+_ROUNDING = 2e-6
+# The last step, in radii. A Newton step leaves an error of about its square.
+_LAST_NEWTON_STEP = 1e-4
+_LAST_STEP = 3e-6
+# The least curvature that a step relies on, as a share of the greatest there can be: Σw.
+_FLATTEST = 1e-4
+
+
+@kernel
+def place_in_plane(
+    targets: Matrix, weights: Matrix, axes: Matrix, radius: float, guesses: Matrix, points: Matrix
+) -> None:
+    """Newton's method."""
+    for i in range(len(targets)):
+        d, w = targets[i], weights[i % len(weights)]
+        mass = _sum(w)
+        x, y = points[i, 0], points[i, 1]
+        here = _survey_plane(d, w, axes, x, y)
+        there = _survey_plane(d, w, axes, guesses[i, 0], guesses[i, 1])
+        if there[0] < here[0]:
+            x, y, here = guesses[i, 0], guesses[i, 1], there
+        reach = radius + math.sqrt(here[0] / mass)
+        for _ in range(_MOST_PASSES):
+            dx, dy = _newton_step(here, mass)
+            length = math.sqrt(dx * dx + dy * dy)
+            if length > reach:
+                dx, dy, length = dx * reach / length, dy * reach / length, reach
+            if not length > _LAST_NEWTON_STEP * radius:
+                x, y = x + dx, y + dy
+                break
+            there = _survey_plane(d, w, axes, x + dx, y + dy)
+            slope, slope_there = here[1] * dx + here[2] * dy, there[1] * dx + there[2] * dy
+            if _gains(here[0], there[0], slope, slope_there):
+                x, y, here, reach = x + dx, y + dy, there, max(reach, 2 * length)
+            else:
+                reach = length / 4
+        points[i, 0], points[i, 1] = x, y
+
+
+@kernel
+def _survey_plane(d: Vector, w: Vector, axes: Matrix, x: float, y: float) -> tuple[float, ...]:
+    """The stress, its gradient, and Σw·I less its Hessian: xx, xy, yy."""
+    at_x, at_y = np.float32(x), np.float32(y)
+    stress = gx = gy = xx = xy = yy = np.float32(0)
+    for j in range(len(d)):
+        dx, dy = at_x - axes[0, j], at_y - axes[1, j]
+        square = dx * dx + dy * dy
+        inverse = inverse_root(square)
+        ux, uy = dx * inverse, dy * inverse
+        gap = square * inverse - d[j]
+        pull, bend = w[j] * gap, w[j] * d[j] * inverse
+        stress += pull * gap
+        gx += pull * ux
+        gy += pull * uy
+        xx += bend * uy * uy
+        xy -= bend * uy * ux
+        yy += bend * ux * ux
+    return stress, gx, gy, xx, xy, yy  # type: ignore[return-value]
+
+
+@kernel
+def _newton_step(survey: tuple[float, ...], mass: float) -> tuple[float, float]:
+    """Downhill even where the stress curves down: each curvature counts by its size."""
+    _, gx, gy, xx, xy, yy = survey
+    mean, skew, cross = mass - (xx + yy) / 2, (yy - xx) / 2, -1.0 * xy
+    split = math.sqrt(skew * skew + cross * cross)
+    steep, flat = 1 / _curvature(mean + split, mass), 1 / _curvature(mean - split, mass)
+    both, apart = (steep + flat) / 2, (steep - flat) / (2 * split) if split > 0 else 0.0
+    return (
+        -both * gx - apart * (skew * gx + cross * gy),
+        -both * gy - apart * (cross * gx - skew * gy),
+    )
+
+
+@kernel
+def place_in_space(
+    targets: Matrix, weights: Matrix, axes: Matrix, radius: float, guesses: Matrix, points: Matrix
+) -> None:
+    """L-BFGS, preconditioned by the Hessian's diagonal. The axes come in fours."""
+    dims = len(axes)
+    scratch = np.empty((2, axes.shape[1]), np.float32)
+    here, there = np.empty((3, dims)), np.empty((3, dims))  # a point, its gradient, its diagonal
+    steps, changes = np.empty((_MEMORY, dims)), np.empty((_MEMORY, dims))
+    step, products = np.empty(dims), np.empty((2, _MEMORY))
+    for i in range(len(targets)):
+        d, w = targets[i], weights[i % len(weights)]
+        mass = _sum(w)
+        for k in range(dims):
+            here[0, k], there[0, k] = points[i, k], guesses[i, k]
+        stress = _survey_space(d, w, axes, mass, scratch, here)
+        stress_there = _survey_space(d, w, axes, mass, scratch, there)
+        if stress_there < stress:
+            here, there, stress = there, here, stress_there
+        reach, known = radius + math.sqrt(stress / mass), np.int64(0)
+        for _ in range(_MOST_PASSES):
+            length = _quasi_newton_step(here, steps, changes, products, known, step)
+            if not min(length, reach) > _LAST_STEP * radius:
+                break
+            for k in range(dims):
+                step[k] *= min(1.0, reach / length)
+                there[0, k] = here[0, k] + step[k]
+            length = min(length, reach)
+            stress_there = _survey_space(d, w, axes, mass, scratch, there)
+            slope = slope_there = 0.0
+            for k in range(dims):
+                slope += here[1, k] * step[k]
+                slope_there += there[1, k] * step[k]
+            if slope_there > slope:
+                slot, known = known % _MEMORY, known + 1
+                products[0, slot] = slope_there - slope
+                for k in range(dims):
+                    steps[slot, k], changes[slot, k] = step[k], there[1, k] - here[1, k]
+            else:
+                known = np.int64(0)
+            if _gains(stress, stress_there, slope, slope_there):
+                here, there, stress, reach = there, here, stress_there, max(reach, 2 * length)
+            else:
+                reach = length / 4
+        for k in range(dims):
+            points[i, k] = here[0, k]
+
+
+@kernel
+def _survey_space(
+    d: Vector, w: Vector, axes: Matrix, mass: float, scratch: Matrix, at: Matrix
+) -> float:
+    """The stress at `at[0]`. Its gradient goes to `at[1]`, and its curvatures to `at[2]`."""
+    for j in range(len(d)):
+        scratch[0, j] = 0
+    for k in range(0, len(axes), 4):
+        x0, x1 = np.float32(at[0, k]), np.float32(at[0, k + 1])
+        x2, x3 = np.float32(at[0, k + 2]), np.float32(at[0, k + 3])
+        for j in range(len(d)):
+            d0, d1 = x0 - axes[k, j], x1 - axes[k + 1, j]
+            d2, d3 = x2 - axes[k + 2, j], x3 - axes[k + 3, j]
+            scratch[0, j] += d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
+    stress = bends = np.float32(0)
+    for j in range(len(d)):
+        square = scratch[0, j]
+        inverse = inverse_root(square) if square > np.float32(1e-18) else np.float32(0)
+        gap, bend = square * inverse - d[j], w[j] * d[j] * inverse
+        stress += w[j] * gap * gap
+        bends += bend
+        scratch[0, j], scratch[1, j] = w[j] * gap * inverse, bend * inverse * inverse
+    for k in range(0, len(axes), 4):
+        x0, x1 = np.float32(at[0, k]), np.float32(at[0, k + 1])
+        x2, x3 = np.float32(at[0, k + 2]), np.float32(at[0, k + 3])
+        g0 = g1 = g2 = g3 = h0 = h1 = h2 = h3 = np.float32(0)
+        for j in range(len(d)):
+            d0, d1 = x0 - axes[k, j], x1 - axes[k + 1, j]
+            d2, d3 = x2 - axes[k + 2, j], x3 - axes[k + 3, j]
+            pull, bend = scratch[0, j], scratch[1, j]
+            g0, g1, g2, g3 = g0 + pull * d0, g1 + pull * d1, g2 + pull * d2, g3 + pull * d3
+            h0, h1 = h0 + bend * d0 * d0, h1 + bend * d1 * d1
+            h2, h3 = h2 + bend * d2 * d2, h3 + bend * d3 * d3
+        at[1, k], at[1, k + 1], at[1, k + 2], at[1, k + 3] = g0, g1, g2, g3
+        at[2, k], at[2, k + 1], at[2, k + 2], at[2, k + 3] = h0, h1, h2, h3
+    for k in range(len(axes)):
+        at[2, k] = _curvature(mass - bends + at[2, k], mass)
+    return stress  # type: ignore[return-value]
+
+
+@kernel
+def _quasi_newton_step(
+    here: Matrix, steps: Matrix, changes: Matrix, products: Matrix, known: int, step: Vector
+) -> float:
+    """Fill `step` by the two-loop recursion over the last of `known` steps; return its length."""
+    dims, oldest = len(step), max(known - _MEMORY, 0)
+    for k in range(dims):
+        step[k] = -here[1, k]
+    for past in range(known - 1, oldest - 1, -1):
+        slot, share = past % _MEMORY, 0.0
+        for k in range(dims):
+            share += steps[slot, k] * step[k]
+        products[1, slot] = share = share / products[0, slot]
+        for k in range(dims):
+            step[k] -= share * changes[slot, k]
+    for k in range(dims):
+        step[k] /= here[2, k]
+    for past in range(oldest, known):
+        slot, share = past % _MEMORY, 0.0
+        for k in range(dims):
+            share += changes[slot, k] * step[k]
+        share = products[1, slot] - share / products[0, slot]
+        for k in range(dims):
+            step[k] += share * steps[slot, k]
+    square = 0.0
+    for k in range(dims):
+        square += step[k] * step[k]
+    return math.sqrt(square)
+
+
+@kernel
+def _curvature(signed: float, mass: float) -> float:
+    return min(max(abs(signed), _FLATTEST * mass), mass)
+
+
+@kernel
+def _gains(stress: float, stress_there: float, slope: float, slope_there: float) -> bool:
+    """Whether a step went down. Where the stresses are too close to tell, the slopes do."""
+    if abs(stress_there - stress) > _ROUNDING * stress:
+        return stress_there < stress
+    return slope + slope_there < 0
+
+
+@kernel
+def _sum(values: Vector) -> float:
+    total = np.float32(0)
+    for j in range(len(values)):
+        total += values[j]
+    return np.float64(total)

@@ -1,0 +1,32 @@
+"""The reduced Sammon mapping of Pekalska and Duin: least Σw(d − e)², landmarks first."""
+
+from dataclasses import dataclass
+
+from trigpoint_worker import options
+from trigpoint_worker.methods.base import Fit, Method, Training
+from trigpoint_worker.placing import StressProjection, trial_rows
+from trigpoint_worker.search import SearchOptions, first_map, framed, search
+from trigpoint_worker.stress import POWERS, Weighting, metric_descent
+
+
+@dataclass(frozen=True, eq=False)
+class SammonOptions(SearchOptions):
+    weighting: str = options.choice(*POWERS)
+
+
+@dataclass(frozen=True, eq=False)
+class SammonProjection(StressProjection):
+    tag = "sammon"
+
+
+def fit_sammon(training: Training, options: SammonOptions) -> Fit:
+    seen = training.landmarks
+    weighting = Weighting.named(options.weighting, seen.dissimilarities)
+    start = first_map(training, options.init)
+    points, loss = search(training, metric_descent(seen, weighting), start, options.anneal)
+    points = framed(training, options.init, points)
+    trials = seen.dissimilarities[trial_rows(len(points))]
+    return Fit(SammonProjection.around(points, trials, weighting), points, loss)
+
+
+SAMMON = Method(fit_sammon, SammonOptions, SammonProjection, takes_gaps=True, bytes_per_pair=12)

@@ -1,0 +1,95 @@
+"""The projection of the stress methods: each object finds its own least stress."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Self
+
+import numpy as np
+
+from trigpoint_worker.arrays import Matrix, Vector, frozen
+from trigpoint_worker.kernels.placement import place_in_plane, place_in_space
+from trigpoint_worker.methods.base import Projection
+from trigpoint_worker.scaling import squares_times
+from trigpoint_worker.spaces.base import Comparison
+from trigpoint_worker.stress import Weighting, padded
+
+_TRIAL_ROWS = 256
+# An object within this many radii of a landmark starts there, so as to share its local minimum.
+_NEAR_COPY = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class StressProjection(Projection):
+    landmarks: Annotated[Matrix, "landmarks axes"]
+    weighting: Weighting
+    slopes: Annotated[Matrix, "landmarks axes"]
+    intercept: Annotated[Vector, "axes"]
+    """A first guess at an object's place is d² · slopes + intercept."""
+
+    @classmethod
+    def around(cls, landmarks: Matrix, targets: Matrix, weighting: Weighting, **more: Any) -> Self:
+        """`targets` are those of `trial_rows`, on which the first guess is calibrated."""
+        trials = landmarks[trial_rows(len(landmarks))]
+        if (missing := np.isnan(targets)).any():
+            on_map = np.stack([np.linalg.norm(landmarks - point, axis=1) for point in trials])
+            targets = np.where(missing, on_map, targets).astype(np.float32)
+        slopes = np.linalg.pinv(landmarks - landmarks.mean(axis=0), rcond=1e-5).T / -2
+        guesses = squares_times(targets, slopes).astype(np.float64)
+        # Stress spreads a map wider than a projection does, and by another factor on each axis.
+        middle = guesses.mean(axis=0)
+        centred = guesses - middle
+        variances = np.sum(centred * centred, axis=0)
+        stretch = np.sum(centred * trials, axis=0) / np.where(variances > 0, variances, 1)
+        intercept = trials.mean(axis=0) - middle * stretch
+        return cls(landmarks, weighting, slopes * stretch, intercept, **more)
+
+    def place(self, seen: Comparison) -> Matrix:
+        targets = self.targets(seen).astype(np.float32, copy=False)
+        known, weights = self.weighting.apply(targets, seen.weights)
+        guesses = squares_times(known, self.slopes) + self.intercept
+        if seen.weights is not None:
+            for row in np.flatnonzero(~seen.weights.all(axis=1)):
+                guesses[row] = self._trilaterate(targets[row])
+
+        given = seen.dissimilarities
+        nearest = given.argmin(axis=1) if seen.weights is None else np.nanargmin(given, axis=1)
+        points = self.landmarks[nearest]
+        copies = known[np.arange(len(known)), nearest] < _NEAR_COPY * self._radius
+        guesses[copies] = points[copies]
+
+        kernel = place_in_plane if len(self._axes) == 2 else place_in_space
+        points = padded(points)
+        kernel(known, weights, self._axes, self._radius, padded(guesses), points)
+        return points[:, : self.landmarks.shape[1]]
+
+    def _trilaterate(self, targets: Vector) -> Vector:
+        """The linear least-squares place, from those targets that are known."""
+        known = ~np.isnan(targets)
+        centre = self.landmarks[known].mean(axis=0)
+        around = self.landmarks[known] - centre
+        excess = np.sum(around * around, axis=1) - np.square(targets[known], dtype=np.float64)
+        offset = np.linalg.lstsq(around, excess / 2, rcond=1e-5)[0]
+        _, sizes, directions = np.linalg.svd(around, full_matrices=len(around) < len(centre))
+        # Landmarks in one line or plane leave the height above it to be found, and its side open.
+        unseen = directions[np.count_nonzero(sizes > 1e-5 * sizes[0]) :]
+        upwards = unseen.T @ unseen @ (self.landmarks.mean(axis=0) - centre + self._tilt)
+        height = np.sqrt(max(-excess.mean() - offset @ offset, 0))
+        return np.asarray(centre + offset + height * upwards / (np.linalg.norm(upwards) or 1))
+
+    @cached_property
+    def _tilt(self) -> Vector:
+        return np.asarray(1e-3 * self.landmarks.std(axis=0))
+
+    @cached_property
+    def _axes(self) -> Matrix:
+        return frozen(padded(self.landmarks).T, np.float32)
+
+    @cached_property
+    def _radius(self) -> float:
+        """The typical distance from the map's middle, which an outlier does not inflate."""
+        offsets = np.linalg.norm(self.landmarks - np.median(self.landmarks, axis=0), axis=1)
+        return float(np.median(offsets) or offsets.mean() or 1.0)
+
+
+def trial_rows(count: int) -> slice:
+    return slice(None, None, max(1, count // _TRIAL_ROWS))

@@ -1,0 +1,117 @@
+"""The search for the best map: where it starts, how it leaves a local minimum, and how it ends."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from trigpoint_worker import eigen, options
+from trigpoint_worker.arrays import Matrix
+from trigpoint_worker.errors import InvalidInput
+from trigpoint_worker.gaps import bridged, require_connected
+from trigpoint_worker.methods.base import Training
+from trigpoint_worker.scaling import scale
+from trigpoint_worker.stress import SMALL, Descent, typical
+
+_INITS = ("classical", "random", "trivis")
+_ANNEALING_ROUNDS = 100
+# A gain of less than this share may be rounding, and is no reason to prefer another map.
+_BETTER = 1e-6
+
+
+def _init(value: Any) -> str | Matrix | None:
+    if isinstance(value, str):
+        return value if value in _INITS else None
+    points = np.array(value, np.float64)
+    return points if points.ndim == 2 and points.size and np.isfinite(points).all() else None
+
+
+@dataclass(frozen=True, eq=False)
+class SearchOptions:
+    init: str | Matrix = options.option(
+        "classical", f"one of {', '.join(_INITS)}, or rows of finite coordinates", _init
+    )
+    starts: int = options.whole(1, 1, 10_000)
+    anneal: bool = options.flag()
+
+
+def first_map(training: Training, init: str | Matrix) -> Matrix:
+    """Centred points to start from, in the space's unit."""
+    seen, dims = training.landmarks, training.dims
+    require_connected(seen)
+    if not isinstance(init, str):
+        given = _given(training, init)
+        if training.start == 0:
+            return np.asarray(given - given.mean(axis=0))
+        dims = given.shape[1]
+    elif training.start == 0 and init == "trivis":
+        from trigpoint_worker.triangulation import require_plane, triangulate
+
+        require_plane(dims, "init='trivis'")
+        points = triangulate(bridged(seen), eigen.precedence(seen.objects)).points
+        return np.asarray(points - points.mean(axis=0))
+    elif dims is None or (training.start == 0 and init == "classical"):
+        tolerance = 1e-7 if len(seen.objects) <= SMALL else 1e-2
+        points = scale(bridged(seen), seen.objects, dims, tolerance=tolerance).coordinates
+        if training.start == 0 and init == "classical":
+            return points
+        dims = points.shape[1]
+    return next(_noises(training, dims)) * typical(seen.dissimilarities)
+
+
+def search(
+    training: Training, descend: Descent, start: Matrix, anneal: bool
+) -> tuple[Matrix, float]:
+    """The best points found, and their value."""
+    best, least = descend(start)
+    # A symmetric start can stay on a saddle, which a nudge finds out.
+    heats = [1e-3] if len(start) <= SMALL else []
+    if anneal:
+        heats = [*np.geomspace(1.5, 0.15, _ANNEALING_ROUNDS), *heats]
+    rng = training.rng()
+    points, value = best, least
+    for heat, noise in zip(heats, _noises(training, start.shape[1]), strict=False):
+        spread = np.sqrt(points.var(axis=0).sum())
+        tried, there = descend(points + heat * spread * noise)
+        if there < least * (1 - _BETTER) - 1e-12 * spread**2 * descend.masses.sum():
+            best, least = tried, there
+        if there < value * (1 - 0.01 * heat * np.log(rng.random())):  # Metropolis's rule
+            points, value = tried, there
+    return best, least
+
+
+def framed(training: Training, init: str | Matrix, points: Matrix) -> Matrix:
+    """On principal axes; or, if coordinates were given, turned and moved to match them."""
+    if isinstance(init, str):
+        return eigen.principal_axes(points, training.landmarks.objects)
+    given = _given(training, init)
+    centred, middle = points - points.mean(axis=0), given.mean(axis=0)
+    left, _, right = np.linalg.svd(centred.T @ (given - middle))
+    return np.asarray(centred @ left @ right + middle)
+
+
+def _given(training: Training, init: Matrix) -> Matrix:
+    landmarks = training.landmarks.objects
+    if len(init) not in (training.count, len(landmarks)):
+        also = "" if training.count == len(landmarks) else f", or landmark ({len(landmarks)})"
+        raise InvalidInput(
+            f"init has {len(init)} rows: give one for each object ({training.count}){also}"
+        )
+    if init.shape[1] != (training.dims or init.shape[1]):
+        raise InvalidInput(f"init has {init.shape[1]} columns, but dims is {training.dims}")
+    points = init[landmarks.positions] if len(init) == training.count else init
+    spread = float(np.ptp(points, axis=0).max()) / training.space.unit
+    if not 1e-9 < spread < 1e9:
+        raise InvalidInput(
+            f"init spans {spread * training.space.unit:g}, but the dissimilarities are of the "
+            f"order of {training.space.unit:g}: give coordinates in the same units"
+        )
+    return np.asarray(points / training.space.unit)
+
+
+def _noises(training: Training, dims: int) -> Iterator[Matrix]:
+    """Random moves of length about 1, dealt to the landmarks whatever the order of their rows."""
+    rng, ranks = training.rng(), np.argsort(eigen.precedence(training.landmarks.objects))
+    while True:
+        yield rng.standard_normal((len(ranks), dims))[ranks] / np.sqrt(dims)

@@ -1,0 +1,155 @@
+"""The stress of the landmarks' own map, Σw(d − e)², and the way down it."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Self
+
+import numpy as np
+
+from trigpoint_worker import lbfgs
+from trigpoint_worker.arrays import Index, Matrix, frozen, tiles
+from trigpoint_worker.kernels.stress import stress_in_plane, stress_in_space
+from trigpoint_worker.parallel import each
+from trigpoint_worker.spaces.base import Comparison
+
+POWERS = {"uniform": 0, "inverse": 1, "inverse-square": 2}
+SMALL = 500
+"""Up to this many landmarks, a fit is cheap enough to be taken to the limit of rounding."""
+
+# As shares of the typical dissimilarity: where twins end, and where 1/d stops growing.
+_TWINS = 1e-5
+_FLOOR = 1e-4
+_PAIRS_PER_BAND = 2**18
+_MOST_BANDS = 16
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """w = 1 / max(d, floor)^power, times the user's own weight, up to a common factor."""
+
+    power: int = 0
+    floor: float = 1.0
+
+    @classmethod
+    def named(cls, name: str, dissimilarities: Matrix) -> Self:
+        return cls(POWERS[name], _FLOOR * typical(dissimilarities))
+
+    def apply(self, targets: Matrix, given: Matrix | None) -> tuple[Matrix, Matrix]:
+        """Targets with 0 for NaN, and their weights: a single row, if all are the same."""
+        if given is not None:
+            targets = np.where(given > 0, targets, np.float32(0))
+        weights = np.ones((1, targets.shape[1])) if given is None else given
+        if self.power:
+            floor = np.float32(self.floor)
+            weights = np.maximum(targets, floor)
+            np.divide(floor, weights, out=weights)
+            if self.power == 2:
+                weights *= weights
+            if given is not None:
+                weights *= given
+        return frozen(targets, np.float32), frozen(weights, np.float32)
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """Minimises a function of the landmarks' points, keeping twins together."""
+
+    objective: lbfgs.Objective
+    masses: Matrix
+    """Each landmark's total weight, as a column."""
+    twins: Index
+    """Each landmark's group of twins, counted from 0."""
+    tolerance: float
+
+    def __call__(self, start: Matrix) -> tuple[Matrix, float]:
+        def pooled(rows: Matrix) -> Matrix:
+            if len(sizes) == len(rows):
+                return rows
+            return np.stack([np.bincount(self.twins, column) for column in rows.T], axis=1)
+
+        def objective(points: Matrix) -> tuple[float, Matrix]:
+            value, gradient = self.objective(points.take(self.twins, axis=0))
+            return value, pooled(gradient)
+
+        sizes = np.bincount(self.twins)[:, None]
+        points, value = lbfgs.minimize(
+            objective,
+            pooled(start) / sizes,
+            tolerance=self.tolerance,
+            max_steps=3000 if len(start) <= SMALL else 500,
+            preconditioner=2 * pooled(self.masses),
+        )
+        return points[self.twins], value
+
+
+def metric_descent(seen: Comparison, weighting: Weighting) -> Descent:
+    targets, weights = weighting.apply(seen.dissimilarities, seen.weights)
+    twins = find_twins(seen, zero_suffices=weighting.power > 0)
+    count = len(targets)
+    if len(weights) > 1:
+        # Nothing can part twins, so their weight would only make them seem hard to move.
+        weights = frozen(weights if weighting.power else weights.copy())
+        writable = weights.base
+        assert writable is not None
+        for rows in tiles(count, count):
+            writable[rows][twins[rows, None] == twins] = 0
+    masses = np.broadcast_to(weights.sum(axis=1, keepdims=True, dtype=np.float64), (count, 1))
+    return Descent(
+        lambda points: stress(targets, weights, points),
+        np.where(masses > 0, masses, 1),
+        twins,
+        1e-12 if count <= SMALL else 1e-6,
+    )
+
+
+def stress(targets: Matrix, weights: Matrix, points: Matrix) -> tuple[float, Matrix]:
+    """The sum over all pairs and its gradient, given what `Weighting.apply` returns."""
+    count, dims = points.shape
+    axes = frozen(padded(points).T, np.float32)
+    kernel = stress_in_plane if len(axes) == 2 else stress_in_space
+
+    def band(rows: slice) -> tuple[float, Matrix]:
+        gradient = np.zeros(axes.shape, np.float32)
+        return kernel(targets, weights, axes, rows.start, rows.stop, gradient), gradient
+
+    values, gradients = zip(*each(band, bands(count)), strict=True)
+    return sum(values), 2 * np.sum(gradients, axis=0, dtype=np.float64)[:dims].T.copy()
+
+
+def bands(count: int) -> list[slice]:
+    """Spans of rows that have about as many pairs above the diagonal each."""
+    pieces = min(max(count * count // (2 * _PAIRS_PER_BAND), 1), _MOST_BANDS)
+    pieces += pieces % 2 if pieces > 1 else 0
+    edges = [round(count * (1 - (1 - piece / pieces) ** 0.5)) for piece in range(pieces + 1)]
+    return [slice(*ends) for ends in pairwise(edges)]
+
+
+def padded(points: Matrix) -> Matrix:
+    """A copy with the zero columns that the kernels need: they take two axes, or fours."""
+    dims = points.shape[1]
+    copy = np.zeros((len(points), 2 if dims == 2 else dims + -dims % 4))
+    copy[:, :dims] = points
+    return copy
+
+
+def typical(dissimilarities: Matrix) -> float:
+    """The median of those that are above 0, from a few rows."""
+    some = dissimilarities[:: max(1, len(dissimilarities) ** 2 // 2**15)]
+    positive = some[some > 0]
+    return float(np.median(positive)) if len(positive) else 1.0
+
+
+def find_twins(seen: Comparison, zero_suffices: bool) -> Index:
+    """Number the landmarks alike that are at 0 from each other, and agree on all the others."""
+    square, count = seen.dissimilarities, len(seen.dissimilarities)
+    near = _TWINS * typical(square)
+
+    def first_near(rows: slice) -> Index:
+        return np.asarray((square[rows, : rows.stop] <= near).argmax(axis=1))
+
+    first = np.concatenate(each(first_near, tiles(count, count)))
+    for row in np.flatnonzero(first != np.arange(count)):
+        other = first[row]
+        differs = np.abs(square[row] - square[other]) > 2 * near + 1e-3 * square[row]
+        first[row] = first[other] if zero_suffices or not differs.any() else row
+    return np.unique(first, return_inverse=True)[1]
