@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
+from trigpoint._results import Quality
 from trigpoint.plots import _charts
 from trigpoint.plots._colors import ABSENT, PALETTE, Groups, Shades, coloring
 from trigpoint.plots._figure_map import MARKERS, SHADES, draw_map, marked_roles
@@ -48,7 +49,8 @@ def render_figure(view: View, color: str, dims: int, kind: str) -> bytes:
 
 
 def draw_figure(view: View, color: str, dims: int) -> Figure:
-    figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=200, layout="none")
+    figure = Figure(figsize=(_WIDTH, _HEIGHT), dpi=200)
+    figure.set_layout_engine("none")
     FigureCanvasAgg(figure)
     _write(figure, 0, _HEIGHT + 0.42, view.scene.name, 13, most=60, bold=True)
     _write(figure, 0, _HEIGHT + 0.19, view.subtitle(), 8.5, color=MUTED)
@@ -96,7 +98,27 @@ def _draw_charts(figure: Figure, view: View) -> bool:
         _draw_shepard(add_chart("Shepard diagram", shepard.caption), shepard)
     if spectrum:
         _draw_spectrum(add_chart("Spectrum", spectrum.caption), spectrum)
+    elif shepard and view.scene.quality:
+        _write_measures(figure, view.scene.quality)
     return bool(shepard or spectrum)
+
+
+def _write_measures(figure: Figure, quality: Quality) -> None:
+    measures = {
+        "stress": quality.stress,
+        "Sammon stress": quality.sammon_stress,
+        "stress-1": quality.stress_1,
+        "alienation": quality.alienation,
+        "trustworthiness": quality.trustworthiness,
+        "continuity": quality.continuity,
+    }
+    y = _CHART_SIDE + 0.1
+    _write(figure, _CHART_LEFT, y, "Fit", 8.5, bold=True)
+    for name, value in measures.items():
+        if value is not None:
+            y -= 0.24
+            _write(figure, _CHART_LEFT, y, name, 8, color=MUTED)
+            _write(figure, _CHART_LEFT + _CHART_SIDE, y, f"{value:.3f}", 8, ha="right")
 
 
 def _draw_shepard(axes: Axes, shepard: _charts.Shepard) -> None:

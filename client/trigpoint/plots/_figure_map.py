@@ -1,6 +1,7 @@
 """The map itself, in a figure."""
 
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -28,7 +29,7 @@ _Array = NDArray[np.float64]
 
 MARKERS = {FITTED: "o", LANDMARK: "^", NEWCOMER: "D"}
 SHADES = LinearSegmentedColormap.from_list("shades", RAMP).with_extremes(bad=ABSENT)
-_TERRAIN = LinearSegmentedColormap.from_list("terrain", ["#FFFFFF", "#9AA1AC"])
+_TERRAIN = LinearSegmentedColormap.from_list("terrain", ["#F7F8F9", "#9AA1AC"])
 
 # An orthographic view keeps one scale on all axes. Rows are axes; columns are right, up, near.
 _TURN, _TILT = np.radians([30, 22])
@@ -61,9 +62,7 @@ def draw_map(axes: Axes, view: View, colors: Groups | Shades, dims: int) -> list
     if isinstance(colors, Groups) and colors.title == "Label":
         rows = view.signposts(colors, places)
         _write_signposts(axes, places[rows], [colors.names[code] for code in colors.codes[rows]])
-    most = MOST_NAMED if len(places) <= MOST_NAMED else MOST_NAMED // 2
-    rows_to_name = view.named_rows()[:most]
-    written = _write_ids(axes, places[rows_to_name], [view.points.ids[r] for r in rows_to_name])
+    written = _write_ids(axes, view, places)
     if written < len(view.points) <= MOST_NAMED:
         return [f"There is room for {written} of the {len(view.points)} ids."]
     return []
@@ -154,41 +153,44 @@ def _rgba(colors: Groups | Shades) -> _Array:
     return np.asarray(SHADES((colors.values / colors.top).clip(0, 1)))
 
 
+def _diameters(view: View) -> _Array:
+    """In points: smaller on a fuller map, and larger for a network's best-linked nodes."""
+    diameter = np.clip(34 / max(len(view.points), 1) ** 0.3, 0.9, 6.5)
+    return np.asarray(diameter * (0.7 if view.terrain else 1) * (1 + 1.5 * np.sqrt(view.weights)))
+
+
 def _draw_points(
     axes: Axes, view: View, places: _Array, rgba: _Array, order: NDArray[np.intp]
 ) -> None:
-    count = len(places)
-    diameter = float(np.clip(36 / max(count, 1) ** 0.3, 0.9, 6.5))
-    if view.terrain is not None:
-        diameter *= 0.7
-    areas = (diameter * (1 + 1.5 * np.sqrt(view.weights))) ** 2
+    diameters, marked = _diameters(view), marked_roles(view)
+    few = len(places) <= MOST_NAMED
+
+    def scatter(rows: NDArray[np.intp], role: int, smallest: float, **style: Any) -> None:
+        areas = diameters[rows].clip(min=smallest) ** 2
+        x, y = places[rows].T
+        axes.scatter(x, y, s=areas, c=rgba[rows], marker=MARKERS[role], zorder=3, **style)
+
     # Unlabelled points go underneath, where they cannot hide the few that have a label.
     absent = (rgba == to_rgba_array(ABSENT)).all(axis=1)
     order = order[np.argsort(~absent[order], kind="stable")]
-    marked = marked_roles(view)
-    plain = order[~np.isin(view.roles[order], marked)]
-    axes.scatter(
-        *places[plain].T,
-        s=areas[plain],
-        c=rgba[plain],
-        marker=MARKERS[FITTED],
-        alpha=1 if count <= MOST_NAMED else 0.75,
+    opacity = 1 if few else 0.5 if NEWCOMER in marked else 0.75
+    scatter(
+        order[~np.isin(view.roles[order], marked)],
+        FITTED,
+        smallest=0,
+        alpha=opacity,
         edgecolors="white",
-        linewidths=0.4 if count <= MOST_NAMED or view.weights.any() else 0,
-        rasterized=count > 10_000,  # a vector file of more is slow to open
-        zorder=3,
+        linewidths=0.4 if few or view.weights.any() else 0,
+        rasterized=len(places) > 10_000,  # a vector file of more is slow to open
     )
-    for role in marked:
-        rows = order[view.roles[order] == role]
-        axes.scatter(
-            *places[rows].T,
-            s=areas[rows].clip(min=7) * (1.15 if role == LANDMARK else 0.8),
-            c=rgba[rows],
-            marker=MARKERS[role],
-            edgecolors=INK if role == NEWCOMER else (*to_rgba_array(INK)[0, :3], 0.55),
-            linewidths=(0.6 if role == NEWCOMER else 0.35) * min(1, max(diameter, 2) / 3),
-            zorder=3 + role,
-        )
+    if LANDMARK in marked:
+        rows = order[view.roles[order] == LANDMARK]
+        scatter(rows, LANDMARK, 5 - 2 * (len(rows) > 300), edgecolors="white", linewidths=0.35)
+    if NEWCOMER in marked:
+        # The pale rim sets the dark outline off from dark neighbours.
+        rim = [withStroke(linewidth=1.5, foreground="white")]
+        rows = order[view.roles[order] == NEWCOMER]
+        scatter(rows, NEWCOMER, 3, edgecolors=INK, linewidths=0.55, path_effects=rim)
 
 
 def _write_signposts(axes: Axes, places: _Array, names: list[str]) -> None:
@@ -200,24 +202,20 @@ def _write_signposts(axes: Axes, places: _Array, names: list[str]) -> None:
     }
     size = 9 if len(names) <= 12 else 7
     texts = [letter(Text(bbox=plate), name, size, most=24, bold=True) for name in names]
-    _write(axes, texts, places, gaps=[0, 4], clearance=0, padding=7)
+    _write(axes, texts, places, np.zeros(len(places)), gaps=[0, 4], padding=7)
 
 
-def _write_ids(axes: Axes, places: _Array, ids: list[str]) -> int:
+def _write_ids(axes: Axes, view: View, places: _Array) -> int:
+    rows = view.named_rows()[: MOST_NAMED if len(places) <= MOST_NAMED else MOST_NAMED // 2]
     halo = [withStroke(linewidth=1.8, foreground="#FFFFFFCC")]
-    size = 7.5 if len(ids) <= 40 else 6.5
-    texts = [letter(Text(path_effects=halo), id, size, most=32) for id in ids]
-    return _write(axes, texts, places, gaps=[4.5, 7, 14, 22, 32], clearance=3, padding=1.5)
+    size = 7.5 if len(rows) <= 40 else 6.5
+    texts = [letter(Text(path_effects=halo), view.points.ids[row], size, most=32) for row in rows]
+    radii = _diameters(view)[rows] / 2
+    return _write(axes, texts, places[rows], radii, gaps=[1.5, 4, 11, 19, 29], padding=1.5)
 
 
 def _write(
-    axes: Axes,
-    texts: list[Text],
-    places: _Array,
-    *,
-    gaps: list[float],
-    clearance: float,
-    padding: float,
+    axes: Axes, texts: list[Text], places: _Array, radii: _Array, gaps: list[float], padding: float
 ) -> int:
     """Write each text near its place, and count those that found room. Lengths are in points."""
     pixels = axes.figure.dpi / 72
@@ -229,9 +227,7 @@ def _write(
     frame = axes.bbox.get_points() / pixels
     to_data = axes.transData.inverted()
     unplaced = dict(enumerate(texts))
-    for k, center, gap in place_names(
-        anchors, sizes + padding, frame, gaps=gaps, clearance=clearance
-    ):
+    for k, center, gap in place_names(anchors, radii, sizes + padding, frame, gaps):
         unplaced.pop(k).set_position(tuple(to_data.transform(center * pixels)))
         if gap > 10:
             edge = anchors[k].clip(center - sizes[k] / 2, center + sizes[k] / 2)

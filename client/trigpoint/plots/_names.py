@@ -13,20 +13,19 @@ _DIRECTIONS = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES)])
 
 
 def place_names(
-    anchors: _Array, sizes: _Array, frame: _Array, *, gaps: list[float], clearance: float
+    anchors: _Array, radii: _Array, sizes: _Array, frame: _Array, gaps: list[float]
 ) -> Iterator[tuple[int, _Array, float]]:
     """Give each name in turn the nearest free place, and yield its index, centre and gap.
 
-    A name is a box of `sizes[k]` at one of `gaps` from `anchors[k]`; a gap of 0 is on the anchor.
-    It stays inside `frame` (two corners) and `clearance` away from all anchors. A name that finds
-    no room is left out.
+    Name k is a box of `sizes[k]`, one of `gaps` away from a dot of `radii[k]` at `anchors[k]`. A
+    gap of 0 puts it on the anchor. It stays inside `frame` (two corners) and covers no dot or
+    other name. A name that finds no room is left out.
     """
-    centers = anchors if clearance else anchors[:0]
-    halves = np.full_like(centers, clearance)
+    centers, halves = anchors[radii > 0], np.outer(radii[radii > 0], [0.8, 0.8])
     for k, (anchor, half) in enumerate(zip(anchors, sizes / 2, strict=True)):
         for gap in gaps:
             past_the_edge = half * (1.5 * _DIRECTIONS).clip(-1, 1) if gap else 0
-            places = anchor + gap * _DIRECTIONS + past_the_edge
+            places = anchor + (radii[k] + gap) * _DIRECTIONS + past_the_edge
             inside = ((places - half >= frame[0]) & (places + half <= frame[1])).all(axis=1)
             overlaps = (np.abs(places[:, None] - centers) < half + halves).all(axis=2).any(axis=1)
             if len(free := places[inside & ~overlaps]):

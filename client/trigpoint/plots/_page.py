@@ -44,7 +44,7 @@ def _describe(view: View) -> dict[str, Any]:
     """What `data.js` reads."""
     quality, positions = view.scene.quality, view.positions
     # Single precision is enough to draw with, once the map's own offset is taken out.
-    center = positions.mean(axis=0) if len(positions) else np.zeros(positions.shape[1])
+    center = np.median(positions, axis=0) if len(positions) else np.zeros(positions.shape[1])
     return {
         "subtitle": view.subtitle(),
         "notes": view.notes(),

@@ -18,6 +18,7 @@ MOST_NAMED = 100
 """A map of up to this many points shows all ids."""
 MOST_MARKED = 3_000
 """More landmarks or newcomers than this would bury the map under their outlines."""
+MOST_SIGNPOSTS = 30
 
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -44,7 +45,8 @@ class Terrain:
     @property
     def corners(self) -> NDArray[np.float64]:
         """Where the cells' corners lie: (rows + 1) × (columns + 1) × 2."""
-        grid = np.indices(np.add(self.heights.shape, 1)).transpose(1, 2, 0) - 0.5
+        rows, columns = self.heights.shape
+        grid = np.indices((rows + 1, columns + 1)).transpose(1, 2, 0) - 0.5
         return np.asarray(self.origin + grid @ self.steps)
 
 
@@ -121,14 +123,13 @@ class View:
         some = drawing_order(len(positions))[:20_000]
         places, codes = positions[some], groups.codes[some]
         rows = []
-        for code in np.argsort(-groups.counts, kind="stable")[:40]:
-            members = np.flatnonzero(codes == code)
-            if len(members) < 5 or groups.colors[code] == ABSENT:
+        for code in np.argsort(-groups.counts, kind="stable")[:MOST_SIGNPOSTS]:
+            members = codes == code
+            # A signpost would hide a small group rather than point to it.
+            if members.sum() < max(10, len(codes) / 200) or groups.colors[code] == ABSENT:
                 continue
-            distances = np.linalg.norm(places - np.median(places[members], axis=0), axis=1)
-            around = np.argsort(distances)[: min(len(members), 30)]
-            if np.mean(codes[around] == code) >= 1 / 3:
-                rows.append(int(some[members[distances[members].argmin()]]))
+            if (heart := _heart(places, members)) is not None:
+                rows.append(int(some[heart]))
         return rows
 
     def subtitle(self) -> str:
@@ -147,7 +148,7 @@ class View:
         if total == 0:
             notes.append("This map has no points.")
         if shown < total:
-            notes.append(f"A random sample of {shown:,} of the {total:,} points is shown.")
+            notes.append(f"A sample of {shown:,} of the {total:,} points is shown.")
         if shown > 1 and (self.points.coordinates == self.points.coordinates[0]).all():
             notes.append("All points lie in one place.")
         if self.scene.axes == 1:
@@ -215,6 +216,20 @@ def _take(points: Points, rows: NDArray[np.intp]) -> Points:
         labels=None if points.labels is None else [points.labels[row] for row in rows],
         batch=points.batch[rows],
     )
+
+
+def _heart(places: NDArray[np.float64], members: NDArray[np.bool_]) -> int | None:
+    """The most central member of a group that has mostly other members around it."""
+    rows = np.flatnonzero(members)
+    outwards = rows[
+        np.linalg.norm(places[rows] - np.median(places[rows], axis=0), axis=1).argsort()
+    ]
+    around = min(len(rows), 30) - 1
+    for row in outwards[:: 1 + len(rows) // 40]:
+        distances = np.linalg.norm(places - places[row], axis=1)
+        if members[distances.argpartition(around)[:around]].mean() > 0.5:
+            return int(row)
+    return None
 
 
 def _spread_vertically(line: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -11,7 +11,7 @@ const font = (size, weight = 400) => `${weight} ${size}px ${pageStyle.fontFamily
 function freshPen(canvas) {
   canvas.width = canvas.clientWidth * devicePixelRatio;
   canvas.height = canvas.clientHeight * devicePixelRatio;
-  const pen = canvas.getContext("2d");
+  const pen = canvas.getContext("2d", { willReadFrequently: true });
   pen.scale(devicePixelRatio, devicePixelRatio);
   return Object.assign(pen, {
     font: font(11),

@@ -26,6 +26,9 @@ function dotRadius(count, frame) {
   return clamp((0.045 * Math.sqrt(frame.width * frame.height)) / count ** 0.3, 0.5, 5);
 }
 
+/** A network's best-linked nodes are drawn larger. */
+const growth = (weight = 0) => 1 + 1.5 * Math.sqrt(weight);
+
 function traceShape(pen, role, x, y, r) {
   if (role === LANDMARK) {
     trace(pen, [[x, y - 1.3 * r], [x + 1.2 * r, y + 0.9 * r], [x - 1.2 * r, y + 0.9 * r]]);
@@ -41,13 +44,14 @@ function traceShape(pen, role, x, y, r) {
 function drawDots(pen, rows, { xs, ys, paint, weights }, { radius, opacity, role = FITTED }) {
   if (rows.length > MOST_SHAPES) return drawCrowd(pen, rows, { xs, ys, paint }, radius, opacity);
   pen.globalAlpha = opacity;
-  pen.strokeStyle = ["white", `${INK}8c`, INK][role];
-  pen.lineWidth = role === NEWCOMER ? 1 : 0.7;
+  const outline = (strokeStyle, lineWidth) => Object.assign(pen, { strokeStyle, lineWidth }).stroke();
   for (const row of rows) {
-    traceShape(pen, role, xs[row], ys[row], radius * (1 + 1.5 * Math.sqrt(weights[row] ?? 0)));
+    traceShape(pen, role, xs[row], ys[row], radius * growth(weights[row]));
+    // The pale rim sets a newcomer's dark outline off from dark neighbours.
+    if (role !== FITTED || radius > 4) outline("white", role === NEWCOMER ? 3 : 1.4);
     pen.fillStyle = `rgb(${paint.table[paint.codes[row]]})`;
     pen.fill();
-    if (role !== FITTED || radius > 4) pen.stroke();
+    if (role === NEWCOMER) outline(INK, 1);
   }
   pen.globalAlpha = 1;
 }

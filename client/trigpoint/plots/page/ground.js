@@ -55,7 +55,7 @@ function drawTerrain(pen, camera, data) {
   data.terrain.heights.forEach((row, i) =>
     row.forEach((height, j) => {
       trace(pen, corners.map(([di, dj]) => camera.toScreen(onTerrain(data, i + di, j + dj))));
-      pen.fillStyle = `rgb(154 161 172 / ${height})`;
+      pen.fillStyle = `rgb(154 161 172 / ${0.08 + 0.92 * height})`;
       pen.fill();
     }),
   );

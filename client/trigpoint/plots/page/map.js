@@ -122,7 +122,7 @@ class MapView {
   }
 
   #drawPoints(pen, rows) {
-    const { roles, mostMarked, terrain, absent } = this.data;
+    const { roles, mostMarked, mostNamed, terrain, absent } = this.data;
     const radiusFor = (some) => dotRadius(some.length, this.frame) * (terrain ? 0.7 : 1);
     const tests = [...this.filters.values()];
     const passes = (row) => tests.every((test) => test(row));
@@ -133,14 +133,16 @@ class MapView {
       rows = select(rows, passes);
       radius = Math.min(radiusFor(rows), radius + 2);
     }
-    this.inView = rows;
+    Object.assign(this, { inView: rows, radius });
     // Landmarks and newcomers are outlined once few enough of them are in view.
     const layers = [LANDMARK, NEWCOMER]
       .map((role) => [role, select(rows, (row) => roles[row] === role)])
       .filter(([, members]) => members.length <= mostMarked);
     const marked = layers.map(([role]) => role);
     const plain = select(rows, (row) => !marked.includes(roles[row]));
-    drawDots(pen, plain, this, { radius, opacity: rows.length > this.data.mostNamed ? 0.8 : 1 });
+    const behindNewcomers = layers.some(([role, members]) => role === NEWCOMER && members.length);
+    const opacity = rows.length <= mostNamed ? 1 : behindNewcomers ? 0.55 : 0.8;
+    drawDots(pen, plain, this, { radius, opacity });
     for (const [role, members] of layers) {
       drawDots(pen, members, this, { radius: Math.max(radius, 2.5), opacity: 1, role });
     }
@@ -158,8 +160,9 @@ class MapView {
     // In a network the best-linked nodes are named first, and more as the reader zooms in.
     const candidates = few ? [...inView] : data.named.filter(shows).slice(0, data.mostNamed / 2);
     candidates.sort((a, b) => (weights[b] ?? 0) - (weights[a] ?? 0) || a - b);
-    for (const row of candidates) names.keepClear(xs[row], ys[row], 5);
-    for (const row of candidates) names.writeId(data.ids[row], xs[row], ys[row]);
+    const radius = (row) => this.radius * growth(weights[row]);
+    for (const row of candidates) names.keepClear(xs[row], ys[row], 0.8 * radius(row));
+    for (const row of candidates) names.writeId(data.ids[row], xs[row], ys[row], radius(row));
   }
 }
 

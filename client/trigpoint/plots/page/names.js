@@ -17,13 +17,14 @@ class Names {
   }
 
   /** An object's id, beside its point. */
-  writeId(id, x, y) {
+  writeId(id, x, y, radius) {
     const { pen } = this;
     const text = shorten(id, 32);
     pen.font = font(11.5);
-    const box = this.#claim(x, y, pen.measureText(text).width / 2 + 1, 7, [8, 12, 22, 34]);
+    const gaps = [3, 7, 17, 29].map((gap) => radius + gap);
+    const box = this.#claim(x, y, pen.measureText(text).width / 2 + 1, 7, gaps);
     if (!box) return;
-    if (box.gap > 20) {
+    if (box.gap > radius + 10) {
       Object.assign(pen, { strokeStyle: MUTED, lineWidth: 0.6 });
       drawLine(pen, [x, y], [
         clamp(x, box.x - box.halfWidth, box.x + box.halfWidth),

@@ -1,0 +1,93 @@
+"""Choosing a picture and saving it."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.client.plots.scenes import RECTANGLE, clusters, scene_of
+from trigpoint._errors import InvalidInput
+from trigpoint.plots import Plot, check_picture
+
+
+@pytest.mark.parametrize(
+    ("name", "start"),
+    [
+        ("a.html", b"<!doctype html>"),
+        ("a.PNG", b"\x89PNG"),
+        ("a.svg", b"<?xml"),
+        ("a.pdf", b"%PDF"),
+    ],
+)
+def test_the_ending_picks_the_kind_of_file(tmp_path, name, start):
+    Plot(scene_of(RECTANGLE)).save(str(tmp_path / name))
+    assert (tmp_path / name).read_bytes().startswith(start)
+    assert [path.name for path in tmp_path.iterdir()] == [name]
+
+
+@pytest.mark.parametrize("name", ["map.jpg", "map", "png"])
+def test_an_unknown_ending_is_refused_with_the_known_ones(tmp_path, name):
+    for attempt in (check_picture, Plot(scene_of(RECTANGLE)).save):
+        with pytest.raises(InvalidInput, match=r"\.html, \.png, \.svg or \.pdf"):
+            attempt(tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_failure_while_drawing_leaves_the_old_file(tmp_path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("trigpoint.plots._figure.render_figure", interrupt)
+    (path := tmp_path / "map.png").write_text("old")
+    with pytest.raises(KeyboardInterrupt):
+        Plot(scene_of(RECTANGLE)).save(path)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"color": "red"}, "label, error, novelty or batch, not 'red'"),
+        ({"color": "label"}, "No object on this map has a label"),
+        ({"dims": 4}, "2 or 3 dims, not 4"),
+        ({"dims": 3}, "needs three axes, but 'example' has 2"),
+    ],
+)
+def test_an_option_that_cannot_be_met_is_refused_at_once(options, message):
+    with pytest.raises(InvalidInput, match=message):
+        Plot(scene_of(RECTANGLE), **options)
+
+
+@pytest.mark.parametrize(
+    ("scene", "color"),
+    [
+        (clusters(20, added=2), "label"),
+        (scene_of(RECTANGLE, added=1), "batch"),
+        (scene_of(RECTANGLE, labels=[None] * 4), "error"),
+        (scene_of(RECTANGLE, error=[0, 1e-30, 0, 0]), "batch"),
+    ],
+)
+def test_the_default_color_is_what_says_most(scene, color):
+    assert repr(Plot(scene)).endswith(f"by {color}>")
+
+
+def test_matplotlib_is_loaded_only_for_a_figure_and_left_as_it_was(tmp_path):
+    script = """
+import sys
+from tests.client.plots.scenes import clusters
+from trigpoint.plots import Plot
+
+plot = Plot(clusters(50))
+plot.save(sys.argv[1] + "/map.html")
+assert "matplotlib" not in sys.modules
+
+import matplotlib
+matplotlib.use("template")
+matplotlib.rcParams["font.size"] = 31
+before = dict(matplotlib.rcParams)
+plot.save(sys.argv[1] + "/map.png")
+assert dict(matplotlib.rcParams) == before
+assert "matplotlib.pyplot" not in sys.modules
+"""
+    result = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True)
+    assert result.returncode == 0, result.stderr.decode()

@@ -1,0 +1,137 @@
+"""What the page and the figures agree to show."""
+
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from matplotlib.colors import to_rgb
+
+from tests.client.plots.scenes import RECTANGLE, UNUSUAL_SCENES, clusters, rectangle_at, scene_of
+from trigpoint.plots._charts import shepard, spectrum
+from trigpoint.plots._colors import ABSENT, PALETTE, coloring
+from trigpoint.plots._names import place_names
+from trigpoint.plots._view import FITTED, LANDMARK, NEWCOMER, View
+
+# Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
+EYES = {
+    "typical": np.eye(3),
+    "protanopia": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    "deuteranopia": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    "tritanopia": [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+}
+RGB_TO_XYZ = [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
+
+
+def view_of(scene, most=10_000):
+    return View.of(scene, most)
+
+
+def cielab(color, eye):
+    rgb = np.array(to_rgb(color))
+    linear = np.where(rgb <= 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
+    xyz = RGB_TO_XYZ @ (eye @ linear).clip(0, 1) / [0.9505, 1, 1.089]
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
+    return np.array([116 * y - 16, 500 * (x - y), 200 * (y - z)])
+
+
+@pytest.mark.parametrize("eye", EYES)
+def test_colour_blind_readers_can_tell_any_two_colours_apart(eye):
+    seen = [cielab(color, EYES[eye]) for color in (*PALETTE, ABSENT)]
+    assert min(np.linalg.norm(a - b) for a, b in combinations(seen, 2)) > 15
+
+
+def test_labels_are_listed_in_natural_order_and_the_unlabelled_last_in_grey():
+    scene = scene_of(RECTANGLE, labels=["day 10", None, "day 2", "Day 3"])
+    groups = coloring(scene.points, "label")
+    assert groups.names == ["day 2", "Day 3", "day 10", "no label"]
+    assert [groups.colors[code] == ABSENT for code in groups.codes] == [False, True, False, False]
+
+
+def test_among_many_labels_the_largest_groups_have_different_colours():
+    labels = [str(k) for k in range(200)] + [str(k) for k in range(0, 200, 20)]
+    groups = coloring(clusters(210, labels=labels).points, "label")
+    assert len({groups.colors[code] for code in groups.codes[200:]}) == 10
+
+
+def test_one_outlier_does_not_set_the_scale_of_errors():
+    error = np.append(np.linspace(0, 0.5, 999), 1e6)
+    shades = coloring(clusters(1000, error=error).points, "error")
+    assert shades.top == pytest.approx(0.5, abs=0.01)
+    assert shades.clipped
+
+
+def test_landmarks_are_singled_out_only_if_some_fitted_object_is_not_one():
+    some = view_of(scene_of(RECTANGLE, added=1, landmark_ids=["p0", "gone"]))
+    every = view_of(scene_of(RECTANGLE, added=1, landmark_ids=["p0", "p1", "p2"]))
+    assert some.roles.tolist() == [LANDMARK, FITTED, FITTED, NEWCOMER]
+    assert every.roles.tolist() == [FITTED, FITTED, FITTED, NEWCOMER]
+
+
+def test_a_sample_keeps_landmarks_and_newcomers_and_is_stated():
+    scene = clusters(5000, added=3, landmark_ids=["p7"])
+    view = view_of(scene, most=100)
+    rows = [int(id[1:]) for id in view.points.ids]
+    assert len(set(rows)) == 100
+    assert {7, 4997, 4998, 4999} <= set(rows)
+    np.testing.assert_array_equal(view.positions, scene.points.coordinates[rows])
+    assert view.points.labels == [scene.points.labels[row] for row in rows]
+    assert view.notes() == ["A sample of 100 of the 5,000 points is shown."]
+
+
+@pytest.mark.parametrize(("scale", "unit"), [(1e-6, "×10⁻⁶"), (1e160, "×10¹⁶⁰")])
+def test_extreme_coordinates_are_drawn_in_a_unit_that_the_axes_name(scale, unit):
+    view = view_of(rectangle_at(scale))
+    np.testing.assert_allclose(view.positions, RECTANGLE)
+    assert view.axis_titles() == [f"Axis 1 ({unit})", f"Axis 2 ({unit})"]
+    assert shepard(view.scene).titles[0] == f"Dissimilarity ({unit})"
+
+
+def test_a_spectrum_that_overflowed_is_left_out():
+    assert spectrum(rectangle_at(1e160)) is None
+    np.testing.assert_allclose(spectrum(rectangle_at(1e-6)).values, [1.6, 0.9])
+
+
+def test_a_long_spectrum_keeps_its_large_negative_eigenvalues():
+    values = [*range(100, 0, -1), -500]
+    chart = spectrum(scene_of(RECTANGLE, spectrum=values, signature=[1, 1]))
+    assert chart.values[chart.used].tolist() == [100, -500]
+
+
+def test_links_of_a_removed_node_are_dropped_and_the_rest_join_the_right_points():
+    links = view_of(UNUSUAL_SCENES["network without a node"]()).links
+    assert links.ends.tolist() == [[0, 1], [1, 3]]
+
+
+def test_points_of_an_aligned_som_stay_apart_and_inside_their_cell():
+    view = view_of(UNUSUAL_SCENES["aligned som"]())
+    on_the_grid = (view.positions - view.terrain.origin) @ np.linalg.inv(view.terrain.steps)
+    assert on_the_grid.round().tolist() == [[0, 0], [2, 1], [1, 0]] * 50
+    assert len(np.unique(view.positions.round(3), axis=0)) == 150
+
+
+def test_only_groups_with_a_region_of_their_own_get_a_signpost():
+    random = np.random.default_rng(0)
+    places = random.normal(size=(900, 2)) + np.repeat([[9, 0], [0, 0], [0, 0]], 300, axis=0)
+    view = view_of(scene_of(places, labels=["apart"] * 300 + list("abcdef") * 100))
+    rows = view.signposts(coloring(view.points, "label"), view.positions)
+    assert [view.points.labels[row] for row in rows] == ["apart"]
+
+
+@settings(derandomize=True, deadline=None, max_examples=30)
+@given(seed=st.integers(0, 999), count=st.integers(1, 60), spread=st.sampled_from([0, 10, 100]))
+def test_names_cover_neither_each_other_nor_a_point(seed, count, spread):
+    random = np.random.default_rng(seed)
+    anchors = 100 + random.uniform(-spread, spread, (count, 2))
+    sizes = np.column_stack([random.uniform(5, 60, count), np.full(count, 8)])
+    frame = np.array([[0, 0], [200, 200]])
+    placed = place_names(anchors, np.full(count, 3), sizes, frame, [2, 10])
+    boxes = [(center - sizes[k] / 2, center + sizes[k] / 2) for k, center, _ in placed]
+    assert boxes
+    for low, high in boxes:
+        assert low.min() >= 0
+        assert high.max() <= 200
+        assert not ((low < anchors) & (anchors < high)).all(axis=1).any()
+    for (low, high), (other_low, other_high) in combinations(boxes, 2):
+        assert (high <= other_low + 1e-9).any() or (other_high <= low + 1e-9).any()
