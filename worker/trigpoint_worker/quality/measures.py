@@ -44,7 +44,7 @@ def _measure(table: Table, model: Model, errors: Vector, count: int) -> Report:
         gaps = _monotone_fit(drawn, model.recipe.options.get("ties") or "primary") - drawn.e
         if len(drawn) < report.pairs:
             scope += f"; stress_1 and the worst pairs over {len(drawn):,} of these"
-        stress_1 = math.sqrt(_ratio(gaps @ gaps, drawn.e @ drawn.e))
+        stress_1 = math.sqrt(_ratio(np.dot(gaps, gaps), np.dot(drawn.e, drawn.e)))
         report, worst = replace(report, stress_1=stress_1, scope=scope), drawn.worst(gaps)
     report = replace(
         report,

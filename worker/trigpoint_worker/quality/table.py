@@ -9,15 +9,19 @@ from trigpoint_worker.block import Block
 from trigpoint_worker.kernels.quality import squared_distances
 from trigpoint_worker.model import Model
 from trigpoint_worker.spaces import Space
+from trigpoint_worker.spaces.measured import MeasuredSpace
 
 _MOST_OBJECTS = 6_000
+_MOST_NANOSECONDS = 2e10
 
 
 def sample_size(model: Model, count: int) -> int:
     """How many of `count` stored objects to measure."""
     if model.space.precomputed:
         return min(count, _MOST_OBJECTS, max(_MOST_OBJECTS**2 // len(model.landmarks), 1))
-    return min(count, _MOST_OBJECTS)
+    # Long sequences and large shapes are slow to compare, so fewer of them are.
+    effort = model.space.effort if isinstance(model.space, MeasuredSpace) else model.width / 20
+    return min(count, _MOST_OBJECTS, max(int((_MOST_NANOSECONDS / max(effort, 1)) ** 0.5), 100))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class Table:
     @classmethod
     def of(cls, objects: Block, model: Model, coordinates: Matrix) -> "Table":
         objects = model.prepare(objects)
-        ids = [objects.id_of(row) for row in range(len(objects))]
+        ids = objects.all_ids()
         if model.space.precomputed:
             space, column_ids = replace(model.space, double=True), model.landmark_ids
             column_of = {id_: column for column, id_ in enumerate(column_ids)}

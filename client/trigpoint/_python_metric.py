@@ -1,0 +1,179 @@
+"""A Python function as the metric. It runs here, on only the pairs that a map needs."""
+
+import math
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from trigpoint._errors import InvalidInput
+from trigpoint._objects import Distances
+from trigpoint._refusals import public_errors
+
+Metric = Callable[[Any, Any], Any]
+Report = Callable[[int, int], None]
+"""Is told how many calls are done, and of how many."""
+
+_Index = NDArray[np.int64]
+_SECONDS_BETWEEN_REPORTS = 0.05
+
+
+def distances_to_fit(
+    objects: Sequence[Any],
+    metric: Metric,
+    ids: list[str],
+    landmarks: int | str | Sequence[str],
+    dims: int | str | None,
+    selection: str | None,
+    seed: int,
+    report: Report,
+) -> Distances:
+    """Choose r landmarks and measure all n objects against them, in at most 1.2·n·r calls."""
+    size = len(objects)
+    if len(ids) != size:
+        raise InvalidInput(f"{len(ids)} ids for {size} objects")
+    if len(positions := {id_: row for row, id_ in enumerate(ids)}) < size:
+        raise InvalidInput(f"the id {Counter(ids).most_common(1)[0][0]!r} is used twice")
+    count, listed = _landmark_count(size, landmarks, dims, selection, seed)
+    for id_ in listed or ():
+        if id_ not in positions:
+            raise InvalidInput(f"the landmark {id_!r} is not among the ids of the objects")
+
+    calls = _Calls(metric, size * count - count * (count + 1) // 2, report)
+    pairs = _Pairs(list(objects), [repr(id_) for id_ in ids], calls)
+    if listed is None:
+        chosen = np.sort(_choose(pairs, size, count, selection or "auto", seed))
+    else:
+        chosen = np.array([positions[id_] for id_ in listed])
+    matrix = np.column_stack([pairs.column(landmark) for landmark in chosen.tolist()])
+    calls.finish()
+    return Distances(matrix, ids, [ids[landmark] for landmark in chosen])
+
+
+def distances_to_place(
+    objects: Sequence[Any],
+    metric: Metric,
+    landmark_ids: Sequence[str],
+    landmark_objects: Mapping[str, Any],
+    report: Report,
+) -> Distances:
+    """One call for each object and landmark."""
+    landmarks = []
+    for id_ in landmark_ids:
+        try:
+            landmarks.append((landmark_objects[id_], f"the landmark {id_!r}"))
+        except KeyError:
+            raise InvalidInput(
+                f"the landmark {id_!r} is not in landmark_objects, which must give the object for "
+                "each of the map's landmark_ids"
+            ) from None
+    matrix = np.empty((len(objects), len(landmarks)))
+    calls = _Calls(metric, matrix.size, report)
+    for row, new in enumerate(objects):
+        name = f"row {row}"
+        matrix[row] = [calls.measure(new, landmark, name, other) for landmark, other in landmarks]
+    calls.finish()
+    return Distances(matrix, columns=list(landmark_ids))
+
+
+class _Calls:
+    """Calls the metric, checks what it returns and reports the progress."""
+
+    def __init__(self, metric: Metric, expected: int, report: Report) -> None:
+        self._metric, self._expected, self._report = metric, expected, report
+        self._done, self._report_at = 0, 0.0
+
+    def measure(self, a: Any, b: Any, name_of_a: str, name_of_b: str) -> float:
+        result = self._metric(a, b)
+        distance = result if type(result) is float else _as_number(result)
+        if not 0 <= distance < math.inf:
+            raise InvalidInput(
+                f"the metric returned {repr(result)[:60]} for {name_of_a} and {name_of_b}: "
+                "it must return a finite number, 0 or more"
+            )
+        self._done += 1
+        if (now := time.monotonic()) >= self._report_at:
+            self._report_at = now + _SECONDS_BETWEEN_REPORTS
+            self._report(self._done, max(self._done, self._expected))
+        return distance
+
+    def finish(self) -> None:
+        self._report(self._done, self._done)
+
+
+def _as_number(result: Any) -> float:
+    if isinstance(result, str | bytes | complex | np.complexfloating):
+        return math.nan
+    try:
+        return float(result)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+class _Pairs:
+    """The distances among the objects, each measured once, when it is first asked for."""
+
+    def __init__(self, objects: list[Any], names: list[str], calls: _Calls) -> None:
+        self._objects, self._names, self._calls = objects, names, calls
+        self._columns: dict[int, NDArray[np.float64]] = {}
+        self._single: defaultdict[int, dict[int, float]] = defaultdict(dict)
+
+    def between(self, rows: _Index, columns: _Index) -> NDArray[np.float64]:
+        if len(columns) == len(self._objects):
+            return np.array([self.column(i)[columns] for i in rows.tolist()])
+        return np.array([[self._one(i, j) for j in columns.tolist()] for i in rows.tolist()])
+
+    def column(self, j: int) -> NDArray[np.float64]:
+        if j not in self._columns:
+            known = {i: column[j] for i, column in self._columns.items()} | self._single[j] | {j: 0}
+            everyone = range(len(self._objects))
+            values = [known[i] if i in known else self._measure(i, j) for i in everyone]
+            self._columns[j] = np.array(values, np.float64)
+        return self._columns[j]
+
+    def _one(self, i: int, j: int) -> float:
+        if i in self._columns or j in self._columns:
+            return float(self._columns[i][j] if i in self._columns else self._columns[j][i])
+        if j not in self._single[i]:
+            self._single[i][j] = self._single[j][i] = 0.0 if i == j else self._measure(i, j)
+        return self._single[i][j]
+
+    def _measure(self, i: int, j: int) -> float:
+        objects, names = self._objects, self._names
+        return self._calls.measure(objects[i], objects[j], names[i], names[j])
+
+
+def _landmark_count(
+    size: int, landmarks: Any, dims: int | str | None, selection: str | None, seed: int
+) -> tuple[int, list[str] | None]:
+    """By the service's own rules, so that what it would refuse is refused before any call."""
+    from trigpoint_worker.recipe import Recipe
+
+    word = landmarks if isinstance(landmarks, str) else None
+    count = int(landmarks) if isinstance(landmarks, Integral) else None
+    if word not in (None, "auto", "all") or not (count is not None or np.iterable(landmarks)):
+        raise InvalidInput(
+            f"landmarks must be a count, a list of ids, 'all' or 'auto', not {landmarks!r}"
+        )
+    listed = [str(id_) for id_ in landmarks] if word is None and count is None else None
+    axes = None if dims is None or dims == "auto" else int(dims)
+    options = {"selection": selection}
+    recipe = Recipe("linear", axes, None, count, listed, word == "all", seed, options)
+    with public_errors():
+        recipe.verify()
+        return recipe.landmarks_among(size, precomputed=False), listed
+
+
+def _choose(pairs: _Pairs, size: int, count: int, selection: str, seed: int) -> _Index:
+    from trigpoint_worker.landmarks import farthest_first, k_centers, reserved_for_outliers
+
+    rng = np.random.default_rng(seed)
+    if selection == "k-centers" and count < size:
+        return k_centers(pairs.between, size, count, rng, moves=count // 10)
+    outliers = reserved_for_outliers(count) if selection == "auto" and count < size else 0
+    drawn = rng.choice(size, count - outliers, replace=False)
+    return farthest_first(pairs.between, size, drawn, outliers) if outliers else drawn

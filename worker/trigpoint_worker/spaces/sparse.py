@@ -1,0 +1,120 @@
+"""Every vector metric, for sparse vectors that are too wide to make dense."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+
+from trigpoint_worker.arrays import Index, Matrix, Vector, frozen
+from trigpoint_worker.block import Block
+from trigpoint_worker.kernels import sparse
+from trigpoint_worker.kernels.sparse import Rows, combine_differences
+from trigpoint_worker.spaces.base import require_finite
+from trigpoint_worker.spaces.euclidean import require_direction
+from trigpoint_worker.spaces.measured import MeasuredSpace, bray_curtis, power_of_two
+
+_ANGLES = ("cosine", "correlation")
+
+
+@dataclass(frozen=True, eq=False)
+class SparseSpace(MeasuredSpace):
+    tag = "sparse"
+
+    landmarks: Annotated[Block, "landmarks"]
+
+    @classmethod
+    def anchor(cls, landmarks: Block, metric: str, double: bool) -> Self:
+        stored = _nonzeros(landmarks)
+        largest = 0 if metric == "hamming" else float(np.abs(stored.values).max(initial=0))
+        return cls(metric, 1.0, double, power_of_two(largest), stored).calibrated(landmarks)
+
+    @classmethod
+    def check(cls, objects: Block, metric: str) -> None:
+        require_finite(objects)
+        if metric in _ANGLES:
+            require_direction(objects, metric)
+
+    @property
+    def effort(self) -> float:
+        filled = len(self.landmarks.values) / len(self.landmarks)
+        return filled * (10 if self.metric == "chebyshev" else 0.2)
+
+    def measure(self, objects: Block) -> Matrix:
+        rows = self._normalized(_nonzeros(objects))
+        if self.metric in _ANGLES:
+            return self._combine(rows, sparse.SQUARES) / 2
+        if self.metric == "euclidean":
+            return np.sqrt(self._combine(rows, sparse.SQUARES))
+        if self.metric == "chebyshev":
+            return self._combine(rows, sparse.LARGEST)
+        if self.metric == "hamming":
+            return self._combine(rows, sparse.UNEQUAL) / self.landmarks.width
+        differences = self._combine(rows, sparse.ABSOLUTES)
+        if self.metric == "cityblock":
+            return differences
+        if self.metric == "jaccard":
+            sizes = np.diff(rows.offsets)[:, None] + np.diff(self._rows.offsets)
+            return np.asarray(differences / np.maximum((sizes + differences) / 2, 1))
+        sums = self._combine(rows._replace(values=frozen(-rows.values)), sparse.ABSOLUTES)
+        return bray_curtis(differences, sums, objects)
+
+    def verify(self) -> None:
+        super().verify()
+        if not (self.landmarks.kind == "vectors" and self.landmarks.is_sparse):
+            raise ValueError("its landmarks are not sparse vectors")
+
+    def _combine(self, rows: Rows, how: int) -> Matrix:
+        columns, by_column = self._by_column
+        slots = np.searchsorted(columns[:-1], rows.indices)
+        slots[columns[slots] != rows.indices] = -1
+        width = self.landmarks.width
+        return combine_differences(rows, frozen(slots), self._rows, by_column, width, how)
+
+    def _normalized(self, objects: Block) -> Rows:
+        assert objects.offsets is not None
+        assert objects.indices is not None
+        values, means = objects.values, np.zeros(len(objects))
+        if self.metric in _ANGLES:
+            values, means = _of_length_one(objects, centred=self.metric == "correlation")
+        else:
+            values = np.ones(len(values)) if self.metric == "jaccard" else values / self.spread
+        return Rows(*map(frozen, (objects.offsets, objects.indices, values, means)))
+
+    @cached_property
+    def _rows(self) -> Rows:
+        return self._normalized(_nonzeros(self.landmarks))
+
+    @cached_property
+    def _by_column(self) -> tuple[Index, Rows]:
+        """The columns that any landmark fills, then −1; and for each, the landmarks that do."""
+        rows = self._rows
+        order = np.argsort(rows.indices, kind="stable")
+        columns, starts = np.unique(rows.indices[order], return_index=True)
+        owners = _owners(rows.offsets)[order]
+        parts = np.append(starts, len(order)), owners, rows.values[order], np.zeros(len(columns))
+        return np.append(columns, -1), Rows(*map(frozen, parts))
+
+
+def _nonzeros(objects: Block) -> Block:
+    """Dense or sparse vectors in one form: sparse, float64, and with no stored zero."""
+    rows = objects.sparse().astype(np.float64, copy=True)
+    rows.eliminate_zeros()
+    return Block.of_rows("vectors", rows)
+
+
+def _owners(offsets: Index) -> Index:
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def _of_length_one(objects: Block, centred: bool) -> tuple[Vector, Vector]:
+    """The values and the mean of each row, scaled so that their difference has length 1."""
+    assert objects.offsets is not None
+    owners, count, width = _owners(objects.offsets), len(objects), objects.width
+    largest = np.zeros(count)
+    np.maximum.at(largest, owners, np.abs(objects.values))
+    values = objects.values / largest[owners]
+    means = np.bincount(owners, values, count) / width if centred else np.zeros(count)
+    empty = width - np.diff(objects.offsets)
+    lengths = np.sqrt(np.bincount(owners, (values - means[owners]) ** 2, count) + empty * means**2)
+    return values / lengths[owners], means / lengths
