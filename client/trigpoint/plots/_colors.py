@@ -13,10 +13,10 @@ from trigpoint.plots._units import Unit
 
 COLORS = ("label", "error", "novelty", "batch")
 
-# Paul Tol's "muted" scheme for colour-blind readers, and a blue to make it ten.
+# Paul Tol's "muted" scheme for colour-blind readers, and an amber to make it ten.
 PALETTE = (
     *("#332288", "#CC6677", "#44AA99", "#DDCC77", "#882255"),
-    *("#88CCEE", "#117733", "#3377EE", "#AA4499", "#999933"),
+    *("#88CCEE", "#117733", "#FFAA00", "#AA4499", "#999933"),
 )
 # Viridis from light to dark, so that the points to worry about stand out on white.
 RAMP = ("#DDE318", "#90D743", "#4AC16D", "#20A386", "#25848E", "#31688E", "#414487", "#440154")

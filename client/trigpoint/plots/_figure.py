@@ -99,14 +99,14 @@ def _draw_charts(figure: Figure, view: View) -> bool:
     if spectrum:
         _draw_spectrum(add_chart("Spectrum", spectrum.caption), spectrum)
     elif shepard and view.scene.quality:
-        _write_measures(figure, view.scene.quality)
+        _write_measures(figure, view.scene.quality, to_scale=shepard.diagonal)
     return bool(shepard or spectrum)
 
 
-def _write_measures(figure: Figure, quality: Quality) -> None:
+def _write_measures(figure: Figure, quality: Quality, *, to_scale: bool) -> None:
     measures = {
-        "stress": quality.stress,
-        "Sammon stress": quality.sammon_stress,
+        "stress": quality.stress if to_scale else None,
+        "Sammon stress": quality.sammon_stress if to_scale else None,
         "stress-1": quality.stress_1,
         "alienation": quality.alienation,
         "trustworthiness": quality.trustworthiness,

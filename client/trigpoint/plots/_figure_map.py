@@ -173,7 +173,7 @@ def _draw_points(
     # Unlabelled points go underneath, where they cannot hide the few that have a label.
     absent = (rgba == to_rgba_array(ABSENT)).all(axis=1)
     order = order[np.argsort(~absent[order], kind="stable")]
-    opacity = 1 if few else 0.5 if NEWCOMER in marked else 0.75
+    opacity = 1 if few else 0.62 if NEWCOMER in marked else 0.8
     scatter(
         order[~np.isin(view.roles[order], marked)],
         FITTED,

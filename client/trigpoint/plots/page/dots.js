@@ -6,9 +6,12 @@ const SHADES = 128;
 
 const toRgb = (color) => [1, 3, 5].map((at) => parseInt(color.slice(at, at + 2), 16));
 
-/** A short table of colours, and each point's position in it. */
+/** A short table of colours, each point's position in it, and the position of grey. */
 function paintFor(coloring, { ramp, absent }) {
-  if (coloring.codes) return { table: coloring.colors.map(toRgb), codes: coloring.codes };
+  if (coloring.codes) {
+    const { colors, codes } = coloring;
+    return { table: colors.map(toRgb), codes, absent: colors.indexOf(absent) };
+  }
   const stops = ramp.map(toRgb);
   const table = Array.from({ length: SHADES }, (_, shade) => {
     const at = (shade / SHADES) * (stops.length - 1);
@@ -18,7 +21,7 @@ function paintFor(coloring, { ramp, absent }) {
   const codes = Int32Array.from(coloring.values, (value) =>
     Number.isNaN(value) ? SHADES : clamp((value / coloring.top) * SHADES, 0, SHADES - 1),
   );
-  return { table: [...table, toRgb(absent)], codes };
+  return { table: [...table, toRgb(absent)], codes, absent: SHADES };
 }
 
 /** Smaller as the frame fills up. */
@@ -31,9 +34,18 @@ const growth = (weight = 0) => 1 + 1.5 * Math.sqrt(weight);
 
 function traceShape(pen, role, x, y, r) {
   if (role === LANDMARK) {
-    trace(pen, [[x, y - 1.3 * r], [x + 1.2 * r, y + 0.9 * r], [x - 1.2 * r, y + 0.9 * r]]);
+    trace(pen, [
+      [x, y - 1.3 * r],
+      [x + 1.2 * r, y + 0.9 * r],
+      [x - 1.2 * r, y + 0.9 * r],
+    ]);
   } else if (role === NEWCOMER) {
-    trace(pen, [[x, y - 1.3 * r], [x + 1.3 * r, y], [x, y + 1.3 * r], [x - 1.3 * r, y]]);
+    trace(pen, [
+      [x, y - 1.3 * r],
+      [x + 1.3 * r, y],
+      [x, y + 1.3 * r],
+      [x - 1.3 * r, y],
+    ]);
   } else {
     pen.beginPath();
     pen.arc(x, y, r, 0, 2 * Math.PI);
@@ -41,10 +53,11 @@ function traceShape(pen, role, x, y, r) {
   pen.closePath();
 }
 
-function drawDots(pen, rows, { xs, ys, paint, weights }, { radius, opacity, role = FITTED }) {
+function drawDots(pen, rows, { xs, ys, paint, weights }, { radius, opacity = 1, role = FITTED }) {
   if (rows.length > MOST_SHAPES) return drawCrowd(pen, rows, { xs, ys, paint }, radius, opacity);
   pen.globalAlpha = opacity;
-  const outline = (strokeStyle, lineWidth) => Object.assign(pen, { strokeStyle, lineWidth }).stroke();
+  const outline = (strokeStyle, lineWidth) =>
+    Object.assign(pen, { strokeStyle, lineWidth }).stroke();
   for (const row of rows) {
     traceShape(pen, role, xs[row], ys[row], radius * growth(weights[row]));
     // The pale rim sets a newcomer's dark outline off from dark neighbours.

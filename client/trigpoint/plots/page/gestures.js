@@ -38,7 +38,8 @@ function wireGestures(map) {
     const otherFinger = [...pressed.values()].find((place) => place !== from);
     pressed.set(event.pointerId, to);
     travelled += apart(from, to);
-    if (otherFinger) zoom((apart(to, otherFinger) + 1) / (apart(from, otherFinger) + 1), otherFinger);
+    if (otherFinger)
+      zoom((apart(to, otherFinger) + 1) / (apart(from, otherFinger) + 1), otherFinger);
     else drag(to[0] - from[0], to[1] - from[1], event);
   });
   canvas.addEventListener("lostpointercapture", (event) => pressed.delete(event.pointerId));
@@ -48,11 +49,15 @@ function wireGestures(map) {
     map.pinned = map.rowAt(placeOf(event));
     map.describe(null);
   });
-  canvas.addEventListener("wheel", (event) => {
-    event.preventDefault();
-    const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
-    zoom(Math.exp(-pixels / (event.ctrlKey ? 100 : 400)), placeOf(event)); // ctrl: a touchpad's pinch
-  }, { passive: false });
+  canvas.addEventListener(
+    "wheel",
+    (event) => {
+      event.preventDefault();
+      const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 30);
+      zoom(Math.exp(-pixels / (event.ctrlKey ? 100 : 400)), placeOf(event)); // ctrl: a touchpad's pinch
+    },
+    { passive: false },
+  );
   canvas.addEventListener("keydown", (event) => {
     if (event.ctrlKey || event.metaKey || event.altKey) return;
     if (event.key in ARROWS) drag(...ARROWS[event.key], event);

@@ -2,7 +2,9 @@
 
 function drawFlatAxes(pen, frame, camera, data) {
   const range = (axis, pixels) =>
-    [-0.5, 0.5].map((side) => data.center[axis] + camera.target[axis] + (side * pixels) / camera.scale);
+    [-0.5, 0.5].map(
+      (side) => data.center[axis] + camera.target[axis] + (side * pixels) / camera.scale,
+    );
   const [across, up] = camera.axes;
   drawAxisAcross(pen, frame, range(across, frame.width), data.axisTitles[across]);
   if (data.axisTitles[up]) drawAxisUp(pen, frame, range(up, frame.height), data.axisTitles[up]);
@@ -51,10 +53,18 @@ function terrainCorners(data) {
 }
 
 function drawTerrain(pen, camera, data) {
-  const corners = [[-0.5, -0.5], [0.5, -0.5], [0.5, 0.5], [-0.5, 0.5]];
+  const corners = [
+    [-0.5, -0.5],
+    [0.5, -0.5],
+    [0.5, 0.5],
+    [-0.5, 0.5],
+  ];
   data.terrain.heights.forEach((row, i) =>
     row.forEach((height, j) => {
-      trace(pen, corners.map(([di, dj]) => camera.toScreen(onTerrain(data, i + di, j + dj))));
+      trace(
+        pen,
+        corners.map(([di, dj]) => camera.toScreen(onTerrain(data, i + di, j + dj))),
+      );
       pen.fillStyle = `rgb(154 161 172 / ${0.08 + 0.92 * height})`;
       pen.fill();
     }),

@@ -48,12 +48,17 @@ function showLegend(map, coloring) {
 
 function showRoles(map) {
   const { roles } = map.data;
-  const entries = [[LANDMARK, "landmark", "△"], [NEWCOMER, "added", "◇"]].map(
-    ([role, name, shape]) => {
-      const test = (row) => roles[row] === role;
-      const count = select(map.order, test).length;
-      return { name, count, swatch: element("span", "swatch", shape), test };
-    },
+  const entries = [
+    [LANDMARK, "landmark", "△"],
+    [NEWCOMER, "added", "◇"],
+  ].map(([role, name, shape]) => {
+    const test = (row) => roles[row] === role;
+    const count = split(map.order, test)[0].length;
+    return { name, count, swatch: element("span", "swatch", shape), test };
+  });
+  showChoices(
+    byId("roles"),
+    map,
+    entries.filter(({ count }) => count > 0),
   );
-  showChoices(byId("roles"), map, entries.filter(({ count }) => count > 0));
 }

@@ -28,12 +28,13 @@ function wireView(map) {
 }
 
 function showFit(map) {
-  const { summary, worst, ids } = map.data;
+  const { summary, worst, ids, colorings } = map.data;
   byId("summary").textContent = summary;
   byId("summary").parentElement.hidden = !summary;
   const rows = worst.map((id) => ids.indexOf(id)).filter((row) => row >= 0);
   if (rows.length === 0) return;
-  byId("worst").append(element("p", "", "These fit worst:"), ...rows.map((row) => pointRow(map, row)));
+  const lines = rows.map((row) => pointRow(map, row, colorings.error));
+  byId("worst").append(element("p", "", "The largest errors:"), ...lines);
 }
 
 const map = new MapView(byId("map"), await readData());

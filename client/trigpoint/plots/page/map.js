@@ -3,6 +3,7 @@
 const MOST_WHILE_MOVING = 100_000;
 const SETTLE_MILLISECONDS = 150;
 const REACH_PIXELS = 14;
+const FADED = [226, 229, 233];
 
 class MapView {
   constructor(canvas, data) {
@@ -11,7 +12,9 @@ class MapView {
     this.data = data;
     this.columns = [0, 1, 2].map((axis) => data.positions[axis] ?? new Float32Array(count));
     const corners = data.terrain && terrainCorners(data);
-    this.box = boxAround(corners ? [0, 1, 2].map((k) => corners.map((c) => c[k] ?? 0)) : this.columns);
+    this.box = boxAround(
+      corners ? [0, 1, 2].map((k) => corners.map((c) => c[k] ?? 0)) : this.columns,
+    );
     this.order = shuffled(count);
     this.xs = new Float32Array(count);
     this.ys = new Float32Array(count);
@@ -115,44 +118,51 @@ class MapView {
 
   #rowsInView(most) {
     const { frame, camera, columns } = this;
-    const rows = select(this.order, (row) => this.#isInView(row, frame)).subarray(0, most);
+    const rows = split(this.order, (row) => this.#isInView(row, frame))[0].subarray(0, most);
     if (!camera.solid || rows.length > MOST_SHAPES) return rows;
     const nearness = (row) => dot(camera.near, [columns[0][row], columns[1][row], columns[2][row]]);
     return rows.sort((a, b) => nearness(a) - nearness(b));
   }
 
-  #drawPoints(pen, rows) {
-    const { roles, mostMarked, mostNamed, terrain, absent } = this.data;
-    const radiusFor = (some) => dotRadius(some.length, this.frame) * (terrain ? 0.7 : 1);
+  #passes() {
     const tests = [...this.filters.values()];
-    const passes = (row) => tests.every((test) => test(row));
+    return (row) => tests.every((test) => test(row));
+  }
+
+  #drawPoints(pen, rows) {
+    const { roles, mostMarked, mostNamed, terrain } = this.data;
+    const radiusFor = (some) => dotRadius(some.length, this.frame) * (terrain ? 0.7 : 1);
     let radius = radiusFor(rows);
-    if (tests.length) {
-      const paint = { table: [toRgb(absent)], codes: new Uint8Array(roles.length) };
-      drawDots(pen, select(rows, (row) => !passes(row)), { ...this, paint }, { radius, opacity: 0.4 });
-      rows = select(rows, passes);
-      radius = Math.min(radiusFor(rows), radius + 2);
+    if (this.filters.size) {
+      const [chosen, faded] = split(rows, this.#passes());
+      const paint = { table: [FADED], codes: new Uint8Array(roles.length) };
+      drawDots(pen, faded, { ...this, paint }, { radius, opacity: 0.7 });
+      [rows, radius] = [chosen, radiusFor(chosen)];
     }
     Object.assign(this, { inView: rows, radius });
-    // Landmarks and newcomers are outlined once few enough of them are in view.
-    const layers = [LANDMARK, NEWCOMER]
-      .map((role) => [role, select(rows, (row) => roles[row] === role)])
-      .filter(([, members]) => members.length <= mostMarked);
-    const marked = layers.map(([role]) => role);
-    const plain = select(rows, (row) => !marked.includes(roles[row]));
-    const behindNewcomers = layers.some(([role, members]) => role === NEWCOMER && members.length);
-    const opacity = rows.length <= mostNamed ? 1 : behindNewcomers ? 0.55 : 0.8;
-    drawDots(pen, plain, this, { radius, opacity });
-    for (const [role, members] of layers) {
-      drawDots(pen, members, this, { radius: Math.max(radius, 2.5), opacity: 1, role });
+    // Landmarks and newcomers get their own shapes once few enough of them are in view.
+    const markedAs = (role) => {
+      const [members, others] = split(rows, (row) => roles[row] === role);
+      if (members.length > mostMarked) return [];
+      rows = others;
+      return members;
+    };
+    const [landmarks, newcomers] = [markedAs(LANDMARK), markedAs(NEWCOMER)];
+    const opacity = this.inView.length <= mostNamed ? 1 : newcomers.length ? 0.62 : 0.8;
+    // Unlabelled points go underneath, where they cannot hide the few that have a label.
+    const { codes, absent } = this.paint;
+    for (const layer of split(rows, (row) => codes[row] === absent)) {
+      drawDots(pen, layer, this, { radius, opacity });
     }
+    drawDots(pen, landmarks, this, { radius: Math.max(radius, 1.8), role: LANDMARK });
+    drawDots(pen, newcomers, this, { radius: Math.max(radius, 2.5), role: NEWCOMER });
   }
 
   #writeNames(pen) {
     const { data, xs, ys, inView, coloring, weights, frame } = this;
     const names = new Names(pen, frame);
-    const tests = [...this.filters.values()];
-    const shows = (row) => this.#isInView(row, frame) && tests.every((test) => test(row));
+    const passes = this.#passes();
+    const shows = (row) => this.#isInView(row, frame) && passes(row);
     const few = inView.length <= data.mostNamed;
     for (const row of few ? [] : (coloring.signposts ?? []).filter(shows)) {
       names.writeSignpost(valueIn(coloring, row), xs[row], ys[row]);
@@ -166,12 +176,15 @@ class MapView {
   }
 }
 
-/** Like `rows.filter(test)`, which is several times slower on a million rows. */
-function select(rows, test) {
-  const chosen = new Int32Array(rows.length);
+/** The rows that pass a test, and the others. `filter` is several times slower on a million. */
+function split(rows, test) {
+  const [passed, failed] = [new Int32Array(rows.length), new Int32Array(rows.length)];
   let count = 0;
-  for (let k = 0; k < rows.length; k++) if (test(rows[k])) chosen[count++] = rows[k];
-  return chosen.subarray(0, count);
+  for (let k = 0; k < rows.length; k++) {
+    if (test(rows[k])) passed[count++] = rows[k];
+    else failed[k - count] = rows[k];
+  }
+  return [passed.subarray(0, count), failed.subarray(0, rows.length - count)];
 }
 
 /** A fixed shuffle, so that the group that came last does not hide the others. */

@@ -26,10 +26,14 @@ class Names {
     if (!box) return;
     if (box.gap > radius + 10) {
       Object.assign(pen, { strokeStyle: MUTED, lineWidth: 0.6 });
-      drawLine(pen, [x, y], [
-        clamp(x, box.x - box.halfWidth, box.x + box.halfWidth),
-        clamp(y, box.y - box.halfHeight, box.y + box.halfHeight),
-      ]);
+      drawLine(
+        pen,
+        [x, y],
+        [
+          clamp(x, box.x - box.halfWidth, box.x + box.halfWidth),
+          clamp(y, box.y - box.halfHeight, box.y + box.halfHeight),
+        ],
+      );
     }
     Object.assign(pen, { strokeStyle: "#ffffffcc", lineWidth: 3, fillStyle: INK });
     pen.strokeText(text, box.x, box.y);

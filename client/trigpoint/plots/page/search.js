@@ -23,10 +23,10 @@ function describeMatches(count, { ids, total }) {
   return `${found} among ${scope}. The other ${formatCount(total - ids.length)} were not searched.`;
 }
 
-function pointRow(map, row) {
-  const { ids, colorings } = map.data;
-  const label = colorings.label ? shorten(valueIn(colorings.label, row), 16) : "";
-  return listRow(ids[row], label, () => map.reveal(row));
+/** A line that leads to a point, with its value in one of the colourings. */
+function pointRow(map, row, coloring) {
+  const note = coloring ? shorten(valueIn(coloring, row), 16) : "";
+  return listRow(map.data.ids[row], note, () => map.reveal(row));
 }
 
 function wireSearch(map) {
@@ -40,7 +40,10 @@ function wireSearch(map) {
     rows = searching ? findRows(input.value, data.ids, (foldedIds ??= data.ids.map(fold))) : [];
     byId("results").hidden = !searching;
     byId("found").textContent = describeMatches(rows.length, data);
-    byId("matches").replaceChildren(...rows.slice(0, MOST_LISTED).map((row) => pointRow(map, row)));
+    const listed = rows
+      .slice(0, MOST_LISTED)
+      .map((row) => pointRow(map, row, data.colorings.label));
+    byId("matches").replaceChildren(...listed);
     const matches = new Uint8Array(data.ids.length);
     for (const row of rows) matches[row] = 1;
     map.pinned = rows.length === 1 ? rows[0] : null;
