@@ -18,6 +18,7 @@ class Entry(NamedTuple):
 
 _ANGULAR = ("euclidean", "cosine", "correlation")
 _COLUMNWISE = ("cityblock", "chebyshev", "braycurtis", "jaccard", "hamming")
+_CONVERSIONS = ("one-minus", "max-minus", "inverse", "gower", "log")
 _EDITS = (
     "levenshtein",
     "damerau-levenshtein",
@@ -39,7 +40,7 @@ SPACES = {
     "strings": Entry("StringSpace", "strings", _EDITS),
     "shapes": Entry("ShapeSpace", "shapes", ("modified-hausdorff", "hausdorff")),
     "links": Entry("LinkSpace", "network", ("links",)),
-    "similarities": Entry("SimilaritySpace", "network", ("one-minus", "inverse", "gower", "log")),
+    "similarities": Entry("SimilaritySpace", "network", _CONVERSIONS),
 }
 
 _WIDEST_DENSE = 2048

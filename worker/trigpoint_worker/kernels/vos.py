@@ -1,0 +1,230 @@
+"""VOS's energy, Σ(a + ε)·e^A / A − Σe^R / R: of all nodes together, and of one newcomer.
+
+Coordinates are axes × nodes. A term's slope is its derivative by e, divided by e.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trigpoint_worker.arrays import Index, Matrix, Vector
+from trigpoint_worker.kernels import kernel
+from trigpoint_worker.kernels.roots import inverse_root
+
+# Added to every squared distance, so that points which coincide have a finite energy.
+_SOFTENING = 1e-24
+_MOST_STEPS = 200
+_SETTLED = 1e-7
+
+
+class Law(NamedTuple):
+    attraction: float
+    repulsion: float
+    cohesion: float
+    """ε."""
+
+
+@kernel
+def _term(square: float, exponent: float) -> tuple[float, float]:
+    """e^p / p, or ln e for p = 0, and its slope."""
+    if exponent == 2:
+        return square / 2, 1.0
+    if exponent == 0:
+        return np.log(square) / 2, 1 / square
+    if exponent == 1:
+        power = np.sqrt(square)
+    elif exponent == -1:
+        power = 1 / np.sqrt(square)
+    elif exponent == -2:
+        power = 1 / square
+    else:
+        power = square ** (exponent / 2)
+    return power / exponent, power / square
+
+
+@kernel
+def _crowd_terms(point: Vector, axes: Matrix, start: int, slopes: Vector, law: Law) -> float:
+    """The energy between a point and `len(slopes)` nodes from `start` on, but for their links."""
+    slopes[:] = _SOFTENING
+    for axis in range(len(axes)):
+        here, others = point[axis], axes[axis, start:]
+        for j in range(len(slopes)):
+            slopes[j] += (here - others[j]) * (here - others[j])
+    energy, cohesion = 0.0, law.cohesion
+    if law.attraction == 2 and law.repulsion == 1:  # apart, so that it vectorises
+        for j in range(len(slopes)):
+            inverse = 1 / np.sqrt(slopes[j])
+            energy += slopes[j] * (cohesion / 2 - inverse)
+            slopes[j] = cohesion - inverse
+        return energy
+    for j in range(len(slopes)):
+        push, push_slope = _term(slopes[j], law.repulsion)
+        pull, pull_slope = _term(slopes[j], law.attraction) if cohesion else (0.0, 0.0)
+        energy += cohesion * pull - push
+        slopes[j] = cohesion * pull_slope - push_slope
+    return energy
+
+
+@kernel
+def _link_terms(
+    point: Vector, axes: Matrix, ends: Index, strengths: Vector, exponent: float, gradient: Vector
+) -> float:
+    """The energy of one node's links. Its gradient is added to `gradient`."""
+    energy = 0.0
+    if exponent == 2:
+        for axis in range(len(axes)):
+            here, others, pull = point[axis], axes[axis], 0.0
+            for link in range(len(ends)):
+                step = here - others[ends[link]]
+                pull += strengths[link] * step
+                energy += strengths[link] * step * step
+            gradient[axis] += pull
+        return energy / 2
+    for link in range(len(ends)):
+        square = _SOFTENING
+        for axis in range(len(axes)):
+            square += (point[axis] - axes[axis, ends[link]]) ** 2
+        term, slope = _term(square, exponent)
+        energy += strengths[link] * term
+        for axis in range(len(axes)):
+            gradient[axis] += strengths[link] * slope * (point[axis] - axes[axis, ends[link]])
+    return energy
+
+
+@kernel
+def link_energy(
+    axes: Matrix,
+    first: int,
+    offsets: Index,
+    ends: Index,
+    strengths: Vector,
+    exponent: float,
+    gradient: Matrix,
+) -> float:
+    """Half the energy of the links of the nodes from `first` on. `gradient` has a row for each."""
+    energy, point = 0.0, np.empty(len(axes))
+    for i in range(len(gradient)):
+        for axis in range(len(axes)):
+            point[axis] = axes[axis, first + i]
+        links = slice(offsets[first + i], offsets[first + i + 1])
+        energy += _link_terms(point, axes, ends[links], strengths[links], exponent, gradient[i])
+    return energy / 2
+
+
+@kernel
+def crowd_energy(axes: Matrix, start: int, stop: int, law: Law, gradient: Matrix) -> float:
+    """The energy, but for links, between these nodes and all that come after them."""
+    dims, count = axes.shape
+    energy, point, room = 0.0, np.empty(dims), np.empty(count)
+    for i in range(start, stop):
+        for axis in range(dims):
+            point[axis] = axes[axis, i]
+        slopes = room[: count - i - 1]
+        energy += _crowd_terms(point, axes, i + 1, slopes, law)
+        for axis in range(dims):
+            here, others, theirs, own = (
+                point[axis],
+                axes[axis, i + 1 :],
+                gradient[axis, i + 1 :],
+                0.0,
+            )
+            for j in range(len(slopes)):
+                force = slopes[j] * (here - others[j])
+                own += force
+                theirs[j] -= force
+            gradient[axis, i] += own
+    return energy
+
+
+@kernel
+def crowd_energy_in_plane(axes: Matrix, start: int, stop: int, law: Law, gradient: Matrix) -> float:
+    """The same for two axes, A = 2 and R = 1, in float32 and in one pass."""
+    energy, cohesion, half = 0.0, np.float32(law.cohesion), np.float32(law.cohesion / 2)
+    for i in range(start, stop):
+        x, y, xs, ys = axes[0, i], axes[1, i], axes[0, i + 1 :], axes[1, i + 1 :]
+        along, across = gradient[0, i + 1 :], gradient[1, i + 1 :]
+        total = own_along = own_across = np.float32(0)
+        for j in range(len(xs)):
+            dx, dy = x - xs[j], y - ys[j]
+            square = dx * dx + dy * dy
+            inverse = inverse_root(square)
+            total += square * (half - inverse)
+            dx, dy = dx * (cohesion - inverse), dy * (cohesion - inverse)
+            own_along, own_across = own_along + dx, own_across + dy
+            along[j] -= dx
+            across[j] -= dy
+        gradient[0, i] += own_along
+        gradient[1, i] += own_across
+        energy += float(total)
+    return energy
+
+
+@kernel
+def _own_energy(
+    point: Vector, axes: Matrix, ends: Index, strengths: Vector, crowd: Matrix, law: Law
+) -> tuple[float, Vector]:
+    """A newcomer's energy and its gradient. Each node of `crowd` stands for as many of `axes`."""
+    gradient, slopes = np.zeros(len(point)), np.empty(crowd.shape[1])
+    weight = axes.shape[1] / crowd.shape[1]
+    energy = weight * _crowd_terms(point, crowd, 0, slopes, law)
+    for axis in range(len(point)):
+        here, others, force = point[axis], crowd[axis], 0.0
+        for j in range(len(slopes)):
+            force += slopes[j] * (here - others[j])
+        gradient[axis] = weight * force
+    return energy + _link_terms(point, axes, ends, strengths, law.attraction, gradient), gradient
+
+
+@kernel
+def _dot(a: Vector, b: Vector) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
+
+
+@kernel
+def settle(
+    point: Vector,
+    axes: Matrix,
+    ends: Index,
+    strengths: Vector,
+    crowd: Matrix,
+    law: Law,
+    size: float,
+) -> None:
+    """Move a newcomer down its own energy, by BFGS, on a map of about this `size`."""
+    dims = len(point)
+    energy, gradient = _own_energy(point, axes, ends, strengths, crowd, law)
+    inverse, step, image = np.zeros((dims, dims)), np.empty(dims), np.empty(dims)
+    stiffness = (strengths.sum() + law.cohesion * axes.shape[1]) * size ** (law.attraction - 2)
+    for k in range(dims):
+        inverse[k, k] = 1 / stiffness
+    there = np.empty(dims)
+    for _ in range(_MOST_STEPS):
+        for k in range(dims):
+            step[k] = -_dot(inverse[k], gradient)
+        while True:
+            if not _SETTLED * size < np.sqrt(_dot(step, step)) < np.inf:
+                return
+            for k in range(dims):
+                there[k] = point[k] + step[k]
+            lower, after = _own_energy(there, axes, ends, strengths, crowd, law)
+            if lower <= energy + 1e-4 * _dot(step, gradient):
+                break
+            for k in range(dims):
+                step[k] /= 4
+        change = gradient
+        for k in range(dims):
+            point[k], change[k] = there[k], after[k] - gradient[k]
+        energy, gradient, curvature = lower, after, _dot(step, change)
+        for k in range(dims):
+            image[k] = _dot(inverse[k], change)
+        gain = 1 + _dot(change, image) / curvature
+        for k in range(dims):
+            for m in range(dims):
+                if curvature > 0:
+                    mixed = step[k] * image[m] + image[k] * step[m]
+                    inverse[k, m] += (gain * step[k] * step[m] - mixed) / curvature
+                else:  # the slope is steepening: take longer steps
+                    inverse[k, m] *= 2

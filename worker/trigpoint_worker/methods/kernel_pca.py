@@ -1,0 +1,160 @@
+"""Kernel PCA (Schölkopf, Smola and Müller) of the landmarks, with scikit-learn's kernels."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from trigpoint_worker import eigen, options
+from trigpoint_worker.arrays import Matrix, Vector, tiles
+from trigpoint_worker.errors import InvalidInput
+from trigpoint_worker.methods.base import Fit, Method, Training
+from trigpoint_worker.methods.components import SPARE, Components
+from trigpoint_worker.methods.rescaled import RescaledProjection, best_scaling
+from trigpoint_worker.parallel import each
+from trigpoint_worker.spaces.base import Comparison
+
+_PARAMETERS = {
+    "rbf": ("gamma",),
+    "linear": (),
+    "poly": ("gamma", "degree", "coef0"),
+    "sigmoid": ("gamma", "coef0"),
+    "cosine": (),
+}
+_OF_DISTANCES = ("rbf", "linear")
+_LARGEST = 1e140
+_NOISE = 1e-12
+_ADVICE = "lower gamma, or set standardize"
+
+
+@dataclass(frozen=True)
+class KernelOptions:
+    kernel: str = options.choice(*_PARAMETERS)
+    gamma: float | None = options.number(None, above=0)
+    degree: int | None = options.whole(None, 1, 100)
+    coef0: float | None = options.number(None)
+
+    def __post_init__(self) -> None:
+        for name in ("gamma", "degree", "coef0"):
+            if getattr(self, name) is not None and name not in _PARAMETERS[self.kernel]:
+                raise InvalidInput(f"the {self.kernel} kernel does not use {name}: leave it out")
+
+
+@dataclass(frozen=True, eq=False)
+class Kernel:
+    name: str
+    gamma: float
+    degree: int
+    coef0: float
+    unit: float
+    """The space's."""
+    landmarks: Annotated[Matrix, "landmarks features"] | None
+    """None for a kernel that follows from the distances."""
+
+    @classmethod
+    def of(cls, training: Training, given: KernelOptions) -> "Kernel":
+        objects, vectors = training.landmarks.objects, None
+        if given.kernel not in _OF_DISTANCES:
+            vectors = _vectors(objects.dense(), given.kernel)
+        gamma, coef0 = given.gamma or 1 / objects.width, 1.0 if given.coef0 is None else given.coef0
+        return cls(given.kernel, gamma, given.degree or 3, coef0, training.space.unit, vectors)
+
+    def verify(self) -> None:
+        if self.name not in _PARAMETERS or (self.landmarks is None) != (self.name in _OF_DISTANCES):
+            raise ValueError(f"these are not the arrays of a kernel {self.name!r}")
+        if not (self.gamma > 0 and self.unit > 0):
+            raise ValueError("a kernel's gamma and unit must be above 0")
+
+    @property
+    def length(self) -> float:
+        """The kernel is given in multiples of this, squared, so that data of any scale fit."""
+        if self.name == "rbf":
+            return min(math.sqrt(self.gamma) * self.unit, 1.0)
+        return self.unit if self.name == "linear" else 1.0
+
+    def __call__(self, seen: Comparison) -> Matrix:
+        """Objects × landmarks, but for terms that centring removes."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.name == "linear":
+                return np.asarray(-0.5 * np.square(seen.dissimilarities))
+            if self.name == "rbf":
+                rate = min(max(math.sqrt(self.gamma) * self.unit, 1e-50), 1e50) ** 2
+                return np.asarray(np.expm1(-rate * np.square(seen.dissimilarities)) / min(rate, 1))
+            assert self.landmarks is not None
+            values = _vectors(seen.objects.dense(), self.name) @ self.landmarks.T
+            if self.name == "poly":
+                values = (self.gamma * values + self.coef0) ** self.degree
+            elif self.name == "sigmoid":
+                values = np.tanh(self.gamma * values + self.coef0)
+        if not (usable := (np.abs(values) < _LARGEST).all(axis=1)).all():
+            name = seen.objects.name_of(int(usable.argmin()))
+            raise InvalidInput(f"the {self.name} kernel overflows for {name}: {_ADVICE}")
+        return np.asarray(values)
+
+
+@dataclass(frozen=True, eq=False)
+class KernelProjection(RescaledProjection):
+    tag = "kernel-pca"
+
+    kernel: Kernel
+    means: Annotated[Vector, "landmarks"]
+    """The column means of the landmarks' kernel matrix."""
+    axes: Annotated[Matrix, "landmarks axes"]
+    """J·Q·Λ^−½."""
+
+    def place(self, seen: Comparison) -> Matrix:
+        return np.asarray((self.kernel(seen) - self.means) @ self.axes * self.kernel.length)
+
+
+def fit_kernel_pca(training: Training, given: KernelOptions) -> Fit:
+    seen, kernel = training.landmarks, Kernel.of(training, given)
+    count = len(seen.objects)
+    matrix = np.empty((count, count))
+
+    def fill(rows: slice) -> None:
+        matrix[rows] = kernel(seen.take(rows))
+
+    each(fill, tiles(count, count))
+    noise = _NOISE * count * max(matrix.max(), -matrix.min())
+    means = matrix.mean(axis=0)
+    matrix -= means
+    matrix -= matrix.mean(axis=1, keepdims=True)
+    pairs = eigen.leading(matrix, (training.dims or eigen.MOST_AUTO_AXES) + SPARE)
+    found = Components.of(pairs, training.dims, noise, seen.objects, lambda v, q: q * np.sqrt(v))
+
+    roots = np.sqrt(found.eigenvalues)
+    axes = found.vectors / np.where(roots > 0, roots, 1)
+    coordinates = found.vectors * roots * kernel.length
+    stretch = best_scaling(seen, coordinates).stretch
+    projection = KernelProjection(stretch, kernel, means, axes - axes.mean(axis=0))
+    warnings = found.warnings()
+    if kernel.name == "rbf" and kernel.length == 1 and count > 10 and found.eigenvalues[0] < 1.01:
+        warnings.append(
+            f"with gamma {kernel.gamma:.3g} the kernel is nearly 0 for every pair, so the map "
+            f"shows nothing of the data: {_ADVICE}"
+        )
+    details = found.details(kernel.length, float(matrix.trace()))
+    return Fit(projection, coordinates, 0.0, details, warnings)
+
+
+def _vectors(given: Matrix, kernel: str) -> Matrix:
+    """For the cosine, of length 1. A vector of zeros stays so, at right angles to all others."""
+    vectors = given.astype(np.float64)
+    if kernel == "cosine":
+        for norm in (np.inf, 2):  # the largest value first, so that the squares fit
+            lengths = np.linalg.norm(vectors, norm, axis=1, keepdims=True)
+            vectors /= np.where(lengths > 0, lengths, 1)
+    return vectors
+
+
+# The distances, the kernel matrix and, for hundreds of axes, the workspace of its decomposition.
+KERNEL_PCA = Method(
+    fit_kernel_pca,
+    KernelOptions,
+    KernelProjection,
+    needs="vectors",
+    double=True,
+    to_scale=False,
+    bytes_per_pair=24,
+)

@@ -1,0 +1,162 @@
+"""Kohonen's self-organising map, started as Duch and Naud propose: from a mesh over an MDS map."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
+
+import numpy as np
+
+from trigpoint_worker import options
+from trigpoint_worker.arrays import Index, Matrix, Vector, tiles
+from trigpoint_worker.block import Block
+from trigpoint_worker.errors import InvalidInput, LimitExceeded
+from trigpoint_worker.kohonen import NEIGHBORHOODS, Grid, train
+from trigpoint_worker.methods.base import Fit, Method, Training
+from trigpoint_worker.methods.rescaled import RescaledProjection, best_scaling
+from trigpoint_worker.methods.sammon import SammonOptions, fit_sammon
+from trigpoint_worker.parallel import each
+from trigpoint_worker.spaces.base import Comparison
+from trigpoint_worker.spaces.euclidean import EuclideanSpace
+
+_MOST_AXES = 3
+_MOST_NODES = 2**14
+_MOST_CODEBOOK_VALUES = 2**27
+_SEEDS = 100
+
+
+def _sides(given: Any) -> tuple[int, ...] | None:
+    if isinstance(given, str):
+        given = [int(side) for side in given.lower().replace("×", "x").split("x")]
+    sides = list(given) if isinstance(given, list | tuple) else [given]
+    whole = all(not isinstance(side, bool) and side == int(side) >= 1 for side in sides)
+    return tuple(map(int, sides)) if whole and math.prod(sides) > 1 else None
+
+
+@dataclass(frozen=True)
+class SomOptions:
+    grid: tuple[int, ...] | None = options.option(
+        None, "the sides of a grid of two or more nodes, such as 20, [20, 30] or '20x30'", _sides
+    )
+    neighborhood: str = options.choice(*NEIGHBORHOODS)
+    init: str = options.choice("classical", "random")
+
+
+@dataclass(frozen=True, eq=False)
+class SomProjection(RescaledProjection):
+    """An object lies at the grid position of the node whose vector is nearest."""
+
+    tag = "som"
+
+    centre: Annotated[Vector, "features"]
+    spread: float
+    codebook: Annotated[Matrix, "nodes features"]
+    """Less `centre`, in multiples of `spread`."""
+    norms: Annotated[Vector, "nodes"]
+    positions: Annotated[Matrix, "nodes axes"]
+
+    def verify(self) -> None:
+        if not (len(self.codebook) and self.codebook.dtype == self.norms.dtype == np.float32):
+            raise ValueError("a codebook needs nodes, with float32 vectors")
+
+    def place(self, seen: Comparison) -> Matrix:
+        winners = [
+            self.distances(seen.objects.take(rows)).argmin(axis=1)
+            for rows in tiles(len(seen.objects), len(self.codebook))
+        ]
+        return self.positions[np.concatenate(winners)]
+
+    def distances(self, objects: Block) -> Matrix:
+        """Objects × nodes. Nodes are measured as landmarks are, so near ties ignore the batch."""
+        frame = self.centre, self.spread, self.codebook, self.norms
+        nodes = EuclideanSpace("euclidean", self.spread, False, *frame)
+        return nodes.compare(objects).dissimilarities
+
+
+def fit_som(training: Training, given: SomOptions) -> Fit:
+    space, sample, seen = training.space, training.sample, training.landmarks
+    assert isinstance(space, EuclideanSpace)
+    assert sample is not None
+    grid, rng = _grid(given.grid, training.dims, training.count, sample.width), training.rng()
+    shuffled = rng.permutation(len(sample))
+    vectors = np.empty((len(sample), sample.width), np.float32)
+
+    def fill(rows: slice) -> None:
+        vectors[rows] = (sample.take(shuffled[rows]).dense() - space.centre) / space.spread
+
+    each(fill, tiles(*vectors.shape))
+    seeds = np.sort(rng.permutation(len(seen.objects))[:_SEEDS])
+    if given.init == "random":
+        seed_nodes = rng.integers(len(grid), size=len(seeds))
+    else:
+        seed_nodes = grid.nodes_under(_mds(training, seeds, len(grid.shape)))
+    codebook = train(grid, given.neighborhood, vectors, space.landmarks[seeds], seed_nodes)
+    norms = np.einsum("ij,ij->i", codebook, codebook)
+    positions = grid.positions.astype(np.float64)
+    projection = SomProjection(1.0, space.centre, space.spread, codebook, norms, positions)
+
+    points, gaps, torn = _match(projection, sample)
+    if len(sample) != len(seen.objects) or not np.array_equal(
+        sample.positions, seen.objects.positions
+    ):
+        points = _match(projection, seen.objects)[0]
+    scaling = best_scaling(seen, points)
+    details = {
+        "grid": list(grid.shape),
+        "quantization_error": float(gaps.mean(dtype=np.float64)) * space.unit,
+        "topographic_error": float(torn.mean()),
+        "scaled_stress": scaling.stress,
+        "u_matrix": (grid.u_matrix(codebook) * space.unit).tolist(),
+    }
+    return Fit(replace(projection, stretch=scaling.stretch), points, details=details)
+
+
+def _grid(sides: tuple[int, ...] | None, dims: int | None, count: int, width: int) -> Grid:
+    named = len(sides) if sides and len(sides) > 1 else None
+    if named and dims and named != dims:
+        raise InvalidInput(f"the grid has {named} sides, but dims is {dims}: make them agree")
+    dims = named or dims or 2
+    if dims > _MOST_AXES:
+        raise InvalidInput(f"a som has 1 to {_MOST_AXES} axes, not {dims}. For more, use sammon")
+    most = min(_MOST_NODES, _MOST_CODEBOOK_VALUES // width)
+    # Vesanto's rule of thumb: 5·√n nodes.
+    sides = sides or (math.ceil(min(5 * math.sqrt(count), most / 8) ** (1 / dims)),)
+    shape = sides if named else sides * dims
+    if math.prod(shape) > most:
+        raise LimitExceeded(
+            f"the grid has {math.prod(shape):,} nodes, but for vectors this wide it may have "
+            f"{most:,}: choose a smaller one"
+        )
+    return Grid(shape)
+
+
+def _mds(training: Training, rows: Index, dims: int) -> Matrix:
+    seen = training.landmarks
+    some = Comparison(seen.objects.take(rows), seen.dissimilarities[np.ix_(rows, rows)])
+    return fit_sammon(replace(training, landmarks=some, dims=dims), SammonOptions()).coordinates
+
+
+def _match(projection: SomProjection, objects: Block) -> tuple[Matrix, Vector, Vector]:
+    """Each object's point, its distance to that node, and whether its runner-up lies apart."""
+
+    def match(rows: slice) -> tuple[Matrix, Vector, Vector]:
+        distances = projection.distances(objects.take(rows))
+        first = np.arange(len(distances)), distances.argmin(axis=1)
+        points, gaps = projection.positions[first[1]], distances[first]
+        distances[first] = np.inf
+        runners_up = projection.positions[distances.argmin(axis=1)]
+        return points, gaps, np.abs(points - runners_up).max(axis=1) > 1
+
+    parts = each(match, tiles(len(objects), len(projection.codebook)))
+    points, gaps, torn = map(np.concatenate, zip(*parts, strict=True))
+    return points, gaps, torn
+
+
+SOM = Method(
+    fit_som,
+    SomOptions,
+    SomProjection,
+    needs="vectors",
+    to_scale=False,
+    sample_size=100_000,
+    bytes_per_pair=4,
+)

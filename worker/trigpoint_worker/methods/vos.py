@@ -1,0 +1,152 @@
+"""VOS, of van Eck and Waltman: the least Σa·e² at a mean distance of 1, in its general form."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+
+from trigpoint_worker import eigen, options
+from trigpoint_worker.arrays import Matrix, Vector, frozen
+from trigpoint_worker.errors import InvalidInput
+from trigpoint_worker.kernels.links import link_squares
+from trigpoint_worker.kernels.vos import Law, settle
+from trigpoint_worker.layout import EXACT_UP_TO, Springs, deal, lay_out, mean_distance
+from trigpoint_worker.methods.base import Fit, Method, Projection, Training
+from trigpoint_worker.spaces.base import Comparison
+from trigpoint_worker.spaces.links import NORMALIZATIONS, Links, LinkSpace, per_row
+
+# The attraction between all pairs that keeps the parts of a disconnected network together.
+_COHESION = 0.01
+_DRAWN_LINKS = 1_000
+_STEEPEST = 10
+
+
+@dataclass(frozen=True)
+class VosOptions:
+    normalization: str = options.choice(*NORMALIZATIONS)
+    attraction: float = options.number(2.0)
+    repulsion: float = options.number(1.0)
+    starts: int = options.whole(1, 1, 10_000)
+
+    def __post_init__(self) -> None:
+        if not -_STEEPEST <= self.repulsion < self.attraction <= _STEEPEST:
+            raise InvalidInput(
+                f"attraction ({self.attraction:g}) must be above repulsion ({self.repulsion:g}), "
+                f"and both from -{_STEEPEST} to {_STEEPEST}"
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class VosProjection(Projection):
+    """A newcomer starts at its ideal coordinates, and minimises its own energy from there."""
+
+    tag = "vos"
+
+    normalization: str
+    attraction: float
+    repulsion: float
+    cohesion: float
+    totals: Annotated[Vector, "landmarks"]
+    mean_total: float
+    axes: Annotated[Matrix, "axes landmarks"]
+    """The nodes before the last scaling, where their energy balances."""
+    crowd: Annotated[Matrix, "axes crowd"]
+    """Those that repel a newcomer: all, or on a large map an even sample."""
+    size: float
+    """The mean distance between the nodes of `axes`."""
+    stretch: float
+    """The c for which Σ(d − c·e)² over the links is least, d being 1 / association strength."""
+
+    def verify(self) -> None:
+        arrays = self.axes.dtype == self.crowd.dtype == np.float64 and self.crowd.size
+        if not (arrays and self.size > 0 and self.mean_total > 0):
+            raise ValueError("a layout needs float64 points that do not all coincide")
+
+    def place(self, seen: Comparison) -> Matrix:
+        assert isinstance(seen, Links)
+        strengths = seen.normalized(self.normalization, self.totals, self.mean_total)
+        springs = Springs.of(seen.offsets, seen.ends, strengths)
+        points = np.empty((len(seen.objects), len(self.axes)))
+        totals = np.where(seen.copies < 0, per_row(np.add, strengths, seen.offsets), 1)
+        for axis, column in zip(self.axes, points.T, strict=True):
+            column[:] = per_row(np.add, strengths * axis[seen.ends], seen.offsets) / totals
+        # With one link, the ideal coordinates are those of a node, where the energy has a peak.
+        points += 1e-4 * self.size * np.cos(np.arange(len(self.axes)))
+
+        law = Law(self.attraction, self.repulsion, self.cohesion)
+        axes, crowd = frozen(self.axes), frozen(self.crowd)
+        for row in np.flatnonzero(seen.copies < 0):
+            links = slice(*seen.offsets[row : row + 2])
+            ends, pulls = springs.ends[links], springs.strengths[links]
+            settle(points[row], axes, ends, pulls, crowd, law, self.size)
+        points[seen.copies >= 0] = self.axes.T[seen.copies[seen.copies >= 0]]
+        return points / self.size
+
+    def errors(self, seen: Comparison, points: Matrix, landmarks: Matrix) -> Vector:
+        assert isinstance(seen, Links)
+        targets = 1 / seen.objects.values
+        misfits = (targets - self.stretch * _lengths(seen, points, landmarks)) ** 2
+        totals = per_row(np.add, targets**2, seen.offsets)
+        return per_row(np.add, misfits, seen.offsets) / np.where(totals > 0, totals, 1)
+
+
+def fit_vos(training: Training, given: VosOptions) -> Fit:
+    from scipy.sparse.csgraph import connected_components
+
+    space, seen = training.space, training.landmarks
+    assert isinstance(space, LinkSpace)
+    assert isinstance(seen, Links)
+    count = len(seen.objects)
+    # The links are symmetric, and the search for strong components needs no transpose.
+    components = int(connected_components(seen.objects.sparse(), connection="strong")[0])
+    law = Law(given.attraction, given.repulsion, _COHESION if components > 1 else 0.0)
+    mean_total = space.grand_total / count
+    strengths = seen.normalized(given.normalization, space.totals, mean_total)
+    springs = Springs.of(seen.offsets, seen.ends, strengths)
+
+    start = training.rng().uniform(-1, 1, (count, training.dims or min(2, count - 1)))
+    points, energy = lay_out(springs, law, start)
+    points = eigen.principal_axes(points, seen.objects)
+    size = mean_distance(points)
+    # A median of 0, as of a symmetric map, leaves the axis as it was oriented.
+    points *= np.where(np.median(points, axis=0) > 1e-4 * size, -1, 1)
+    coordinates = points / size
+
+    lengths = _lengths(seen, coordinates, coordinates)
+    crowd = points if count <= EXACT_UP_TO else points[deal(points, EXACT_UP_TO)[0]]
+    projection = VosProjection(
+        given.normalization,
+        *law,
+        totals=space.totals,
+        mean_total=mean_total,
+        axes=frozen(points.T),
+        crowd=frozen(crowd.T),
+        size=size,
+        stretch=float(np.sum(lengths / seen.objects.values) / (lengths @ lengths or 1.0)),
+    )
+    details = {"components": components, "links": _strongest(seen, space.strongest)}
+    warnings = [
+        f"the network has {components:,} components. They are drawn side by side, but the "
+        "distances between them mean nothing"
+    ]
+    return Fit(projection, coordinates, energy, details, warnings if components > 1 else [])
+
+
+def _lengths(seen: Links, points: Matrix, landmarks: Matrix) -> Vector:
+    links = frozen(seen.offsets), frozen(seen.ends)
+    return np.sqrt(link_squares(*links, frozen(points), frozen(landmarks)))
+
+
+def _strongest(seen: Links, unit: float) -> list[list[float]]:
+    """Rows of [landmark, landmark, strength], the strongest first."""
+    strengths = seen.strengths
+    rank = max(len(strengths) - 2 * _DRAWN_LINKS, 0)
+    links = np.flatnonzero(strengths >= np.partition(strengths, rank)[rank])
+    starts = np.searchsorted(seen.offsets, links, side="right") - 1
+    once = np.flatnonzero(starts < seen.ends[links])
+    best = once[np.argsort(-strengths[links[once]], kind="stable")[:_DRAWN_LINKS]]
+    columns = starts[best].tolist(), seen.ends[links[best]].tolist(), strengths[links[best]] * unit
+    return [[i, j, float(f"{strength:.12g}")] for i, j, strength in zip(*columns, strict=True)]
+
+
+VOS = Method(fit_vos, VosOptions, VosProjection, needs="links", to_scale=False, bytes_per_pair=0)
