@@ -9,6 +9,8 @@ from trigpoint_worker.arrays import Index, Matrix, Vector, tiles
 Between = Callable[[Index, Index], Matrix]
 """The dissimilarities between two lists of the pool's objects. NaN is a missing one."""
 
+_TRIED = 64
+
 
 def reserved_for_outliers(landmarks: int) -> int:
     """How many landmarks `auto` gives to farthest-first; the rest are random.
@@ -39,21 +41,32 @@ def k_centers(
     With `moves`, that many of the widest cells each try that many members, once. This asks for at
     most 2·moves·size dissimilarities beyond those to the centres that are returned.
     """
-    centres = farthest_first(between, size, rng.integers(size, size=1), count - 1)
-    for _ in range(3 if moves is None else 1):
-        cells, gaps = _nearest(between, size, centres)
-        radii = np.zeros(count)
-        np.maximum.at(radii, cells, gaps)
-        before = centres.copy()
-        for cell in np.argsort(-radii, kind="stable")[:moves]:
-            members = np.flatnonzero(cells == cell)
-            if len(members) > 2:
-                tried = rng.permutation(members)[: 256 if moves is None else moves]
-                reach = np.fmax.reduce(between(tried, members), axis=1)
-                if reach.min() < radii[cell]:
-                    centres[cell] = tried[reach.argmin()]
-        if (centres == before).all():
-            break
+    centres = rng.integers(size, size=1)
+    if moves is not None:
+        centres = farthest_first(between, size, centres, count - 1)
+        return _recentred(between, size, centres, rng, moves, moves)
+    # Centres that are moved while their cells are still large end up among the many.
+    while len(centres) < count:
+        more = min(max(len(centres) // 2, 1), count - len(centres))
+        centres = farthest_first(between, size, centres, more)
+        centres = _recentred(between, size, centres, rng, count, _TRIED)
+    return _recentred(between, size, centres, rng, count, _TRIED)
+
+
+def _recentred(
+    between: Between, size: int, centres: Index, rng: np.random.Generator, moves: int, tries: int
+) -> Index:
+    """Give each of the `moves` widest cells the best centre of `tries` members, or keep its own."""
+    cells, gaps = _nearest(between, size, centres)
+    radii, centres = np.zeros(len(centres)), centres.copy()
+    np.maximum.at(radii, cells, gaps)
+    for cell in np.argsort(-radii, kind="stable")[:moves]:
+        members = np.flatnonzero(cells == cell)
+        if len(members) > 2:
+            tried = np.append(centres[cell], rng.permutation(members)[:tries])
+            block = np.nan_to_num(between(tried, members), nan=np.inf)
+            # Edit distances often tie, and then the member nearest to the rest is best.
+            centres[cell] = tried[np.lexsort((block.sum(axis=1), block.max(axis=1)))[0]]
     return centres
 
 

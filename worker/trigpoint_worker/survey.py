@@ -1,6 +1,6 @@
 """The passes over all objects that come before a fit: learning features, choosing landmarks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from trigpoint_worker.spaces import Space
 
 _SCOUTS = 24
 _SUSPECTS = 400
+_PROBES = 200
 _K_CENTERS_POOL = 4_000
 
 
@@ -101,40 +102,75 @@ def choose_landmarks(recipe: Recipe, ruler: Ruler, candidates: Candidates) -> In
         drawn = candidates.draw(count - landmarks.reserved_for_outliers(count), rng)
     else:
         drawn = candidates.draw(max(_K_CENTERS_POOL, 2 * count), rng)
-    if rectangular or len(candidates) <= len(drawn) + _SUSPECTS:
-        suspects = candidates.draw(len(drawn) + _SUSPECTS, rng)
-    else:
-        suspects = _suspects(ruler, candidates, drawn[:_SCOUTS])
-    pool = np.union1d(drawn, suspects)
+    # These fill the pool even if there is no outlier, and show what gap is usual.
+    spare = max(_SUSPECTS, count - len(drawn))
+    others = candidates.draw(len(drawn) + spare, rng)
+    others = others[~np.isin(others, drawn)][:spare]
+    pool = np.union1d(drawn, others)
+    if not rectangular and len(pool) < len(candidates):
+        pool = np.union1d(pool, _suspects(ruler, candidates, drawn[:count], others[:_PROBES]))
     kept = np.searchsorted(pool, drawn) if selection == "auto" else None
     pools = [candidates.take(pool)]
     [chosen] = source.each_of("choosing landmarks", _select, pools, ruler, kept, count, recipe.seed)
     return np.sort(pool[chosen])
 
 
-def _suspects(ruler: Ruler, candidates: Candidates, scouts: Index) -> Index:
-    """The objects farthest from a few random ones. A small, distant group is among them."""
-    space = ruler.anchor(candidates.take(scouts))
+@dataclass(frozen=True)
+class _Search:
+    """Finds each object's gap: how far it is from the nearest of some random ones, the scouts.
+
+    The scouts come in ever larger parties. An object drops out once one of them is nearer than
+    `usual`, so that most are compared with the first few alone.
+    """
+
+    ruler: Ruler
+    parties: list[Space]
+    usual: float = -1.0
+
+    def gaps(self, objects: Block) -> Vector:
+        if objects.kind == "distances":
+            # Their space would refuse a row that has no known distance to any scout.
+            known = True if objects.weights is None else objects.weights > 0
+            return np.asarray(np.fmin.reduce(objects.values, 1, float, where=known, initial=np.inf))
+        prepared, gaps = self.ruler.prepare(objects), np.full(len(objects), np.inf)
+        left = np.arange(len(objects))
+        for party in self.parties:
+            some = prepared if len(left) == len(objects) else prepared.take(left)
+            nearest = np.fmin.reduce(party.pairs(some), axis=1).astype(np.float64) * party.unit
+            gaps[left] = np.fmin(gaps[left], nearest)
+            if not len(left := left[gaps[left] > self.usual]):
+                break
+        return gaps
+
+
+def _suspects(ruler: Ruler, candidates: Candidates, scouts: Index, probes: Index) -> Index:
+    """The objects farthest from all the scouts. A small, distant group is among them."""
+    source, columns = candidates.source, candidates.columns(scouts)
+    parties = [scouts] if ruler.space.precomputed else np.split(scouts, [_SCOUTS, 6 * _SCOUTS])
+    blocks = [candidates.take(party) for party in parties if len(party)]
+    probed = source.take(np.sort(probes), columns)
+    [search] = source.each_of("looking for outliers", _plan_search, [blocks], ruler, probed)
     positions, gaps = np.empty(0, np.int64), np.empty(0)
-    for found in candidates.source.each_shard(
-        "looking for outliers", _scout, ruler, space, columns=candidates.columns(scouts)
-    ):
+    for found in source.each_shard("looking for outliers", _scout, search, columns=columns):
         positions, gaps = _farthest(np.append(positions, found[0]), np.append(gaps, found[1]))
     return positions
+
+
+def _plan_search(parties: list[Block], ruler: Ruler, probes: Block) -> _Search:
+    search = _Search(ruler, [ruler.anchor(party) for party in parties])
+    return replace(search, usual=float(np.sort(search.gaps(probes))[len(probes) * 49 // 50]))
+
+
+def _scout(objects: Block, search: _Search) -> tuple[Index, Vector]:
+    assert objects.positions is not None
+    pieces = tiles(len(objects), objects.values.size // len(objects))
+    gaps = np.concatenate(each(lambda rows: search.gaps(objects.take(rows)), pieces))
+    return _farthest(objects.positions, gaps)
 
 
 def _farthest(positions: Index, gaps: Vector) -> tuple[Index, Vector]:
     best = np.argsort(-gaps, kind="stable")[:_SUSPECTS]
     return positions[best], gaps[best]
-
-
-def _scout(objects: Block, ruler: Ruler, space: Space) -> tuple[Index, Vector]:
-    def nearest(rows: slice) -> Vector:
-        return space.nearest(space.compare(ruler.prepare(objects.take(rows))))
-
-    assert objects.positions is not None
-    gaps = np.concatenate(each(nearest, tiles(len(objects), objects.width)))
-    return _farthest(objects.positions, gaps)
 
 
 def _select(pool: Block, ruler: Ruler, kept: Index | None, count: int, seed: int) -> Index:
