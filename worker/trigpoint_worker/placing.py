@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
-from trigpoint_worker.arrays import Matrix, Vector, frozen
+from trigpoint_worker.arrays import Index, Matrix, Vector, frozen
 from trigpoint_worker.kernels.placement import place_in_plane, place_in_space
 from trigpoint_worker.methods.base import Projection
 from trigpoint_worker.scaling import squares_times
@@ -51,16 +51,20 @@ class StressProjection(Projection):
             for row in np.flatnonzero(~seen.weights.all(axis=1)):
                 guesses[row] = self._trilaterate(targets[row])
 
-        given = seen.dissimilarities
-        nearest = given.argmin(axis=1) if seen.weights is None else np.nanargmin(given, axis=1)
+        nearest, copies = self.nearest(seen)
         points = self.landmarks[nearest]
-        copies = known[np.arange(len(known)), nearest] < _NEAR_COPY * self._radius
         guesses[copies] = points[copies]
 
         kernel = place_in_plane if len(self._axes) == 2 else place_in_space
         points = padded(points)
-        kernel(known, weights, self._axes, self._radius, padded(guesses), points)
+        kernel(known, weights, self._axes, self.radius, padded(guesses), points)
         return points[:, : self.landmarks.shape[1]]
+
+    def nearest(self, seen: Comparison) -> tuple[Index, Vector]:
+        """Each object's nearest landmark, and whether it is almost a copy of that."""
+        given = seen.dissimilarities
+        nearest = given.argmin(axis=1) if seen.weights is None else np.nanargmin(given, axis=1)
+        return nearest, given[np.arange(len(given)), nearest] < _NEAR_COPY * self.radius
 
     def _trilaterate(self, targets: Vector) -> Vector:
         """The linear least-squares place, from those targets that are known."""
@@ -85,7 +89,7 @@ class StressProjection(Projection):
         return frozen(padded(self.landmarks).T, np.float32)
 
     @cached_property
-    def _radius(self) -> float:
+    def radius(self) -> float:
         """The typical distance from the map's middle, which an outlier does not inflate."""
         offsets = np.linalg.norm(self.landmarks - np.median(self.landmarks, axis=0), axis=1)
         return float(np.median(offsets) or offsets.mean() or 1.0)

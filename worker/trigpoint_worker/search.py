@@ -1,7 +1,7 @@
 """The search for the best map: where it starts, how it leaves a local minimum, and how it ends."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def _init(value: Any) -> str | Matrix | None:
 
 @dataclass(frozen=True, eq=False)
 class SearchOptions:
-    init: str | Matrix = options.option(
+    init: str | Matrix = options.option(  # noqa: RUF009
         "classical", f"one of {', '.join(_INITS)}, or rows of finite coordinates", _init
     )
     starts: int = options.whole(1, 1, 10_000)
@@ -49,7 +49,7 @@ def first_map(training: Training, init: str | Matrix) -> Matrix:
         from trigpoint_worker.triangulation import require_plane, triangulate
 
         require_plane(dims, "init='trivis'")
-        points = triangulate(bridged(seen), eigen.precedence(seen.objects)).points
+        points = triangulate(replace(seen, dissimilarities=bridged(seen))).points
         return np.asarray(points - points.mean(axis=0))
     elif dims is None or (training.start == 0 and init == "classical"):
         tolerance = 1e-7 if len(seen.objects) <= SMALL else 1e-2

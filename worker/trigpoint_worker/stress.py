@@ -139,10 +139,10 @@ def typical(dissimilarities: Matrix) -> float:
     return float(np.median(positive)) if len(positive) else 1.0
 
 
-def find_twins(seen: Comparison, zero_suffices: bool) -> Index:
+def find_twins(seen: Comparison, zero_suffices: bool, within: float = _TWINS) -> Index:
     """Number the landmarks alike that are at 0 from each other, and agree on all the others."""
     square, count = seen.dissimilarities, len(seen.dissimilarities)
-    near = _TWINS * typical(square)
+    near = within * typical(square)
 
     def first_near(rows: slice) -> Index:
         return np.asarray((square[rows, : rows.stop] <= near).argmax(axis=1))

@@ -14,20 +14,25 @@ def point_errors(targets: Matrix, points: Matrix, axes: Matrix, positive: int) -
     squares = np.empty(width, targets.dtype)
     zero, one = targets.dtype.type(0), targets.dtype.type(1)
     for i in range(count):
-        squares[:] = zero
-        for axis in range(len(axes)):
+        for j in range(width):
+            squares[j] = zero
+        for axis in range(0, len(axes), 2):
+            other = min(axis + 1, len(axes) - 1)
             sign = one if axis < positive else -one
-            at = points[i, axis]
+            other_sign = zero if other == axis else one if other < positive else -one
+            x, y = points[i, axis], points[i, other]
             for j in range(width):
-                step = at - axes[axis, j]
-                squares[j] += sign * step * step
+                dx, dy = x - axes[axis, j], y - axes[other, j]
+                squares[j] += sign * dx * dx + other_sign * dy * dy
         misfit = total = zero
         for j in range(width):
-            target = targets[i, j]
-            gap = target - np.sqrt(max(squares[j], zero))
-            known = target == target
-            misfit += gap * gap if known else zero
-            total += target * target if known else zero
+            # Selecting before the sums, not in them, lets this loop vectorise.
+            known = targets[i, j] == targets[i, j]
+            target = targets[i, j] if known else zero
+            square = squares[j] if known & (squares[j] > zero) else zero
+            gap = target - np.sqrt(square)
+            misfit += gap * gap
+            total += target * target
         if total > 0:
             errors[i] = misfit / total
     return errors

@@ -1,15 +1,19 @@
 """The vector metrics that come from a dot product: euclidean, cosine and correlation."""
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 from typing import Annotated, Self
 
 import numpy as np
 
-from trigpoint_worker.arrays import Matrix, Vector, frozen
+from trigpoint_worker.arrays import Matrix, Vector, frozen, spans
 from trigpoint_worker.block import Block
 from trigpoint_worker.errors import InvalidInput
 from trigpoint_worker.kernels.euclidean import centre_rows, finish_distances
+from trigpoint_worker.parallel import each
 from trigpoint_worker.spaces.base import Comparison, Space, require_finite
+
+_BLOCK = 504  # not a power of two, whose columns would evict each other from the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +49,30 @@ class EuclideanSpace(Space):
     def compare(self, objects: Block) -> Comparison:
         raw = _vectors(objects, self.metric)
         vectors, norms = _centred(raw, self.centre, self.spread, self.double)
+        return Comparison(objects, self._distances(vectors, norms, slice(None)))
+
+    def among(self, landmarks: Block) -> Comparison:
+        """Half the work of comparing them: each block above the diagonal is mirrored."""
+        count = len(self.landmarks)
+        square = np.empty((count, count), self.dtype)
+
+        def fill(block: tuple[slice, slice]) -> None:
+            rows, columns = block
+            distances = self._distances(self.landmarks[rows], self.norms[rows], columns)
+            square[rows, columns] = distances
+            if rows != columns:
+                square[columns, rows] = distances.T
+
+        each(fill, list(combinations_with_replacement(spans(count, _BLOCK), 2)))
+        return Comparison(landmarks, square)
+
+    def _distances(self, vectors: Matrix, norms: Vector, columns: slice) -> Matrix:
+        landmarks = frozen(self.landmarks[columns]), frozen(self.norms[columns])
         with np.errstate(over="ignore", invalid="ignore"):
-            products = vectors @ self.landmarks.T
-        landmarks = frozen(self.landmarks), frozen(self.norms)
-        rounding = 64 * float(np.finfo(self.dtype).eps)
-        finish_distances(products, vectors, norms, *landmarks, rounding, self.metric == "euclidean")
-        return Comparison(objects, products)
+            products: Matrix = vectors @ landmarks[0].T
+        rounding, root = 64 * float(np.finfo(self.dtype).eps), self.metric == "euclidean"
+        finish_distances(products, frozen(vectors), frozen(norms), *landmarks, rounding, root)
+        return products
 
 
 def require_direction(objects: Block, metric: str) -> None:
@@ -82,6 +104,10 @@ def _vectors(objects: Block, metric: str) -> Matrix:
 
 
 def _centred(vectors: Matrix, centre: Vector, spread: float, double: bool) -> tuple[Matrix, Vector]:
+    if vectors.shape[1] != len(centre):  # the kernel would read past the end
+        raise InvalidInput(
+            f"the vectors have {vectors.shape[1]} columns, but the map {len(centre)}"
+        )
     centred = np.empty(vectors.shape, np.float64 if double else np.float32)
     norms = np.empty(len(vectors), centred.dtype)
     centre_rows(frozen(vectors), frozen(centre), 1 / spread, centred, norms)

@@ -1,0 +1,71 @@
+"""TriVis, of Maszczyk and Duch: a map of triangles, in which 2n − 3 distances are exact."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trigpoint_worker.arrays import Matrix, frozen
+from trigpoint_worker.eigen import principal_axes
+from trigpoint_worker.kernels.triangles import best_triangles
+from trigpoint_worker.methods.base import Fit, Method, Training
+from trigpoint_worker.placing import StressProjection, trial_rows
+from trigpoint_worker.spaces.base import Comparison
+from trigpoint_worker.stress import Weighting
+from trigpoint_worker.triangulation import require_plane, triangulate
+
+_EVERY_PAIR_UP_TO = 24
+_SHORTLIST = 5
+
+
+@dataclass(frozen=True)
+class TrivisOptions:
+    """There are none."""
+
+
+@dataclass(frozen=True, eq=False)
+class TrivisProjection(StressProjection):
+    """An object takes the best triangle on two landmarks.
+
+    Its apex is where two circles cross, so it is sought among those that pass nearest to the
+    object's place of least stress.
+    """
+
+    tag = "trivis"
+
+    def place(self, seen: Comparison) -> Matrix:
+        targets, points = frozen(seen.dissimilarities, np.float64), super().place(seen)
+        nearest, copies = self.nearest(seen)
+        points[copies] = self.landmarks[nearest[copies]]
+        count = len(self.landmarks)
+        shortlists = np.broadcast_to(np.arange(count), targets.shape)
+        if count > _EVERY_PAIR_UP_TO:
+            xs, ys = (points[:, [axis]] - self.landmarks[:, axis] for axis in range(2))
+            misses = np.abs(np.sqrt(xs * xs + ys * ys) - targets)
+            # Where many circles meet in one point, rounding must not be what picks among them.
+            misses = np.maximum(misses, 1e-5 * self.radius * (1 + np.arange(count) / count))
+            shortlists = np.sort(np.argpartition(misses, _SHORTLIST, axis=1)[:, :_SHORTLIST])
+        landmarks = frozen(self.landmarks, np.float64)
+        best_triangles(targets, landmarks, frozen(shortlists), frozen(copies), points)
+        return points
+
+    def verify(self) -> None:
+        if self.landmarks.shape[1] != 2:
+            raise ValueError("a map of triangles has two axes")
+
+
+def fit_trivis(training: Training, options: TrivisOptions) -> Fit:
+    require_plane(training.dims, "trivis")
+    seen = training.landmarks
+    drawn = triangulate(seen)
+    points = principal_axes(drawn.points, seen.objects)
+    trials = seen.dissimilarities[trial_rows(len(points))]
+    projection = TrivisProjection.around(points, trials, Weighting())
+    warning = (
+        f"the triangle inequality fails in {drawn.broken} of the triangles, which were drawn flat: "
+        "their distances are not exact"
+    )
+    warnings = [warning] if drawn.broken else []
+    return Fit(projection, points, details={"broken_triangles": drawn.broken}, warnings=warnings)
+
+
+TRIVIS = Method(fit_trivis, TrivisOptions, TrivisProjection, double=True, bytes_per_pair=10)
