@@ -1,1 +1,160 @@
 """Read the files that users have, and write the ones that their tools open."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+from numpy.typing import ArrayLike, NDArray
+
+from trigpoint._results import Points
+from trigpoint.formats._blocks import Contents, VectorBlocks
+from trigpoint.formats._options import (
+    Absent,
+    Input,
+    InputFormat,
+    Missing,
+    ReadOptions,
+    Symmetrize,
+    Target,
+)
+from trigpoint.formats.atomic import replacing
+
+__all__ = [
+    "Contents",
+    "ReadOptions",
+    "Target",
+    "VectorBlocks",
+    "check_output",
+    "read",
+    "read_objects",
+    "replacing",
+    "write_points",
+    "write_table",
+]
+
+
+def read(
+    path: str | os.PathLike[str],
+    *,
+    input: Input | None = None,
+    input_format: InputFormat | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: Literal[".", ","] | None = None,
+    header: bool | None = None,
+    skip_rows: int | None = None,
+    id_column: str | int | None = None,
+    label_column: str | int | None = None,
+    value_column: str | int | None = None,
+    ignore_columns: str | Sequence[str | int] | None = None,
+    missing: Missing | None = None,
+    symmetrize: Symmetrize | None = None,
+    absent: Absent | None = None,
+    names: str | os.PathLike[str] | None = None,
+    quiet: bool = False,
+) -> Contents:
+    """Read a file, or "-" for standard input, as objects to fit, place or add.
+
+    The format, the layout and the kind of object are detected, and one note on standard error
+    says what was understood. A cell that looks like a typing error is pointed out by a
+    `MapWarning`. Columns and sheets are given by name, or by number from 1.
+
+    Args:
+        input: What the file holds, where it could be read in two ways.
+        input_format: The format; "csv" is any delimited text.
+        sheet: The sheet of a workbook, or the array of an .npz file.
+        encoding: The text encoding.
+        separator: The character between fields, or "tab" or "space".
+        decimal: The decimal mark.
+        header: Whether the first row names the columns.
+        skip_rows: How many lines to pass over at the top.
+        id_column: The column of ids, or "none".
+        label_column: The column of labels, or "none".
+        value_column: The column of strings, or of the values in a list of pairs.
+        ignore_columns: Columns to leave out.
+        missing: Drop vectors that lack a value, or use the column's mean.
+        symmetrize: How to combine a→b and b→a where they differ.
+        absent: What a pair that a list of distances leaves out counts as.
+        names: A file that names the objects, such as a VOSviewer map, or "none".
+        quiet: Leave out the note.
+
+    Returns:
+        `Vectors`, `Distances`, `Network`, `Strings` or `Shapes`. A table of vectors over 64 MB
+        gives an iterable of `Vectors` instead, which reads the file anew each time.
+
+    Raises:
+        InvalidInput: The file cannot be read, or can be read in two ways.
+    """
+    if ignore_columns is not None and not isinstance(ignore_columns, str):
+        ignore_columns = ",".join(map(str, ignore_columns))
+    options = ReadOptions(
+        input=input,
+        input_format=input_format,
+        sheet=_text(sheet),
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        header=header,
+        skip_rows=skip_rows,
+        id_column=_text(id_column),
+        label_column=_text(label_column),
+        value_column=_text(value_column),
+        ignore_columns=ignore_columns,
+        missing=missing,
+        symmetrize=symmetrize,
+        absent=absent,
+        names=None if names is None else os.fspath(names),
+    )
+    return read_objects(path, options, quiet=quiet)
+
+
+def read_objects(
+    path: str | os.PathLike[str],
+    options: ReadOptions,
+    target: Target | None = None,
+    *,
+    quiet: bool = False,
+) -> Contents:
+    """Like `read`. With a `target`, the file is read as new objects for that map."""
+    from trigpoint.formats import _readers
+
+    return _readers.read(os.fspath(path), options, target, quiet)
+
+
+def write_points(
+    points: Points,
+    path: str | Path | None,
+    format: str | None = None,
+    *,
+    eigenvalues: ArrayLike | None = None,
+) -> None:
+    """Write points in the format that the path's ending names. None or "-" is standard output."""
+    from trigpoint.formats import _writers
+
+    _writers.write_points(points, path, format, eigenvalues)
+
+
+def write_table(
+    columns: Mapping[str, Sequence[Any] | NDArray[Any]],
+    path: str | Path | None,
+    format: str | None = None,
+) -> None:
+    """Write columns of text or numbers as CSV, TSV, Parquet, JSON, JSON Lines or Excel."""
+    from trigpoint.formats import _writers
+
+    _writers.write_table(columns, path, format)
+
+
+def check_output(
+    path: str | Path | None, format: str | None = None, *, table: bool = False
+) -> None:
+    """Refuse now what `write_points`, or with `table` `write_table`, would refuse later."""
+    from trigpoint.formats import _writers
+
+    _writers.choose(path, format, table)
+
+
+def _text(value: str | int | None) -> str | None:
+    return None if value is None else str(value)

@@ -1,0 +1,83 @@
+"""Tell a text's encoding from its bytes."""
+
+import codecs
+import re
+import unicodedata
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# In order of preference, for evidence that is equally good.
+_CODE_PAGES = ("cp1252", "cp1250", "cp1254", "mac_roman", "cp1251", "cp1253", "cp1255", "cp1256")
+# Each East Asian code page, and the bytes with which its everyday characters begin.
+_EVERYDAY = {
+    "cp949": range(0xB0, 0xC9),
+    "gbk": range(0xB0, 0xD8),
+    "cp932": range(0x81, 0x99),
+    "big5": range(0xA4, 0xC7),
+    "euc_jp": (0xA4, 0xA5, *range(0xB0, 0xD0)),
+}
+_SYMBOLS = "°µ²³€£¥§©®±×–—‘’“”«»…·‰ºª½¼¾™´\xa0"
+
+STRAY_BYTES = "trigpoint-cp1252"
+"""An error handler for UTF-8 into which something was pasted from a Western code page."""
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_cp1252)
+
+
+def detect_encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    start = head[:2000]
+    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
+        if high_bytes.count(0) > 0.3 * len(start) and start.count(0) < 1.1 * high_bytes.count(0):
+            return encoding
+    if head.isascii():
+        return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(head, final=len(head) < 4096)
+    broken = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) >= 3 * broken:
+        return "utf-8"
+    # General detectors take short Western tables for Central European ones. So judge only the
+    # words that hold unusual bytes, and leave cp1252 only for a page that spells them better.
+    words = re.findall(rb"[@-~\x80-\xff]*[\x80-\xff][@-~\x80-\xff]*", head[:200_000])
+    words = list(dict.fromkeys(words))[:500]
+    western = _oddity(words, "cp1252")
+    best = min((*_CODE_PAGES[:4], *_EVERYDAY, *_CODE_PAGES[4:]), key=lambda e: _oddity(words, e))
+    return best if _oddity(words, best) < western / 2 else "cp1252"
+
+
+def _oddity(words: list[bytes], encoding: str) -> float:
+    """How many things in these words no language would write, if this were their encoding."""
+    try:
+        texts = [word.decode(encoding) for word in words]
+    except UnicodeDecodeError:
+        return float("inf")
+    if encoding in _EVERYDAY:
+        wide = [c.encode(encoding, "replace") for text in texts for c in text if not c.isascii()]
+        rare = sum(len(c) < 2 or c[0] not in _EVERYDAY[encoding] for c in wide)
+        return rare + sum(bool(re.search("[a-z][^\0-\x7f]|[^\0-\x7f][a-z]", t)) for t in texts)
+    return sum(map(_misspellings, texts))
+
+
+def _misspellings(word: str) -> int:
+    letters = [c for c in word if c.isalpha() and c not in _SYMBOLS]
+    scripts = {unicodedata.name(c, "?").split()[0] for c in letters}
+    signs = sum(not (c.isalpha() or c.isascii() or c in _SYMBOLS) for c in word)
+    signs += len(re.findall(r"[^\W\d³¹][³¹¾¼±£¥©®«»°µ§][^\W\d]", word))
+    capitals = sum(a.islower() and b.isupper() for a, b in zip(word, word[1:], strict=False))
+    accents = len(re.findall(r"[^\0-\x7f]{4}", word)) if "LATIN" in scripts else 0
+    # Icelandic has ý, þ and ð, but they are far more often Turkish ı, ş and ğ.
+    turkish = bool(re.search("[ýÝ]", word))
+    return signs + capitals + 2 * accents + turkish + 2 * (len(scripts) > 1)

@@ -1,0 +1,79 @@
+"""What a reader can be told, so that it need not guess."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Literal, get_args, get_origin
+
+from trigpoint._errors import InvalidInput
+
+Input = Literal["vectors", "distances", "similarities", "strings", "shapes"]
+InputFormat = Literal[
+    "csv",
+    "excel",
+    "parquet",
+    "npy",
+    "npz",
+    "json",
+    "phylip",
+    "ordination",
+    "pajek",
+    "matrix-market",
+    "fasta",
+    "lines",
+]
+Missing = Literal["drop", "mean"]
+Symmetrize = Literal["mean", "min", "max", "sum", "lower", "upper"]
+Absent = Literal["missing", "largest"]
+
+
+def _option(help: str) -> Any:
+    return field(default=None, metadata={"help": help})
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """Overrides of what is otherwise detected. Each is a command-line flag of the same name."""
+
+    input: Input | None = _option("What the file holds.")
+    input_format: InputFormat | None = _option("The file's format; csv is any delimited text.")
+    sheet: str | None = _option("The sheet of a workbook or array of an .npz: a name or number.")
+    encoding: str | None = _option("The text encoding, such as utf-8, cp1250 or shift-jis.")
+    separator: str | None = _option("The character between fields, or tab or space.")
+    decimal: Literal[".", ","] | None = _option("The decimal mark.")
+    header: bool | None = _option("Whether the first row names the columns.")
+    skip_rows: int | None = _option("How many lines to pass over at the top.")
+    id_column: str | None = _option("The column of ids: a name, a number from 1, or none.")
+    label_column: str | None = _option("The column of labels: a name, a number from 1, or none.")
+    value_column: str | None = _option(
+        "The column of strings, or of the values in a list of pairs."
+    )
+    ignore_columns: str | None = _option("Columns to leave out, separated by commas.")
+    missing: Missing | None = _option("Drop vectors that lack a value, or use the column's mean.")
+    symmetrize: Symmetrize | None = _option("How to combine a→b and b→a where they differ.")
+    absent: Absent | None = _option("What a pair that a list of distances leaves out counts as.")
+    names: str | None = _option("A file that names the objects, such as a VOSviewer map; or none.")
+
+    def __post_init__(self) -> None:
+        for option in fields(self):
+            value, kind = getattr(self, option.name), get_args(option.type)[0]
+            if value is None:
+                continue
+            if get_origin(kind) is Literal and value not in get_args(kind):
+                choices = ", ".join(map(repr, get_args(kind)))
+                raise InvalidInput(f"{option.name} cannot be {value!r}. Choose from {choices}.")
+            if isinstance(kind, type) and not isinstance(value, kind):
+                raise InvalidInput(f"{option.name} must be {kind.__name__}, not {value!r}.")
+        if self.skip_rows is not None and self.skip_rows < 0:
+            raise InvalidInput(f"--skip-rows must be 0 or more, not {self.skip_rows}.")
+
+
+@dataclass(frozen=True)
+class Target:
+    """The map that a file's objects are for."""
+
+    kind: str
+    """vectors, distances, network, strings or shapes."""
+    columns: Sequence[str] | None = None
+    """The names of the fitted vectors' columns, if they had any."""
+    width: int | None = None
+    landmark_ids: Sequence[str] = ()

@@ -1,0 +1,122 @@
+"""Which columns of a table are the ids, the labels and the features."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from trigpoint.formats._reading import Reading, listed
+from trigpoint.formats._table import Table, check_ids
+
+_OTHER_IDS = ", or pass --id-column with another column or none"
+
+
+@dataclass(frozen=True)
+class Roles:
+    ids: int | None
+    labels: int | None
+
+    @property
+    def columns(self) -> set[int]:
+        return {column for column in (self.ids, self.labels) if column is not None}
+
+    def read_ids(self, table: Table, reading: Reading) -> list[str] | None:
+        if self.ids is None:
+            return None
+        ids = table.names(self.ids)
+        check_ids(ids, table.lines, reading, _OTHER_IDS)
+        return ids
+
+    def read_labels(self, table: Table) -> list[str | None] | None:
+        return None if self.labels is None else [name or None for name in table.names(self.labels)]
+
+    def note(self, table: Table, used: Collection[int], reading: Reading) -> None:
+        for what, column in (("ids", self.ids), ("labels", self.labels)):
+            if column is not None:
+                reading.note(f"{what} from {table.title(column)}")
+        if rest := sorted(set(range(table.width)) - set(used) - self.columns):
+            titles = [table.title(j).removeprefix("column ") for j in rest]
+            reading.note(f"column{'s' * (len(rest) > 1)} {listed(titles)} left out")
+
+
+def find_roles(
+    table: Table, reading: Reading, taken: Collection[int] = (), ids: int | None = None
+) -> Roles:
+    """Choose among the columns that are not `taken` for values. `ids` is a column already found."""
+    options = reading.options
+    labels = table.find(options.label_column, "--label-column", reading)
+    unavailable = {labels, *taken, *table.ignored(reading)}
+    free = [j for j in range(table.width) if j not in unavailable]
+    if options.id_column is not None:
+        ids = table.find(options.id_column, "--id-column", reading)
+    elif ids is None:
+        ids = _guess_ids(table, free, reading)
+    if options.label_column is None:
+        labels = _guess_labels(table, [j for j in free if j != ids], reading)
+    return Roles(ids, labels)
+
+
+def holds_quantities(table: Table, column: int) -> bool:
+    """Whether a column of words is meant as numbers: 12%, $5, <0.1, (3.5) or 70 kg."""
+    decorated = re.compile(r"[$€£¥<>~≈(] ?-?[\d.,]+\)?|-?[\d.,]+( ?[%€°‰-]| [^\W\d]{1,3}|[km][gm])")
+    cells = table.texts(column)[:200]
+    return column > 0 and 2 * sum(bool(decorated.fullmatch(cell)) for cell in cells) > len(cells)
+
+
+def counts_rows(table: Table, column: int) -> bool:
+    return len(table) >= 10 and bool((np.diff(table.numbers[:, column]) == 1).all())
+
+
+def _is_unique(table: Table, column: int) -> bool:
+    cells = table.texts(column)
+    return len(set(cells) - {""}) == len(cells)
+
+
+def _is_whole(table: Table, column: int) -> bool:
+    values = table.numbers[:, column]
+    return bool((np.isnan(values) | (values == np.round(values))).all())
+
+
+def _guess_ids(table: Table, free: list[int], reading: Reading) -> int | None:
+    headed = [j for j in free if table.headed_as_ids(j)]
+    for j in sorted(headed, key=lambda j: (j != table.index, table.heading(j) != "id")):
+        if table.heading(j) == "id" or _is_unique(table, j):
+            return j
+    texts = [j for j in free if table.textual[j] and not holds_quantities(table, j)]
+    unique = sorted((j for j in texts if _is_unique(table, j)), key=table.headed_as_labels)
+    for j in unique:
+        if _could_be_ids(table, j, reading):
+            return j
+    if 0 in texts and not unique and len(set(table.texts(0))) > max(0.8 * len(table), 3):
+        # Names with a repeat or a gap are still names, and reading them will say where it is.
+        return 0
+    if 0 in free and not table.textual[0] and _is_unique(table, 0):
+        padded = any(re.fullmatch(r"0\d+", cell) for cell in table.texts(0))
+        named = table.headed_as_names(0) and _is_whole(table, 0)
+        if padded or named or (table.header is None and table.width > 2 and counts_rows(table, 0)):
+            return 0
+    return None
+
+
+def _could_be_ids(table: Table, column: int, reading: Reading) -> bool:
+    """In a few rows even labels are all different, so more is needed than that."""
+    leads = bool(table.textual[: column + 1].all())
+    if table.headed_as_names(column) or (leads and not table.headed_as_labels(column)):
+        return True
+    if reading.target is not None:
+        map_has_ids = not all(name.isdigit() for name in reading.target.landmark_ids)
+        return map_has_ids and (leads or not table.headed_as_labels(column))
+    return leads or len(table) > (20 if table.headed_as_labels(column) else 2)
+
+
+def _guess_labels(table: Table, free: list[int], reading: Reading) -> int | None:
+    headed = [j for j in free if table.headed_as_labels(j) and _is_whole(table, j)]
+    # "Mass in group" may be a measurement, so numbers are labels only under the bare word.
+    headed = [j for j in headed if table.textual[j] or table.heading(j).isalpha()]
+    if headed:
+        return min(headed, key=lambda j: table.heading(j) not in ("label", "class"))
+    texts = [j for j in free if table.textual[j] and not holds_quantities(table, j)]
+    few_rows = reading.target is not None and len(table) < 20
+    repeating = [j for j in texts if few_rows or not _is_unique(table, j)]
+    return repeating[-1] if repeating else None
