@@ -92,7 +92,8 @@ class Space(ABC):
     def fingerprints(self, seen: Comparison) -> Vector:
         """A number for each object that tells apart rows which share a zero."""
         mix = np.cos(np.arange(seen.dissimilarities.shape[1]))
-        return np.asarray(np.einsum("ij,j->i", np.nan_to_num(seen.dissimilarities), mix))
+        rows = seen.dissimilarities if seen.weights is None else np.nan_to_num(seen.dissimilarities)
+        return np.asarray(np.einsum("ij,j->i", rows, mix.astype(rows.dtype)), np.float64)
 
     def twins(self, seen: Comparison, nearest: Vector, fingerprints: Vector) -> tuple[Index, Index]:
         """The rows that are copies of a landmark, and those landmarks."""
