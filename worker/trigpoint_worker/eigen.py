@@ -14,7 +14,7 @@ MOST_AUTO_AXES = 100
 
 _SIGNIFICANT = 0.005
 _WHOLE_UP_TO = 128
-_SPARE_VECTORS = 6
+_SPARE_VECTORS = 5
 # Axes whose variances differ by less than this share, or whose skewness is less, are tied.
 _SAME_VARIANCE = 2e-5
 _NO_SKEW = 1e-4
@@ -59,12 +59,16 @@ def lanczos(
     by_magnitude: bool = False,
     tolerance: float = 1e-8,
     rounding: float = 2e-16,
+    hints: Matrix | None = None,
 ) -> Eigenpairs:
     """The `count` largest eigenpairs of a matrix known by its products, good to `rounding`.
 
     A block of vectors finds repeated eigenvalues, and needs few passes over the matrix.
+    `hints` are up to four vectors that lean towards the answer.
     """
     block = np.random.default_rng(0).standard_normal((size, count + _SPARE_VECTORS))
+    if hints is not None:
+        block[:, : hints.shape[1]] = hints
     basis = images = np.empty((size, 0))
     while True:
         block = block[:, : size - basis.shape[1]]

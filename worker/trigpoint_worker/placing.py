@@ -6,12 +6,11 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
-from trigpoint_worker.arrays import Index, Matrix, Vector, frozen
-from trigpoint_worker.kernels.placement import place_in_plane, place_in_space
+from trigpoint_worker.arrays import Index, Matrix, Vector
 from trigpoint_worker.methods.base import Projection
 from trigpoint_worker.scaling import squares_times
 from trigpoint_worker.spaces.base import Comparison
-from trigpoint_worker.stress import Weighting, padded
+from trigpoint_worker.stress import Anchors, Weighting
 
 _TRIAL_ROWS = 256
 # An object within this many radii of a landmark starts there, so as to share its local minimum.
@@ -55,10 +54,7 @@ class StressProjection(Projection):
         points = self.landmarks[nearest]
         guesses[copies] = points[copies]
 
-        kernel = place_in_plane if len(self._axes) == 2 else place_in_space
-        points = padded(points)
-        kernel(known, weights, self._axes, self.radius, padded(guesses), points)
-        return points[:, : self.landmarks.shape[1]]
+        return self._anchors.descend(known, weights, guesses, points)
 
     def nearest(self, seen: Comparison) -> tuple[Index, Vector]:
         """Each object's nearest landmark, and whether it is almost a copy of that."""
@@ -76,23 +72,17 @@ class StressProjection(Projection):
         _, sizes, directions = np.linalg.svd(around, full_matrices=len(around) < len(centre))
         # Landmarks in one line or plane leave the height above it to be found, and its side open.
         unseen = directions[np.count_nonzero(sizes > 1e-5 * sizes[0]) :]
-        upwards = unseen.T @ unseen @ (self.landmarks.mean(axis=0) - centre + self._tilt)
+        upwards = unseen.T @ unseen @ (self._anchors.middle - centre + 1e-3 * self._anchors.spreads)
         height = np.sqrt(max(-excess.mean() - offset @ offset, 0))
         return np.asarray(centre + offset + height * upwards / (np.linalg.norm(upwards) or 1))
 
-    @cached_property
-    def _tilt(self) -> Vector:
-        return np.asarray(1e-3 * self.landmarks.std(axis=0))
-
-    @cached_property
-    def _axes(self) -> Matrix:
-        return frozen(padded(self.landmarks).T, np.float32)
-
-    @cached_property
+    @property
     def radius(self) -> float:
-        """The typical distance from the map's middle, which an outlier does not inflate."""
-        offsets = np.linalg.norm(self.landmarks - np.median(self.landmarks, axis=0), axis=1)
-        return float(np.median(offsets) or offsets.mean() or 1.0)
+        return self._anchors.radius
+
+    @cached_property
+    def _anchors(self) -> Anchors:
+        return Anchors(self.landmarks)
 
 
 def trial_rows(count: int) -> slice:

@@ -32,7 +32,7 @@ def scale(
     dims: int | None,
     *,
     negative: bool = False,
-    tolerance: float = 1e-7,
+    tolerance: float = 1e-8,
     whole_up_to: int = 0,
 ) -> Scaling:
     """`negative` ranks the eigenvalues by magnitude, so that negative ones can be chosen."""
@@ -83,18 +83,27 @@ def _partial(
     dissimilarities: Matrix, count: int, negative: bool, tolerance: float
 ) -> tuple[Vector, eigen.Eigenpairs]:
     size = len(dissimilarities)
-
-    def product(vectors: Matrix) -> Matrix:
-        block = np.asfortranarray(vectors, dissimilarities.dtype)
-        parts = each(lambda rows: squares_times(dissimilarities[rows], block), tiles(size, size))
-        return np.concatenate(parts, dtype=np.float64)
+    mean_squares = np.empty(size)
 
     def times(vectors: Matrix) -> Matrix:
-        images = product(vectors - vectors.mean(axis=0))
-        return np.asarray(-0.5 * (images - images.mean(axis=0)))
+        # The means come with the product, which saves them a pass of their own.
+        block = np.column_stack([vectors - vectors.mean(axis=0), np.ones(size)])
+        block = np.asfortranarray(block, dissimilarities.dtype)
+        parts = each(lambda rows: squares_times(dissimilarities[rows], block), tiles(size, size))
+        images = np.concatenate(parts, dtype=np.float64)
+        mean_squares[:] = images[:, -1] / size
+        return np.asarray(-0.5 * (images - images.mean(axis=0))[:, :-1])
 
-    rounding = float(np.finfo(dissimilarities.dtype).eps)
+    # Centred differences between rows of D² are images under B that cost no pass.
+    rows = np.square(dissimilarities[:: size // 64], dtype=np.float64)
+    hints = (rows - rows.mean(axis=0)).T @ np.random.default_rng(0).standard_normal((len(rows), 4))
     pairs = eigen.lanczos(
-        times, size, count, by_magnitude=negative, tolerance=tolerance, rounding=rounding
+        times,
+        size,
+        count,
+        by_magnitude=negative,
+        tolerance=tolerance,
+        rounding=float(np.finfo(dissimilarities.dtype).eps),
+        hints=hints - hints.mean(axis=0),
     )
-    return product(np.ones((size, 1)))[:, 0] / size, pairs
+    return mean_squares, pairs

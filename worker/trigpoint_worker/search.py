@@ -52,7 +52,7 @@ def first_map(training: Training, init: str | Matrix) -> Matrix:
         points = triangulate(replace(seen, dissimilarities=bridged(seen))).points
         return np.asarray(points - points.mean(axis=0))
     elif dims is None or (training.start == 0 and init == "classical"):
-        tolerance = 1e-7 if len(seen.objects) <= SMALL else 1e-2
+        tolerance = 1e-7 if len(seen.objects) <= SMALL else 1e-4
         points = scale(bridged(seen), seen.objects, dims, tolerance=tolerance).coordinates
         if training.start == 0 and init == "classical":
             return points

@@ -1,13 +1,15 @@
 """The stress of the landmarks' own map, Σw(d − e)², and the way down it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
 from trigpoint_worker import lbfgs
-from trigpoint_worker.arrays import Index, Matrix, frozen, tiles
+from trigpoint_worker.arrays import Index, Matrix, Vector, frozen, tiles
+from trigpoint_worker.kernels.placement import place_in_plane, place_in_space
 from trigpoint_worker.kernels.stress import stress_in_plane, stress_in_space
 from trigpoint_worker.parallel import each
 from trigpoint_worker.spaces.base import Comparison
@@ -21,6 +23,7 @@ _TWINS = 1e-5
 _FLOOR = 1e-4
 _PAIRS_PER_BAND = 2**18
 _MOST_BANDS = 16
+_ROUGH = 1e-3
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,30 @@ class Weighting:
         return frozen(targets, np.float32), frozen(weights, np.float32)
 
 
+class Anchors:
+    """Fixed points, among which each object finds its own least stress."""
+
+    def __init__(self, points: Matrix) -> None:
+        # Medians, so that an outlier neither costs the others their precision nor sets the scale.
+        self.middle: Vector = np.median(points, axis=0)
+        centred = points - self.middle
+        offsets = np.linalg.norm(centred, axis=1)
+        self.radius = float(np.median(offsets) or offsets.mean() or 1.0)
+        self.spreads: Vector = centred.clip(-3 * self.radius, 3 * self.radius).std(axis=0)
+        self._axes = frozen(padded(centred).T, np.float32)
+        self._variances = frozen(padded(self.spreads[None] ** 2)[0])
+
+    def descend(self, targets: Matrix, weights: Matrix, guesses: Matrix, others: Matrix) -> Matrix:
+        """From the better of two starts, given what `Weighting.apply` returns."""
+        guesses, points = padded(guesses - self.middle), padded(others - self.middle)
+        if len(self._axes) == 2:
+            place_in_plane(targets, weights, self._axes, self.radius, guesses, points)
+        else:
+            shape = self._axes, self._variances, self.radius
+            place_in_space(targets, weights, *shape, guesses, points)
+        return np.asarray(points[:, : len(self.middle)] + self.middle)
+
+
 @dataclass(frozen=True, eq=False)
 class Descent:
     """Minimises a function of the landmarks' points, keeping twins together."""
@@ -72,51 +99,69 @@ class Descent:
             return value, pooled(gradient)
 
         sizes = np.bincount(self.twins)[:, None]
+        # The stress curves along an axis as much as the pairs lie along it.
+        variances = start.var(axis=0) + 1e-30
+        shares = variances / variances.sum() + 0.1 / len(variances)
         points, value = lbfgs.minimize(
             objective,
             pooled(start) / sizes,
             tolerance=self.tolerance,
             max_steps=3000 if len(start) <= SMALL else 500,
-            preconditioner=2 * pooled(self.masses),
+            preconditioner=2 * pooled(self.masses) * shares,
         )
         return points[self.twins], value
 
 
-def metric_descent(seen: Comparison, weighting: Weighting) -> Descent:
-    targets, weights = weighting.apply(seen.dissimilarities, seen.weights)
-    twins = find_twins(seen, zero_suffices=weighting.power > 0)
-    count = len(targets)
-    if len(weights) > 1:
-        # Nothing can part twins, so their weight would only make them seem hard to move.
-        weights = frozen(weights if weighting.power else weights.copy())
-        writable = weights.base
-        assert writable is not None
-        for rows in tiles(count, count):
-            writable[rows][twins[rows, None] == twins] = 0
-    masses = np.broadcast_to(weights.sum(axis=1, keepdims=True, dtype=np.float64), (count, 1))
-    return Descent(
-        lambda points: stress(targets, weights, points),
-        np.where(masses > 0, masses, 1),
-        twins,
-        1e-12 if count <= SMALL else 1e-6,
-    )
+class MetricStress:
+    """Σw(d − e)² over the landmarks' pairs."""
+
+    def __init__(self, seen: Comparison, weighting: Weighting) -> None:
+        self._twins = twins = find_twins(seen, zero_suffices=weighting.power > 0)
+        given = seen.weights
+        if given is not None or weighting.power:
+            # Nothing can part twins, so their weight would only make them seem hard to move.
+            apart = twins[:, None] != twins
+            given = apart if given is None else given * apart
+        self._targets, self._weights = weighting.apply(seen.dissimilarities, given)
+
+    def __call__(self, points: Matrix) -> tuple[float, Matrix]:
+        """The sum and its gradient."""
+        count, dims = points.shape
+        axes = frozen(padded(points).T, np.float32)
+        kernel = stress_in_plane if len(axes) == 2 else stress_in_space
+
+        def band(rows: slice) -> tuple[float, Matrix]:
+            gradient = np.zeros(axes.shape, np.float32)
+            value = kernel(self._targets, self._weights, axes, rows.start, rows.stop, gradient)
+            return value, gradient
+
+        values, gradients = zip(*each(band, _bands(count)), strict=True)
+        return sum(values), 2 * np.sum(gradients, axis=0, dtype=np.float64)[:dims].T.copy()
+
+    @cached_property
+    def descent(self) -> Descent:
+        count = len(self._twins)
+        masses = self._weights.sum(axis=1, keepdims=True, dtype=np.float64)
+        masses = np.broadcast_to(np.where(masses > 0, masses, 1), (count, 1))
+        return Descent(self, masses, self._twins, 1e-12 if count <= SMALL else 1e-6)
+
+    def roughed_out(self, start: Matrix) -> Matrix:
+        """A few steps down, and then each point moved to its own minimum among the others.
+
+        A point on a ridge adds too little to the sum to keep the descent of a large map going. It
+        would be left there, far from where a copy of it is placed.
+        """
+        points = replace(self.descent, tolerance=_ROUGH)(start)[0]
+        anchors, shared = Anchors(points), len(self._weights) == 1
+
+        def settle(rows: slice) -> Matrix:
+            weights = self._weights if shared else self._weights[rows]
+            return anchors.descend(self._targets[rows], weights, points[rows], points[rows])
+
+        return np.concatenate(each(settle, tiles(len(points), len(points))))
 
 
-def stress(targets: Matrix, weights: Matrix, points: Matrix) -> tuple[float, Matrix]:
-    """The sum over all pairs and its gradient, given what `Weighting.apply` returns."""
-    count, dims = points.shape
-    axes = frozen(padded(points).T, np.float32)
-    kernel = stress_in_plane if len(axes) == 2 else stress_in_space
-
-    def band(rows: slice) -> tuple[float, Matrix]:
-        gradient = np.zeros(axes.shape, np.float32)
-        return kernel(targets, weights, axes, rows.start, rows.stop, gradient), gradient
-
-    values, gradients = zip(*each(band, bands(count)), strict=True)
-    return sum(values), 2 * np.sum(gradients, axis=0, dtype=np.float64)[:dims].T.copy()
-
-
-def bands(count: int) -> list[slice]:
+def _bands(count: int) -> list[slice]:
     """Spans of rows that have about as many pairs above the diagonal each."""
     pieces = min(max(count * count // (2 * _PAIRS_PER_BAND), 1), _MOST_BANDS)
     pieces += pieces % 2 if pieces > 1 else 0

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trigpoint_worker.arrays import Matrix, Vector
+from trigpoint_worker.arrays import Index, Matrix, Vector
 from trigpoint_worker.kernels import kernel
 
 
@@ -44,32 +44,78 @@ def pair_gradient(
 
 
 @kernel
-def misfit(weights: Vector, distances: Vector, fitted: Vector) -> tuple[float, float]:
-    """Σw(e − d̂)² and Σw·e²."""
+def sort_ties(ties: Matrix, distances: Vector, pairs: Matrix, weights: Vector) -> None:
+    """Sort each span of `ties` by distance. Insertion is quick, for little moves between calls."""
+    for tie in range(len(ties)):
+        for p in range(ties[tie, 0] + 1, ties[tie, 1]):
+            while p > ties[tie, 0] and distances[p - 1] > distances[p]:
+                distances[p - 1], distances[p] = distances[p], distances[p - 1]
+                weights[p - 1], weights[p] = weights[p], weights[p - 1]
+                pairs[p - 1, 0], pairs[p, 0] = pairs[p, 0], pairs[p - 1, 0]
+                pairs[p - 1, 1], pairs[p, 1] = pairs[p, 1], pairs[p - 1, 1]
+                p -= 1
+
+
+@kernel
+def run_means(values: Vector, weights: Vector, edges: Index) -> tuple[Vector, Vector]:
+    """The weighted mean and the total weight of each run between two edges."""
+    means, masses = np.empty(len(edges) - 1), np.empty(len(edges) - 1)
+    for run in range(len(means)):
+        total = mass = 0.0
+        for p in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+            total += weights[p] * values[p]
+            mass += weights[p]
+        means[run], masses[run] = total / mass, mass
+    return means, masses
+
+
+@kernel
+def possible_edges(values: Vector, weights: Vector, edges: Index, means: Vector) -> Index:
+    """`edges`, and those places within their runs at which a monotone fit could step up.
+
+    It can only where the values so far have averaged no more than the whole run's mean.
+    """
+    found, count = np.empty(len(values) + 1, np.int64), 0
+    for run in range(len(means)):
+        excess = 0.0
+        for p in range(edges[run], edges[run + 1]):
+            if excess <= 0:
+                found[count] = p
+                count += 1
+            excess += weights[p] * (values[p] - means[run])
+    found[count] = len(values)
+    return found[: count + 1]
+
+
+@kernel
+def spread(
+    edges: Index, means: Vector, weights: Vector, distances: Vector, fitted: Vector
+) -> tuple[float, float]:
+    """Give each pair its run's mean as d̂, and return Σw(e − d̂)² and Σw·e²."""
     wrong = total = 0.0
-    for p in range(len(distances)):
-        wrong += weights[p] * (distances[p] - fitted[p]) ** 2
-        total += weights[p] * distances[p] ** 2
+    for run in range(len(means)):
+        mean = means[run]
+        for p in range(np.uint64(edges[run]), np.uint64(edges[run + 1])):
+            fitted[p] = mean
+            wrong += weights[p] * (distances[p] - mean) ** 2
+            total += weights[p] * distances[p] ** 2
     return wrong, total
 
 
 @kernel
-def interpolate(values: Vector, knots: Vector, heights: Vector) -> Vector:
-    """As `np.interp`, but with no branch to mispredict, and running straight on past the end."""
+def interpolate(values: Vector, knots: Vector, heights: Vector, guide: Vector) -> Vector:
+    """As `np.interp`, but running straight on past the end.
+
+    `guide` cuts the knots' range into equal parts, and gives the last knot below each.
+    """
     out = np.empty_like(values)
-    below = np.empty(256, np.uint32)
-    for start in range(0, len(values), len(below)):
-        some, results = values[start : start + len(below)], out[start : start + len(below)]
-        for j in range(len(some)):
-            below[j] = 0
-        left = len(knots) - 1
-        while left > 1:
-            half = np.uint32(left // 2)
-            for j in range(len(some)):
-                below[j] += half * np.uint32(knots[below[j] + half] <= some[j])
-            left -= left // 2
-        for j in range(len(some)):
-            low, high = below[j], below[j] + np.uint32(1)
-            slope = (heights[high] - heights[low]) / (knots[high] - knots[low])
-            results[j] = heights[low] + slope * (some[j] - knots[low])
+    scale, last = np.float32(len(guide) / knots[-1]), np.uint32(len(knots) - 2)
+    one, top = np.uint32(1), np.float32(len(guide) - 1)
+    for p in range(len(values)):
+        part = values[p] * scale
+        low = np.uint64(guide[np.uint32(part) if 0 <= part < top else np.uint32(top)])
+        while knots[low + one] < values[p] and low < last:
+            low += one
+        slope = (heights[low + one] - heights[low]) / (knots[low + one] - knots[low])
+        out[p] = heights[low] + slope * (values[p] - knots[low])
     return out

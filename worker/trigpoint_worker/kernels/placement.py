@@ -15,8 +15,7 @@ from trigpoint_worker.kernels.roots import inverse_root
 
 _MOST_PASSES = 400
 _MEMORY = 8
-# Stresses that differ by less than this share may differ by rounding alone.
-_ROUNDING = 2e-6
+_ROUNDING = 1e-6
 # The last step, in radii. A Newton step leaves an error of about its square.
 _LAST_NEWTON_STEP = 1e-4
 _LAST_STEP = 3e-6
@@ -34,9 +33,10 @@ def place_in_plane(
         mass = _sum(w)
         x, y = points[i, 0], points[i, 1]
         here = _survey_plane(d, w, axes, x, y)
-        there = _survey_plane(d, w, axes, guesses[i, 0], guesses[i, 1])
-        if there[0] < here[0]:
-            x, y, here = guesses[i, 0], guesses[i, 1], there
+        if guesses[i, 0] != x or guesses[i, 1] != y:
+            there = _survey_plane(d, w, axes, guesses[i, 0], guesses[i, 1])
+            if there[0] < here[0]:
+                x, y, here = guesses[i, 0], guesses[i, 1], there
         reach = radius + math.sqrt(here[0] / mass)
         for _ in range(_MOST_PASSES):
             dx, dy = _newton_step(here, mass)
@@ -48,7 +48,7 @@ def place_in_plane(
                 break
             there = _survey_plane(d, w, axes, x + dx, y + dy)
             slope, slope_there = here[1] * dx + here[2] * dy, there[1] * dx + there[2] * dy
-            if _gains(here[0], there[0], slope, slope_there):
+            if _gains(here[0], there[0], slope + slope_there, mass * radius**2):
                 x, y, here, reach = x + dx, y + dy, there, max(reach, 2 * length)
             else:
                 reach = length / 4
@@ -92,12 +92,18 @@ def _newton_step(survey: tuple[float, ...], mass: float) -> tuple[float, float]:
 
 @kernel
 def place_in_space(
-    targets: Matrix, weights: Matrix, axes: Matrix, radius: float, guesses: Matrix, points: Matrix
+    targets: Matrix,
+    weights: Matrix,
+    axes: Matrix,
+    variances: Vector,
+    radius: float,
+    guesses: Matrix,
+    points: Matrix,
 ) -> None:
-    """L-BFGS, preconditioned by the Hessian's diagonal. The axes come in fours."""
+    """L-BFGS. The axes come in fours, and are centred."""
     dims = len(axes)
-    scratch = np.empty((2, axes.shape[1]), np.float32)
-    here, there = np.empty((3, dims)), np.empty((3, dims))  # a point, its gradient, its diagonal
+    scratch = np.empty(axes.shape[1], np.float32)
+    here, there = np.empty((4, dims)), np.empty((4, dims))
     steps, changes = np.empty((_MEMORY, dims)), np.empty((_MEMORY, dims))
     step, products = np.empty(dims), np.empty((2, _MEMORY))
     for i in range(len(targets)):
@@ -105,8 +111,8 @@ def place_in_space(
         mass = _sum(w)
         for k in range(dims):
             here[0, k], there[0, k] = points[i, k], guesses[i, k]
-        stress = _survey_space(d, w, axes, mass, scratch, here)
-        stress_there = _survey_space(d, w, axes, mass, scratch, there)
+        stress = _survey_space(d, w, axes, variances, mass, scratch, here)
+        stress_there = _survey_space(d, w, axes, variances, mass, scratch, there)
         if stress_there < stress:
             here, there, stress = there, here, stress_there
         reach, known = radius + math.sqrt(stress / mass), np.int64(0)
@@ -118,7 +124,7 @@ def place_in_space(
                 step[k] *= min(1.0, reach / length)
                 there[0, k] = here[0, k] + step[k]
             length = min(length, reach)
-            stress_there = _survey_space(d, w, axes, mass, scratch, there)
+            stress_there = _survey_space(d, w, axes, variances, mass, scratch, there)
             slope = slope_there = 0.0
             for k in range(dims):
                 slope += here[1, k] * step[k]
@@ -130,7 +136,7 @@ def place_in_space(
                     steps[slot, k], changes[slot, k] = step[k], there[1, k] - here[1, k]
             else:
                 known = np.int64(0)
-            if _gains(stress, stress_there, slope, slope_there):
+            if _gains(stress, stress_there, slope + slope_there, mass * radius**2):
                 here, there, stress, reach = there, here, stress_there, max(reach, 2 * length)
             else:
                 reach = length / 4
@@ -140,42 +146,57 @@ def place_in_space(
 
 @kernel
 def _survey_space(
-    d: Vector, w: Vector, axes: Matrix, mass: float, scratch: Matrix, at: Matrix
+    d: Vector, w: Vector, axes: Matrix, variances: Vector, mass: float, scratch: Vector, at: Matrix
 ) -> float:
-    """The stress at `at[0]`. Its gradient goes to `at[1]`, and its curvatures to `at[2]`."""
+    """The stress at `at[0]`. Its gradient goes to `at[1]`, and a model of its Hessian after that.
+
+    The Hessian is Σw(1 − d/e)·I + Σ(w·d/e³)(x − y)(x − y)ᵀ. Were every e the same, this would be
+    a diagonal matrix, `at[2]`, plus the outer product of a multiple of x, `at[3]`.
+    """
     for j in range(len(d)):
-        scratch[0, j] = 0
+        scratch[j] = 0
     for k in range(0, len(axes), 4):
         x0, x1 = np.float32(at[0, k]), np.float32(at[0, k + 1])
         x2, x3 = np.float32(at[0, k + 2]), np.float32(at[0, k + 3])
         for j in range(len(d)):
             d0, d1 = x0 - axes[k, j], x1 - axes[k + 1, j]
             d2, d3 = x2 - axes[k + 2, j], x3 - axes[k + 3, j]
-            scratch[0, j] += d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
-    stress = bends = np.float32(0)
+            scratch[j] += d0 * d0 + d1 * d1 + d2 * d2 + d3 * d3
+    stress = pulls = np.float32(0)
     for j in range(len(d)):
-        square = scratch[0, j]
-        inverse = inverse_root(square) if square > np.float32(1e-18) else np.float32(0)
-        gap, bend = square * inverse - d[j], w[j] * d[j] * inverse
+        inverse = inverse_root(scratch[j])
+        gap = scratch[j] * inverse - d[j]
         stress += w[j] * gap * gap
-        bends += bend
-        scratch[0, j], scratch[1, j] = w[j] * gap * inverse, bend * inverse * inverse
+        scratch[j] = w[j] * gap * inverse if scratch[j] > 0 else np.float32(0)
+        pulls += scratch[j]
     for k in range(0, len(axes), 4):
         x0, x1 = np.float32(at[0, k]), np.float32(at[0, k + 1])
         x2, x3 = np.float32(at[0, k + 2]), np.float32(at[0, k + 3])
-        g0 = g1 = g2 = g3 = h0 = h1 = h2 = h3 = np.float32(0)
+        g0 = g1 = g2 = g3 = np.float32(0)
         for j in range(len(d)):
-            d0, d1 = x0 - axes[k, j], x1 - axes[k + 1, j]
-            d2, d3 = x2 - axes[k + 2, j], x3 - axes[k + 3, j]
-            pull, bend = scratch[0, j], scratch[1, j]
-            g0, g1, g2, g3 = g0 + pull * d0, g1 + pull * d1, g2 + pull * d2, g3 + pull * d3
-            h0, h1 = h0 + bend * d0 * d0, h1 + bend * d1 * d1
-            h2, h3 = h2 + bend * d2 * d2, h3 + bend * d3 * d3
+            g0, g1 = g0 + scratch[j] * (x0 - axes[k, j]), g1 + scratch[j] * (x1 - axes[k + 1, j])
+            g2 += scratch[j] * (x2 - axes[k + 2, j])
+            g3 += scratch[j] * (x3 - axes[k + 3, j])
         at[1, k], at[1, k + 1], at[1, k + 2], at[1, k + 3] = g0, g1, g2, g3
-        at[2, k], at[2, k + 1], at[2, k + 2], at[2, k + 3] = h0, h1, h2, h3
+    mean_square = 1e-30
     for k in range(len(axes)):
-        at[2, k] = _curvature(mass - bends + at[2, k], mass)
+        mean_square += at[0, k] ** 2 + variances[k]
+    bend = mass / mean_square
+    for k in range(len(axes)):
+        at[2, k] = _curvature(abs(pulls) + bend * variances[k], mass)
+        at[3, k] = math.sqrt(bend) * at[0, k]
     return stress  # type: ignore[return-value]
+
+
+@kernel
+def _solve(at: Matrix, vector: Vector) -> None:
+    """Divide by the model of the Hessian, in place (Sherman and Morrison)."""
+    along, norm = 0.0, 1.0
+    for k in range(len(vector)):
+        along += at[3, k] * vector[k] / at[2, k]
+        norm += at[3, k] * at[3, k] / at[2, k]
+    for k in range(len(vector)):
+        vector[k] = (vector[k] - at[3, k] * along / norm) / at[2, k]
 
 
 @kernel
@@ -184,6 +205,15 @@ def _quasi_newton_step(
 ) -> float:
     """Fill `step` by the two-loop recursion over the last of `known` steps; return its length."""
     dims, oldest = len(step), max(known - _MEMORY, 0)
+    stretch = 1.0
+    if known:
+        slot, norm = (known - 1) % _MEMORY, 0.0
+        for k in range(dims):
+            step[k] = changes[slot, k]
+        _solve(here, step)
+        for k in range(dims):
+            norm += step[k] * changes[slot, k]
+        stretch = products[0, slot] / norm
     for k in range(dims):
         step[k] = -here[1, k]
     for past in range(known - 1, oldest - 1, -1):
@@ -193,8 +223,9 @@ def _quasi_newton_step(
         products[1, slot] = share = share / products[0, slot]
         for k in range(dims):
             step[k] -= share * changes[slot, k]
+    _solve(here, step)
     for k in range(dims):
-        step[k] /= here[2, k]
+        step[k] *= stretch
     for past in range(oldest, known):
         slot, share = past % _MEMORY, 0.0
         for k in range(dims):
@@ -214,11 +245,11 @@ def _curvature(signed: float, mass: float) -> float:
 
 
 @kernel
-def _gains(stress: float, stress_there: float, slope: float, slope_there: float) -> bool:
-    """Whether a step went down. Where the stresses are too close to tell, the slopes do."""
-    if abs(stress_there - stress) > _ROUNDING * stress:
+def _gains(stress: float, stress_there: float, slopes: float, size: float) -> bool:
+    """Whether a step went down. If rounding hides that, the slopes at its two ends tell."""
+    if abs(stress_there - stress) > _ROUNDING * (2 * stress + math.sqrt(stress * size)):
         return stress_there < stress
-    return slope + slope_there < 0
+    return slopes < 0
 
 
 @kernel

@@ -12,6 +12,7 @@ from trigpoint_worker.scaling import Scaling, scale, squares_times
 from trigpoint_worker.spaces.base import Comparison
 
 _WHOLE_SPECTRUM_UP_TO = 500
+_EXACT_UP_TO = 3_000
 # A negative eigenvalue below this share of the largest one is not worth a warning.
 _NEGLIGIBLE = 0.01
 
@@ -61,6 +62,8 @@ def _fit(training: Training, negative: bool) -> Fit:
         seen.objects,
         training.dims,
         negative=negative,
+        # An eigenvalue's error is about the square of this, and a coordinate's about this.
+        tolerance=1e-8 if len(seen.objects) <= _EXACT_UP_TO else 3e-5,
         whole_up_to=_WHOLE_SPECTRUM_UP_TO,
     )
     values, coordinates = scaling.eigenvalues, scaling.coordinates

@@ -1,6 +1,7 @@
 """Kruskal's ordinal scaling: only the order of the dissimilarities counts."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -12,11 +13,12 @@ from trigpoint_worker.methods.base import Fit, Method, Training
 from trigpoint_worker.placing import StressProjection, trial_rows
 from trigpoint_worker.search import SearchOptions, first_map, framed, search
 from trigpoint_worker.spaces.base import Comparison
-from trigpoint_worker.stress import Weighting, metric_descent
+from trigpoint_worker.stress import MetricStress, Weighting
 
 # Below this stress_1, a fit is too good to be believed without a second look.
 _SUSPICIOUS = 0.01
 _LANDMARKS_PER_AXIS = 4
+_GUIDE_PARTS = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +27,37 @@ class NonmetricOptions(SearchOptions):
 
 
 @dataclass(frozen=True, eq=False)
-class NonmetricProjection(StressProjection):
-    """Dissimilarities pass through the fitted monotone function, and are then metric."""
-
-    tag = "nonmetric"
+class Curve:
+    """The fitted monotone function, in straight pieces."""
 
     knots: Annotated[Vector, "knots"]
     heights: Annotated[Vector, "knots"]
 
-    def targets(self, seen: Comparison) -> Matrix:
-        return _through(self.knots, self.heights, seen.dissimilarities)
+    def __call__(self, dissimilarities: Matrix) -> Matrix:
+        given = dissimilarities.ravel(), self.knots, self.heights
+        values, knots, heights = (frozen(array, np.float32) for array in given)
+        return interpolate(values, knots, heights, self._guide).reshape(dissimilarities.shape)
 
     def verify(self) -> None:
         if len(self.knots) < 2 or not (np.diff(self.knots) > 0).all():
             raise ValueError("the monotone function needs two or more rising knots")
+
+    @cached_property
+    def _guide(self) -> Vector:
+        parts = np.linspace(0, self.knots[-1], _GUIDE_PARTS, endpoint=False)
+        return frozen(np.searchsorted(self.knots[1:-1], parts), np.uint32)
+
+
+@dataclass(frozen=True, eq=False)
+class NonmetricProjection(StressProjection):
+    """Dissimilarities pass through the curve, and are then metric."""
+
+    tag = "nonmetric"
+
+    curve: Curve
+
+    def targets(self, seen: Comparison) -> Matrix:
+        return self.curve(seen.dissimilarities)
 
 
 def fit_nonmetric(training: Training, options: NonmetricOptions) -> Fit:
@@ -46,12 +65,11 @@ def fit_nonmetric(training: Training, options: NonmetricOptions) -> Fit:
 
     seen = training.landmarks
     start = first_map(training, options.init)
-    metric = metric_descent(seen, Weighting())
+    metric = MetricStress(seen, Weighting()).descent
     # Metric steps cost a small part of ordinal ones, and bring any start to the right size.
     start = replace(metric, tolerance=1e-3)(start)[0]
-    ranking = Ranking.of(seen, secondary=options.ties == "secondary")
-    weighted = ranking.weights * ranking.dissimilarities
-    size = float(weighted @ ranking.dissimilarities)
+    ranking = Ranking(seen, secondary=options.ties == "secondary")
+    size = float((ranking.weights * ranking.dissimilarities) @ ranking.dissimilarities)
 
     def objective(points: Matrix) -> tuple[float, Matrix]:
         value, gradient = ranking.stress(points)
@@ -59,23 +77,18 @@ def fit_nonmetric(training: Training, options: NonmetricOptions) -> Fit:
 
     descend = replace(metric, objective=objective)
     points, loss = search(training, descend, start, options.anneal)
-    distances = ranking.distances(points)
-    stretch = weighted @ distances / ((ranking.weights * distances) @ distances or 1.0)
-    points, distances = framed(training, options.init, stretch * points), stretch * distances
+    total = ranking.fit(points)[1] or 1.0
+    stretch = float((ranking.weights * ranking.dissimilarities) @ ranking.distances) / total
+    points = framed(training, options.init, stretch * points)
 
-    knots, heights = ranking.curve(ranking.disparities(distances))
-    trials = _through(knots, heights, seen.dissimilarities[trial_rows(len(points))])
-    projection = NonmetricProjection.around(
-        points, trials, Weighting(), knots=knots, heights=heights
-    )
-    suspicious = loss < _SUSPICIOUS**2 * size
-    warnings = _degeneracy(points, distances[ranking.dissimilarities > 0]) if suspicious else []
+    knots, heights = ranking.curve()
+    curve = Curve(knots, heights * stretch)
+    trials = curve(seen.dissimilarities[trial_rows(len(points))])
+    projection = NonmetricProjection.around(points, trials, Weighting(), curve=curve)
+    warnings = []
+    if loss < _SUSPICIOUS**2 * size:
+        warnings = _degeneracy(points, ranking.distances[ranking.dissimilarities > 0])
     return Fit(projection, points, loss, warnings=warnings)
-
-
-def _through(knots: Vector, heights: Vector, dissimilarities: Matrix) -> Matrix:
-    given = (frozen(each, np.float32) for each in (dissimilarities.ravel(), knots, heights))
-    return interpolate(*given).reshape(dissimilarities.shape)
 
 
 def _degeneracy(points: Matrix, distances: Vector) -> list[str]:

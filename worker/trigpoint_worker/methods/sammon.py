@@ -6,7 +6,9 @@ from trigpoint_worker import options
 from trigpoint_worker.methods.base import Fit, Method, Training
 from trigpoint_worker.placing import StressProjection, trial_rows
 from trigpoint_worker.search import SearchOptions, first_map, framed, search
-from trigpoint_worker.stress import POWERS, Weighting, metric_descent
+from trigpoint_worker.stress import POWERS, SMALL, MetricStress, Weighting
+
+_RIDGES_UP_TO = 3  # axes: with more, a point finds a way round
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +24,10 @@ class SammonProjection(StressProjection):
 def fit_sammon(training: Training, options: SammonOptions) -> Fit:
     seen = training.landmarks
     weighting = Weighting.named(options.weighting, seen.dissimilarities)
-    start = first_map(training, options.init)
-    points, loss = search(training, metric_descent(seen, weighting), start, options.anneal)
+    start, stress = first_map(training, options.init), MetricStress(seen, weighting)
+    if len(start) > SMALL and start.shape[1] <= _RIDGES_UP_TO:
+        start = stress.roughed_out(start)
+    points, loss = search(training, stress.descent, start, options.anneal)
     points = framed(training, options.init, points)
     trials = seen.dissimilarities[trial_rows(len(points))]
     return Fit(SammonProjection.around(points, trials, weighting), points, loss)

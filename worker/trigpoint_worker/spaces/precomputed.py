@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from trigpoint_worker.arrays import Matrix, spans, tiles
+from trigpoint_worker.arrays import Matrix, frozen, spans, tiles
 from trigpoint_worker.block import Block
 from trigpoint_worker.errors import InvalidInput
 from trigpoint_worker.parallel import each
@@ -16,7 +16,7 @@ from trigpoint_worker.spaces.base import Comparison, Space, refuse_values
 _ROUNDING = 1e-6
 # As a share of the heaviest weight: lighter ones count as this, which a float32 can multiply.
 _LIGHTEST = 1e-20
-_BLOCK = 248
+_BLOCK = 504
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,9 @@ class PrecomputedSpace(Space):
 
     @classmethod
     def anchor(cls, landmarks: Block, metric: str, double: bool) -> Self:
-        return cls(metric, _largest(_counted(landmarks)) or 1.0, double)
+        largest = _largest(_counted(landmarks)) or 1.0
+        # A float64 matrix of ordinary size needs no scaling, and so no copy.
+        return cls(metric, 1.0 if double and 0.1 < largest < 1e5 else largest, double)
 
     @classmethod
     def check(cls, objects: Block, metric: str) -> None:
@@ -51,9 +53,10 @@ class PrecomputedSpace(Space):
         if weights is not None:
             weights = symmetric(landmarks, weights, "weights")
         values = _counted(replace(landmarks, weights=weights))
-        if not _is_symmetric(values):
+        if not (exact := _is_symmetric(values)):
             values = symmetric(landmarks, values, "distances")
-        if len(apart := np.flatnonzero(values.diagonal() > _ROUNDING * self.unit)):
+        rounding = _ROUNDING * _largest(values) if values.diagonal().any() else 0
+        if len(apart := np.flatnonzero(values.diagonal() > rounding)):
             raise InvalidInput(
                 f"the distance from {landmarks.name_of(apart[0])} to itself is "
                 f"{values[apart[0], apart[0]]:g}, not 0. If these are similarities, say so"
@@ -64,6 +67,8 @@ class PrecomputedSpace(Space):
         if values.diagonal().any():
             values = values.copy()
             np.fill_diagonal(values, 0)
+        if exact and weights is None and self.unit == 1:
+            return Comparison(landmarks, frozen(values, self.dtype))
         return self._scaled(replace(landmarks, values=values, weights=weights), weigh_along=None)
 
     def _scaled(self, objects: Block, weigh_along: int | None) -> Comparison:
