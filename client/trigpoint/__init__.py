@@ -1,5 +1,6 @@
 """Maps from vectors, distances or similarities that take new objects without moving old ones."""
 
+from trigpoint._client import Client, connect
 from trigpoint._errors import (
     AlreadyExists,
     Cancelled,
@@ -13,19 +14,27 @@ from trigpoint._errors import (
     PermissionDenied,
     Unavailable,
 )
+from trigpoint._job import Job
+from trigpoint._map import Map
 from trigpoint._objects import Distances, Network, Shapes, Strings, Vectors
 from trigpoint._results import Classification, Neighbors, Points, Quality
+from trigpoint.formats import read
+
+__version__ = "0.1.0"
 
 __all__ = [
     "AlreadyExists",
     "Cancelled",
     "Classification",
+    "Client",
     "Conflict",
     "Distances",
     "DriftWarning",
     "Error",
     "InvalidInput",
+    "Job",
     "LimitExceeded",
+    "Map",
     "MapWarning",
     "Neighbors",
     "Network",
@@ -37,4 +46,6 @@ __all__ = [
     "Strings",
     "Unavailable",
     "Vectors",
+    "connect",
+    "read",
 ]

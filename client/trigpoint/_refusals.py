@@ -1,14 +1,14 @@
-"""For the modules that call the mathematics directly, and not through a gateway."""
+"""For the modules that host the mathematics or a gateway themselves."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from trigpoint._errors import InvalidInput, LimitExceeded
+from trigpoint._errors import InvalidInput, LimitExceeded, Unavailable
 
 
 @contextmanager
 def public_errors() -> Iterator[None]:
-    """Raise what the mathematics refuses as the SDK's own errors."""
+    """Raise what they refuse as the SDK's own errors."""
     from trigpoint_worker import errors
 
     try:
@@ -17,3 +17,5 @@ def public_errors() -> Iterator[None]:
         raise InvalidInput(str(refusal)) from None
     except errors.LimitExceeded as refusal:
         raise LimitExceeded(str(refusal)) from None
+    except errors.Refusal as refusal:  # a gateway that cannot start
+        raise Unavailable(str(refusal)) from None

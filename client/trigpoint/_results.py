@@ -104,6 +104,8 @@ class Classification:
 class Neighbors:
     """The nearest stored objects, k to a row, nearest first."""
 
+    queries: list[str]
+    """The ids of the objects that were asked about."""
     ids: list[list[str]]
     distances: NDArray[np.float64]
     """The map's own dissimilarities, not distances between points."""

@@ -91,6 +91,13 @@ class Block:
             return self.ids[row]
         return str(row if self.positions is None else self.positions[row])
 
+    def all_ids(self) -> list[str]:
+        if self.ids is not None:
+            return self.ids
+        return list(
+            map(str, range(len(self)) if self.positions is None else self.positions.tolist())
+        )
+
     def name_of(self, row: int) -> str:
         """How an error message refers to one object."""
         position = row if self.positions is None else self.positions[row]
@@ -191,7 +198,7 @@ def join(blocks: Sequence[Block]) -> Block:
             [np.ones_like(b.values) if b.weights is None else b.weights for b in blocks]
         )
     if any(block.ids is not None for block in blocks):
-        ids = [id_ for b in blocks for id_ in b.ids or map(b.id_of, range(len(b)))]
+        ids = [id_ for b in blocks for id_ in b.all_ids()]
     if any(block.labels is not None for block in blocks):
         labels = [label for b in blocks for label in b.labels or [""] * len(b)]
     offsets = _offsets(np.concatenate(lengths)) if lengths else None

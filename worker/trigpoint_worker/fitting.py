@@ -38,15 +38,20 @@ class Fitted:
     columns: Index | None = None
     """Of the landmarks, in a precomputed matrix."""
 
-    def place(self, objects: Block) -> Placement:
-        """Landmarks keep their fitted points, and the others are placed."""
-        assert objects.positions is not None
+    def landmark_points(self, positions: Index) -> tuple[Placement, Index]:
+        """Points for these positions, and the rows that are no landmarks and still need one."""
         order = np.argsort(self.positions)
-        at = np.searchsorted(self.positions, objects.positions, sorter=order)
+        at = np.searchsorted(self.positions, positions, sorter=order)
         landmark = order[np.minimum(at, len(order) - 1)]
         points = self.points.take(landmark)
         points = replace(points, coordinates=self.model.on_map(points.coordinates))
-        if len(others := np.flatnonzero(self.positions[landmark] != objects.positions)):
+        return points, np.flatnonzero(self.positions[landmark] != positions)
+
+    def place(self, objects: Block) -> Placement:
+        """Landmarks keep their fitted points, and the others are placed."""
+        assert objects.positions is not None
+        points, others = self.landmark_points(objects.positions)
+        if len(others):
             placed = self.model.place(objects.take(others))
             points.coordinates[others] = placed.coordinates
             points.error[others], points.nearest[others] = placed.error, placed.nearest
@@ -120,7 +125,7 @@ def _fit_start(
     start: int, recipe: Recipe, ruler: Ruler, landmarks: Block, sample: Block | None, count: int
 ) -> Fitted:
     method = find_method(recipe.method)
-    ids = [landmarks.id_of(row) for row in range(len(landmarks))]
+    ids = landmarks.all_ids()
     prepared = ruler.prepare(landmarks)
     space = ruler.space.anchor(prepared, ruler.metric, method.double)
     seen = space.among(prepared)

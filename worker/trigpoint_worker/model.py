@@ -120,6 +120,10 @@ class Model:
         return np.searchsorted(self.usual_nearest, nearest) / max(len(self.usual_nearest), 1)
 
 
+def place_shard(blocks: Sequence[Block], model: Model) -> Placement:
+    return model.place(*blocks)
+
+
 def require_complete(seen: Comparison, method: str, landmark_ids: list[str]) -> None:
     """Refuse missing or weighted pairs, unless the method copes with them."""
     if seen.weights is None or find_method(method).takes_gaps:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from threadpoolctl import ThreadpoolController
 
@@ -20,7 +20,12 @@ from trigpoint_worker.errors import Cancelled
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
-_stop: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
+
+class Signal(Protocol):
+    def is_set(self) -> bool: ...
+
+
+_stop: ContextVar[Signal | None] = ContextVar("stop", default=None)
 
 
 def available_cores() -> int:
@@ -81,7 +86,7 @@ def use_cores(count: int) -> None:
 
 
 @contextmanager
-def working(stop: threading.Event | None = None) -> Iterator[None]:
+def working(stop: Signal | None = None) -> Iterator[None]:
     """Occupy a core for one task. Once `stop` is set, its next `each` raises `Cancelled`."""
     if _stop.get() is not None:
         yield

@@ -36,6 +36,7 @@ class FitRequest(_message.Message):
     REPLACE_FIELD_NUMBER: _builtins.int
     ALIGN_TO_FIELD_NUMBER: _builtins.int
     DISCARD_OBJECTS_FIELD_NUMBER: _builtins.int
+    VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional, and best a UUID. Sending the request again with it gives the same job."""
     name: _builtins.str
@@ -44,6 +45,10 @@ class FitRequest(_message.Message):
     """If the name exists, make the next version rather than fail."""
     discard_objects: _builtins.bool
     """Keep only the points and the landmarks. This rules out Refit and FindNeighbors."""
+    validate_only: _builtins.bool
+    """In Fit: check the name, the recipe and the kind of `objects` (which may have no rows), and start
+    no job. For callers whose objects are costly to compute.
+    """
     @_builtins.property
     def recipe(self) -> _maps_pb2.Recipe: ...
     @_builtins.property
@@ -65,10 +70,11 @@ class FitRequest(_message.Message):
         replace: _builtins.bool = ...,
         align_to: _maps_pb2.MapRef | None = ...,
         discard_objects: _builtins.bool = ...,
+        validate_only: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["align_to", b"align_to", "dataset", b"dataset", "input", b"input", "objects", b"objects", "recipe", b"recipe"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["align_to", b"align_to", "dataset", b"dataset", "discard_objects", b"discard_objects", "input", b"input", "name", b"name", "objects", b"objects", "recipe", b"recipe", "replace", b"replace", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["align_to", b"align_to", "dataset", b"dataset", "discard_objects", b"discard_objects", "input", b"input", "name", b"name", "objects", b"objects", "recipe", b"recipe", "replace", b"replace", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_input: _TypeAlias = _typing.Literal["objects", "dataset"]  # noqa: Y015
     _WhichOneofArgType_input: _TypeAlias = _typing.Literal["input", b"input"]  # noqa: Y015

@@ -4,10 +4,12 @@ numba's cache does not notice a change to a callee in another file, so kernels t
 share a file with their constants. Pass every input through `arrays.frozen`.
 """
 
+import logging
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,3 +24,21 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # no folder is writable
         return cast(Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says, once, why the first use of a kernel takes seconds."""
+
+    announced = False
+
+    def on_start(self, started: Any) -> None:
+        ours = started.data["dispatcher"].py_func.__module__.startswith(__name__)
+        if ours and not self.announced:
+            self.announced = True
+            logging.getLogger("trigpoint.kernels").info("compiling kernels, on first use only")
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

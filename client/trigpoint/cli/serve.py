@@ -1,0 +1,50 @@
+"""The command that runs a gateway."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from trigpoint._refusals import public_errors
+from trigpoint.cli.flags import flag
+
+
+@dataclass(frozen=True)
+class GatewayFlags:
+    """Each is a field of the service's `Settings`."""
+
+    store: str | None = flag("A sqlite:// or postgresql:// URL; by default, a file in the home.")
+    scheduler: str | None = flag("Run tasks on the Dask scheduler at this address.")
+    workers: int | None = flag(
+        "Or start this many Dask workers. With neither, threads do the work."
+    )
+    tls_cert: str | None = flag("Serve TLS with this PEM certificate.")
+    tls_key: str | None = flag("The certificate's key.")
+    tls_client_ca: str | None = flag("Admit only clients with a certificate from this authority.")
+    allow_unauthenticated: bool | None = flag(
+        "Listen beyond loopback without TRIGPOINT_TOKEN.", "--allow-unauthenticated"
+    )
+
+
+def serve(
+    flags: GatewayFlags,
+    listen: Annotated[
+        str, Option(envvar="TRIGPOINT_LISTEN", help="HOST:PORT; port 0 takes a free one.")
+    ] = "127.0.0.1:50051",
+    home: Annotated[Path | None, Option(help="The folder for the default store.")] = None,
+) -> None:
+    """Run a gateway. Tokens, limits and the rest are set by TRIGPOINT_ variables.
+
+    \b
+    Example:
+      trigpoint serve --workers 4
+    """
+    from trigpoint._embedded import store_url
+    from trigpoint_service import serving
+    from trigpoint_service.settings import Settings
+
+    store = flags.store or os.environ.get("TRIGPOINT_STORE") or store_url(home)
+    with public_errors():
+        serving.serve(listen, Settings.from_environment(**vars(flags) | {"store": store}))

@@ -1,0 +1,175 @@
+"""The handlers of MapService."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from grpc import ServicerContext as Context
+
+from trigpoint_proto.codec import CHUNK_BYTES, write_array
+from trigpoint_proto.v1 import map_service_pb2 as pb
+from trigpoint_proto.v1.job_service_pb2 import Job as JobMessage
+from trigpoint_proto.v1.map_service_pb2_grpc import MapServiceServicer
+from trigpoint_proto.v1.maps_pb2 import Ids, Map, MapRef
+from trigpoint_service.errors import InvalidInput
+from trigpoint_service.gateway import requests, responses
+from trigpoint_service.jobs.accepting import Reception
+from trigpoint_service.jobs.runner import Runner
+from trigpoint_service.maps import files, ledger
+from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
+from trigpoint_service.maps.queries import Queries
+from trigpoint_service.maps.reading import read_points
+from trigpoint_service.settings import Settings
+from trigpoint_service.store import Store
+from trigpoint_service.store.jobs import Job
+from trigpoint_worker.arrays import spans
+
+_USUAL_NEIGHBORS = 5
+
+
+@dataclass(frozen=True)
+class MapService(MapServiceServicer):
+    store: Store
+    catalog: Catalog
+    reception: Reception
+    runner: Runner
+    queries: Queries
+    settings: Settings
+
+    def Fit(self, request: pb.FitRequest, context: Context) -> pb.FitResponse:
+        plan, arrival = requests.fit_plan(request), requests.arrival(request.objects)
+        if request.validate_only:
+            self.reception.checked(plan).recipe.space_for(arrival.objects)
+            return pb.FitResponse()
+        job = self.reception.fit(requests.identity(request), plan, [arrival], len(arrival.objects))
+        return pb.FitResponse(job=self._started(job))
+
+    def StreamFit(
+        self, messages: Iterator[pb.StreamFitRequest], context: Context
+    ) -> pb.StreamFitResponse:
+        upload = requests.Upload(messages)
+        identity = requests.identity(upload.first.request, upload.declared)
+        plan = requests.fit_plan(upload.first.request)
+        job = self.reception.fit(identity, plan, upload, upload.declared)
+        return pb.StreamFitResponse(job=self._started(job))
+
+    def Add(self, request: pb.AddRequest, context: Context) -> pb.AddResponse:
+        ref, arrival = requests.map_ref(request.map), requests.arrival(request.objects)
+        job = self.reception.add(requests.identity(request), ref, [arrival], len(arrival.objects))
+        return pb.AddResponse(job=self._started(job))
+
+    def StreamAdd(
+        self, messages: Iterator[pb.StreamAddRequest], context: Context
+    ) -> pb.StreamAddResponse:
+        upload = requests.Upload(messages)
+        identity = requests.identity(upload.first.request, upload.declared)
+        ref = requests.map_ref(upload.first.request.map)
+        job = self.reception.add(identity, ref, upload, upload.declared)
+        return pb.StreamAddResponse(job=self._started(job))
+
+    def Refit(self, request: pb.RefitRequest, context: Context) -> pb.RefitResponse:
+        ref, changes = requests.map_ref(request.map), requests.refit_changes(request)
+        job = self.reception.refit(requests.identity(request), ref, changes)
+        return pb.RefitResponse(job=self._started(job))
+
+    def Place(self, request: pb.PlaceRequest, context: Context) -> pb.PlaceResponse:
+        opened = self._open(request.map)
+        points = self.queries.place(opened, requests.arrival(request.objects))
+        return pb.PlaceResponse(
+            points=responses.points(points, True), version=opened.version.number
+        )
+
+    def StreamPlace(
+        self, messages: Iterator[pb.StreamPlaceRequest], context: Context
+    ) -> Iterator[pb.StreamPlaceResponse]:
+        upload = requests.Upload(messages)
+        opened = self._open(upload.first.map)
+        self.settings.limit("max_objects", upload.declared or 0, "objects")
+        for points in self.queries.place_many(opened, upload):
+            for chunk in responses.points_in_chunks(points):
+                yield pb.StreamPlaceResponse(points=chunk, version=opened.version.number)
+
+    def Classify(self, request: pb.ClassifyRequest, context: Context) -> pb.ClassifyResponse:
+        opened, arrival = self._open(request.map), requests.arrival(request.objects)
+        classes, probabilities = self.queries.classify(opened, arrival)
+        labels = [classes[best] for best in probabilities.argmax(axis=1)]
+        response = pb.ClassifyResponse(labels=labels, classes=classes)
+        write_array(response.probabilities, probabilities, plain=True)
+        return response
+
+    def FindNeighbors(
+        self, request: pb.FindNeighborsRequest, context: Context
+    ) -> pb.FindNeighborsResponse:
+        stored = request.HasField("stored")
+        query = list(request.stored.ids) if stored else requests.arrival(request.objects)
+        k = request.k or _USUAL_NEIGHBORS
+        found, scope = self.queries.find_neighbors(self._open(request.map), query, k)
+        response = pb.FindNeighborsResponse(neighbors=[Ids(ids=r) for r in found.ids], scope=scope)
+        write_array(response.distances, found.distances, plain=True)
+        return response
+
+    def Remove(self, request: pb.RemoveRequest, context: Context) -> pb.RemoveResponse:
+        opened = self._open(request.map)
+        with self.store.write() as tx:
+            ledger.remove(tx, tx.versions.lock(opened.version.ref), opened.model, list(request.ids))
+        return pb.RemoveResponse()
+
+    def GetMap(self, request: pb.GetMapRequest, context: Context) -> pb.GetMapResponse:
+        return pb.GetMapResponse(map=self._describe(self._open(request.map)))
+
+    def ListMaps(self, request: pb.ListMapsRequest, context: Context) -> pb.ListMapsResponse:
+        size = requests.page_size(request.page_size)
+        if request.page_token:
+            check_name(request.page_token, "a page token")
+        with self.store.read() as tx:
+            found = tx.versions.page(request.page_token, size + 1)
+        token = found[size - 1].name if len(found) > size else ""
+        return pb.ListMapsResponse(
+            maps=map(responses.map_summary, found[:size]), next_page_token=token
+        )
+
+    def DeleteMap(self, request: pb.DeleteMapRequest, context: Context) -> pb.DeleteMapResponse:
+        check_name(request.name)
+        with self.store.write() as tx:
+            tx.versions.delete(request.name)
+        return pb.DeleteMapResponse()
+
+    def ReadPoints(
+        self, request: pb.ReadPointsRequest, context: Context
+    ) -> Iterator[pb.ReadPointsResponse]:
+        opened = self._open(request.map)
+        batch = request.batch if request.HasField("batch") else None
+        for points in read_points(self.store, opened, batch):
+            for chunk in responses.points_in_chunks(points, request.plain_numbers):
+                yield pb.ReadPointsResponse(points=chunk, version=opened.version.number)
+
+    def GetQuality(self, request: pb.GetQualityRequest, context: Context) -> pb.GetQualityResponse:
+        report = self.queries.quality(self._open(request.map))
+        return pb.GetQualityResponse(quality=responses.quality(report))
+
+    def SaveMap(self, request: pb.SaveMapRequest, context: Context) -> Iterator[pb.SaveMapResponse]:
+        for piece in files.save(self.store, self._open(request.map)):
+            for part in spans(len(piece), CHUNK_BYTES):
+                yield pb.SaveMapResponse(data=piece[part])
+
+    def LoadMap(
+        self, messages: Iterator[pb.LoadMapRequest], context: Context
+    ) -> pb.LoadMapResponse:
+        first = next(messages, None)
+        if first is None or not first.HasField("start"):
+            raise InvalidInput("the first message of the stream must be a `start`")
+        start = first.start
+        self.settings.limit("max_upload_bytes", start.size, "bytes in one upload")
+        pieces = requests.file_pieces(messages, start.size)
+        version = files.load(self.store, self.settings, pieces, start.name, start.replace)
+        return pb.LoadMapResponse(map=self._describe(self.catalog.open(version.ref)))
+
+    def _open(self, ref: MapRef) -> OpenMap:
+        return self.catalog.open(requests.map_ref(ref))
+
+    def _describe(self, opened: OpenMap) -> Map:
+        with self.store.read() as tx:
+            return responses.map_in_full(opened, ledger.drift(tx, opened.version, opened.model))
+
+    def _started(self, job: Job) -> JobMessage:
+        self.runner.nudge()
+        return responses.job(job)

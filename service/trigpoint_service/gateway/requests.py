@@ -1,0 +1,168 @@
+"""From request messages to the service's own values."""
+
+import hashlib
+import zlib
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trigpoint_proto.codec import read_array, read_struct
+from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
+from trigpoint_service.errors import InvalidInput
+from trigpoint_service.jobs.accepting import Request
+from trigpoint_service.jobs.plans import FitPlan
+from trigpoint_service.maps.intake import Arrival
+from trigpoint_service.store.versions import MapRef
+from trigpoint_worker.arrays import Index, Matrix
+from trigpoint_worker.block import Block
+from trigpoint_worker.recipe import Recipe
+
+_BROKEN = "the upload broke off before its commit, so nothing was kept: send it again"
+
+
+def map_ref(message: maps_pb2.MapRef) -> MapRef:
+    return MapRef(message.name, message.version, message.uid)
+
+
+def identity(message: Any, declared: int | None = None) -> Request:
+    content = message.SerializeToString(deterministic=True) + repr(declared).encode()
+    return Request(message.request_id, hashlib.sha256(content).hexdigest())
+
+
+def fit_plan(message: map_service_pb2.FitRequest) -> FitPlan:
+    given = message.recipe
+    recipe = Recipe(
+        method=given.method or Recipe.method,
+        dims=(given.dims or None) if given.HasField("dims") else Recipe.dims,
+        metric=given.metric or None,
+        seed=given.seed,
+        options=read_struct(given.options),
+        **landmarks(given.landmarks),
+    )
+    align_to = map_ref(message.align_to) if message.HasField("align_to") else None
+    return FitPlan(message.name, recipe, message.replace, not message.discard_objects, align_to)
+
+
+def refit_changes(message: map_service_pb2.RefitRequest) -> dict[str, Any]:
+    changes = landmarks(message.landmarks) if message.HasField("landmarks") else {}
+    return changes | ({"seed": message.seed} if message.HasField("seed") else {})
+
+
+def landmarks(message: maps_pb2.Landmarks) -> dict[str, Any]:
+    rule = message.WhichOneof("rule")
+    return {
+        "landmark_count": message.count if rule == "count" else None,
+        "landmark_ids": list(message.listed.ids) if rule == "listed" else None,
+        "all_landmarks": message.all,
+    }
+
+
+def page_size(asked: int) -> int:
+    if asked < 0:
+        raise InvalidInput(f"page_size cannot be negative, as {asked} is")
+    return min(asked or 100, 1_000)
+
+
+def arrival(message: objects_pb2.Objects) -> Arrival:
+    return _finished(_block(message), message, None)
+
+
+class Upload:
+    """A stream of chunks, which counts as ended only once its commit has been checked."""
+
+    def __init__(self, messages: Iterator[Any]) -> None:
+        self._messages = messages
+        self.first: Any = next(messages, None)
+        if self.first is None or not self.first.chunk.HasField("declaration"):
+            raise InvalidInput("the first message of a stream needs a chunk with a declaration")
+        declaration = self.first.chunk.declaration
+        self.declared: int | None = declaration.count if declaration.HasField("count") else None
+
+    def __iter__(self) -> Iterator[Arrival]:
+        count, crc, columns = 0, 0, None
+        for message in self._messages:
+            chunk = message.chunk
+            if chunk.HasField("commit"):
+                return _check_commit(chunk.commit, self.declared, count, crc)
+            block = _block(chunk.objects)
+            arrived = _finished(block, chunk.objects, columns)
+            count, crc = count + len(block), zlib.crc32(block.values.data, crc)
+            if self.declared is not None and count > self.declared:
+                raise InvalidInput(f"{self.declared} objects were declared, but more were sent")
+            columns = arrived.columns
+            yield arrived
+        raise InvalidInput(_BROKEN)
+
+
+def file_pieces(messages: Iterable[map_service_pb2.LoadMapRequest], size: int) -> Iterator[bytes]:
+    count = crc = 0
+    for message in messages:
+        if message.HasField("commit"):
+            return _check_commit(message.commit, size, count, crc)
+        data = message.data
+        count, crc = count + len(data), zlib.crc32(data, crc)
+        if count > size:
+            raise InvalidInput(f"{size} bytes were declared, but more were sent")
+        yield data
+    raise InvalidInput(_BROKEN)
+
+
+def _check_commit(commit: objects_pb2.Commit, declared: int | None, count: int, crc: int) -> None:
+    for promised in (commit.count, declared):
+        if promised not in (None, count):
+            raise InvalidInput(f"the upload was to have a size of {promised}, but has {count}")
+    if commit.crc32 != crc:
+        raise InvalidInput("the upload does not match its checksum, so nothing was kept")
+
+
+def _finished(block: Block, message: objects_pb2.Objects, columns: list[str] | None) -> Arrival:
+    block = replace(block, ids=list(message.ids) or None, labels=list(message.labels) or None)
+    if block.kind == "network" and not block.is_sparse:
+        block = block.with_rows(block.sparse())
+    block.verify()
+    return Arrival(block, list(message.columns) or columns)
+
+
+def _block(message: objects_pb2.Objects) -> Block:
+    """Its values are exactly the bytes that were sent."""
+    match kind := message.WhichOneof("kind"):
+        case "vectors" | "network":
+            matrix = getattr(message, kind)
+            if not matrix.HasField("sparse"):
+                return Block.of_rows(kind, _values(matrix.dense, 2))
+            sparse = matrix.sparse
+            indexing = _index(sparse.offsets), _index(sparse.indices)
+            return Block(kind, sparse.width, _values(sparse.values, 1), *indexing)
+        case "distances":
+            given = message.distances
+            weights = _values(given.weights, 2) if given.HasField("weights") else None
+            return replace(Block.of_rows(kind, _values(given.values, 2)), weights=weights)
+        case "strings":
+            return Block.of_texts(message.strings.values)
+        case "shapes":
+            points = _values(message.shapes.points, 2)
+            return Block(kind, points.shape[1], points, _index(message.shapes.offsets))
+    raise InvalidInput(
+        "there are no objects: give vectors, distances, a network, strings or shapes"
+    )
+
+
+def _values(message: objects_pb2.Array, dimensions: int) -> Matrix:
+    values = read_array(message)
+    if values.ndim != dimensions or values.dtype.kind != "f":
+        raise InvalidInput(
+            f"the values must be floats in {dimensions} dimensions, "
+            f"not {values.dtype} of shape {values.shape}"
+        )
+    return values
+
+
+def _index(message: objects_pb2.Array) -> Index:
+    given = read_array(message)
+    with np.errstate(invalid="ignore"):
+        index = given.astype(np.int64, copy=False)
+    if given.ndim != 1 or (index != given).any():
+        raise InvalidInput("offsets and indices must be lists of whole numbers")
+    return index

@@ -1,0 +1,111 @@
+"""From the service's own values to response messages."""
+
+from dataclasses import asdict
+
+import grpc
+
+from trigpoint_proto.codec import CHUNK_BYTES, write_array
+from trigpoint_proto.v1 import job_service_pb2, maps_pb2, objects_pb2, quality_pb2
+from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.maps.reading import Points
+from trigpoint_service.store.jobs import Job
+from trigpoint_service.store.versions import Version
+from trigpoint_worker.arrays import spans
+from trigpoint_worker.quality import Report
+
+# Longer details make gRPC itself fail the call, with another code.
+_LONGEST_MESSAGE_BYTES = 900
+
+_CODES = {
+    "InvalidInput": grpc.StatusCode.INVALID_ARGUMENT,
+    "MalformedArray": grpc.StatusCode.INVALID_ARGUMENT,
+    "NotFound": grpc.StatusCode.NOT_FOUND,
+    "AlreadyExists": grpc.StatusCode.ALREADY_EXISTS,
+    "Conflict": grpc.StatusCode.ABORTED,
+    "LimitExceeded": grpc.StatusCode.RESOURCE_EXHAUSTED,
+    "Unauthenticated": grpc.StatusCode.UNAUTHENTICATED,
+    "PermissionDenied": grpc.StatusCode.PERMISSION_DENIED,
+    "Unavailable": grpc.StatusCode.UNAVAILABLE,
+    "Interrupted": grpc.StatusCode.UNAVAILABLE,
+    "WrongRelease": grpc.StatusCode.FAILED_PRECONDITION,
+    "Cancelled": grpc.StatusCode.CANCELLED,
+}
+
+
+def status(error: str, message: str) -> tuple[grpc.StatusCode, str]:
+    """The code for an error's class name, and its message cut to fit."""
+    text = message.encode(errors="replace")
+    if len(text) > _LONGEST_MESSAGE_BYTES:
+        half = _LONGEST_MESSAGE_BYTES // 2
+        text = text[:half] + " … ".encode() + text[-half:]
+    return _CODES.get(error, grpc.StatusCode.INTERNAL), text.decode(errors="ignore")
+
+
+def points(found: Points, plain: bool, rows: slice = slice(None)) -> objects_pb2.Points:
+    labels = found.labels and found.labels[rows]
+    message = objects_pb2.Points(ids=found.ids[rows], labels=labels, batch=found.batch)
+    write_array(message.coordinates, found.placement.coordinates[rows], plain)
+    write_array(message.error, found.placement.error[rows], plain)
+    write_array(message.novelty, found.novelty[rows], plain)
+    return message
+
+
+def points_in_chunks(found: Points, plain: bool = False) -> list[objects_pb2.Points]:
+    text = sum(map(len, found.ids)) + sum(map(len, found.labels or ()))
+    row_bytes = 8 * (found.placement.coordinates.shape[1] + 3) + text // len(found.ids)
+    chunks = spans(len(found.ids), max(1, CHUNK_BYTES // row_bytes))
+    return [points(found, plain, rows) for rows in chunks]
+
+
+def map_summary(version: Version) -> maps_pb2.Map:
+    message = maps_pb2.Map(
+        name=version.name,
+        version=version.number,
+        uid=version.uid,
+        latest_version=version.latest,
+        count=version.size,
+        **asdict(version.summary),
+    )
+    message.create_time.FromMicroseconds(int(version.created * 1e6))
+    return message
+
+
+def map_in_full(opened: OpenMap, drift_warning: str) -> maps_pb2.Map:
+    message = map_summary(opened.version)
+    message.landmark_ids.extend(opened.model.landmark_ids)
+    message.columns.extend(opened.model.columns or ())
+    message.details.update(opened.model.details)
+    message.warnings.extend(opened.model.warnings)
+    message.drift_warning = drift_warning
+    return message
+
+
+def quality(report: Report) -> quality_pb2.Quality:
+    fields = asdict(report)
+    shepard = fields.pop("shepard")
+    message = quality_pb2.Quality(**fields)
+    write_array(message.shepard, shepard, plain=True)
+    return message
+
+
+def job(stored: Job) -> job_service_pb2.Job:
+    report = stored.report
+    message = job_service_pb2.Job(
+        id=stored.id,
+        kind=stored.kind,
+        map=maps_pb2.MapRef(name=stored.name, version=report.version, uid=report.uid),
+        state=job_service_pb2.JobState.Value(f"JOB_STATE_{stored.state.upper()}"),
+        done=stored.done,
+        stage=report.stage,
+        steps=report.steps,
+        total_steps=report.total_steps,
+        shards_by_worker=report.shards_by_worker,
+        batch=report.batch,
+        warnings=report.warnings,
+        drift_warning=report.drift_warning,
+    )
+    message.create_time.FromMicroseconds(int(stored.created * 1e6))
+    if report.error:
+        code, message.error.message = status(report.error, report.message)
+        message.error.code = code.value[0]
+    return message

@@ -1,0 +1,142 @@
+"""Puts the service together behind one address."""
+
+import ipaddress
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from trigpoint_proto.codec import LARGEST_MESSAGE
+from trigpoint_proto.v1 import job_service_pb2_grpc, map_service_pb2_grpc
+from trigpoint_service.errors import InvalidInput, Unavailable
+from trigpoint_service.gateway.guard import Guard
+from trigpoint_service.gateway.job_service import JobService
+from trigpoint_service.gateway.map_service import MapService
+from trigpoint_service.jobs.accepting import Reception
+from trigpoint_service.jobs.runner import Runner
+from trigpoint_service.maps.catalog import Catalog
+from trigpoint_service.maps.queries import Queries
+from trigpoint_service.settings import Settings
+from trigpoint_service.store import Store
+from trigpoint_service.workers import Threads, Workers
+
+_SERVICES = ["trigpoint.v1.MapService", "trigpoint.v1.JobService"]
+# Each open call holds a thread. These are for the calls that are not streams.
+_SPARE_THREADS = 512
+
+_OPTIONS = [
+    ("grpc.so_reuseport", 0),  # or a second gateway would silently share the port
+    ("grpc.max_receive_message_length", LARGEST_MESSAGE),
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_timeout_ms", 30_000),
+    ("grpc.http2.min_ping_interval_without_data_ms", 5_000),
+]
+
+
+class Gateway:
+    """Listens from construction until `close`. Health says NOT_SERVING until `announce_ready`."""
+
+    def __init__(self, listen: str, settings: Settings) -> None:
+        _check_exposure(listen, settings)
+        threads = settings.max_streams + _SPARE_THREADS
+        pool = ThreadPoolExecutor(threads, thread_name_prefix="trigpoint-call")
+        self._server = grpc.server(
+            pool, interceptors=[Guard(settings)], options=_OPTIONS, maximum_concurrent_rpcs=threads
+        )
+        port = _bind(self._server, listen, settings)
+        self.address = listen if _is_socket(listen) else f"{listen.rpartition(':')[0]}:{port}"
+        self._health = health.HealthServicer()
+        self._set_health(health_pb2.HealthCheckResponse.NOT_SERVING)
+
+        with ExitStack() as opened:
+            opened.callback(pool.shutdown, wait=False)
+            self.store = Store(settings.store)
+            opened.callback(self.store.close)
+            workers = _workers(settings)
+            opened.callback(workers.close)
+            runner = self._add_services(workers, settings)
+            self._server.start()
+            opened.callback(lambda: self._server.stop(settings.grace_seconds).wait())
+            runner.start()
+            opened.callback(runner.close)
+            self._opened = opened.pop_all()
+
+    def announce_ready(self) -> None:
+        self._set_health(health_pb2.HealthCheckResponse.SERVING)
+
+    def close(self) -> None:
+        """Hand back jobs, let open calls finish, then stop."""
+        self._health.enter_graceful_shutdown()
+        self._opened.close()
+
+    def _set_health(self, status: Any) -> None:
+        for name in ("", *_SERVICES):
+            self._health.set(name, status)
+
+    def _add_services(self, workers: Workers, settings: Settings) -> Runner:
+        store, server, catalog = self.store, self._server, Catalog(self.store)
+        runner = Runner(store, catalog, workers, settings)
+        reception, queries = Reception(store, catalog, settings), Queries(store, workers, settings)
+        maps = MapService(store, catalog, reception, runner, queries, settings)
+        map_service_pb2_grpc.add_MapServiceServicer_to_server(maps, server)
+        job_service_pb2_grpc.add_JobServiceServicer_to_server(JobService(store, runner), server)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
+        names = [*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME]
+        reflection.enable_server_reflection(names, server)
+        return runner
+
+
+def _workers(settings: Settings) -> Workers:
+    if settings.scheduler and settings.workers:
+        raise InvalidInput("give a scheduler to join, or a number of workers to start, not both")
+    if not (settings.scheduler or settings.workers):
+        return Threads()
+    from trigpoint_service.workers.dask_setup import PrivateCluster, join_cluster
+
+    return join_cluster(settings) if settings.scheduler else PrivateCluster(settings)
+
+
+def _is_socket(listen: str) -> bool:
+    return listen.startswith("unix:")
+
+
+def _check_exposure(listen: str, settings: Settings) -> None:
+    if _is_socket(listen):
+        return
+    host, _, port = listen.rpartition(":")
+    if not (host and port.isdecimal() and int(port) < 2**16):
+        raise InvalidInput(f"the address to listen on must be HOST:PORT, not {listen!r}")
+    try:
+        local = ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        local = host == "localhost"
+    if not (local or settings.token or settings.read_token or settings.allow_unauthenticated):
+        raise InvalidInput(
+            f"anyone who can reach {listen} could read and delete every map. Set TRIGPOINT_TOKEN, "
+            "listen on 127.0.0.1, or accept that with --allow-unauthenticated"
+        )
+
+
+def _bind(server: grpc.Server, listen: str, settings: Settings) -> int:
+    files = settings.tls_key, settings.tls_cert, settings.tls_client_ca
+    if any(files) and not all(files[:2]):
+        raise InvalidInput("TLS needs both a certificate and its key")
+    try:
+        if not any(files):
+            return server.add_insecure_port(listen)
+        key, certificate, authority = (Path(file).read_bytes() if file else b"" for file in files)
+        credentials = grpc.ssl_server_credentials(
+            [(key, certificate)], authority or None, require_client_auth=bool(authority)
+        )
+        return server.add_secure_port(listen, credentials)
+    except OSError as failure:
+        raise InvalidInput(f"cannot read {failure.filename}: {failure.strerror}") from None
+    except RuntimeError:
+        suspect = ", or the TLS files are not valid" if any(files) else ""
+        raise Unavailable(
+            f"cannot listen on {listen}: the port is in use, or the host is not this one{suspect}"
+        ) from None

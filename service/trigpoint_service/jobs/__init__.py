@@ -1,0 +1,1 @@
+"""Fits, adds and refits: accepted into the store, then run by whichever gateway claims them."""

@@ -1,0 +1,158 @@
+"""Turns a request into a stored job, or refuses it and leaves nothing behind."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from trigpoint_service.errors import InvalidInput
+from trigpoint_service.jobs.plans import AddPlan, FitPlan, RefitPlan
+from trigpoint_service.maps import drafts, intake
+from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
+from trigpoint_service.maps.queries import require_objects
+from trigpoint_service.settings import Settings
+from trigpoint_service.store import Store, Transaction
+from trigpoint_service.store.jobs import Job
+from trigpoint_service.store.versions import MapRef
+from trigpoint_worker.block import Block
+from trigpoint_worker.packing import pack
+from trigpoint_worker.recipe import Recipe
+
+
+class Request(NamedTuple):
+    id: str
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class Reception:
+    store: Store
+    catalog: Catalog
+    settings: Settings
+
+    def fit(
+        self,
+        request: Request,
+        plan: FitPlan,
+        arrivals: Iterable[intake.Arrival],
+        declared: int | None,
+    ) -> Job:
+        if job := self._earlier(request):
+            return job
+        plan = self.checked(plan)
+        columns = None
+
+        def blocks() -> Iterator[Block]:
+            nonlocal columns
+            for arrival in intake.for_fit(arrivals, plan.recipe, declared, self.settings):
+                columns = arrival.columns
+                yield arrival.objects
+
+        with drafts.new_draft(self.store) as draft:
+            drafts.fill(self.store, draft, blocks())
+            return self._queue(request, "fit", plan.name, draft, replace(plan, columns=columns))
+
+    def add(
+        self,
+        request: Request,
+        ref: MapRef,
+        arrivals: Iterable[intake.Arrival],
+        declared: int | None,
+    ) -> Job:
+        if job := self._earlier(request):
+            return job
+        opened = self.catalog.open(ref)
+        opened.version.require_latest()
+        if output := opened.version.summary.output:
+            raise InvalidInput(
+                f"the points of {ref.name!r} are in the files of {output}, so it cannot store "
+                "more. It can still place objects"
+            )
+        self.settings.limit("max_objects", opened.version.size + (declared or 0), "objects")
+        with drafts.new_draft(self.store) as draft:
+            blocks = intake.for_map(arrivals, opened.model, self.settings)
+            last = drafts.fill(self.store, draft, blocks)
+            alone = last.positions is not None and last.positions[0] == 0
+            small = alone and intake.is_small(last, opened.model)
+            plan = AddPlan(opened.version.ref, named=last.ids is not None)
+            return self._queue(request, "add", ref.name, draft, plan, small)
+
+    def refit(self, request: Request, ref: MapRef, changes: dict[str, object]) -> Job:
+        """`changes` are new values for fields of the recipe."""
+        if job := self._earlier(request):
+            return job
+        opened = self.catalog.open(ref)
+        opened.version.require_latest()
+        if opened.model.space.precomputed:
+            raise InvalidInput(
+                f"the map {ref.name!r} knows only each object's distances to the landmarks, so it "
+                f"cannot choose others. Fit the whole matrix with align_to={ref.name!r}"
+            )
+        require_objects(opened, "a refit")
+        recipe = replace(_afresh(opened), **changes)  # type: ignore[arg-type]
+        recipe.verify()
+        with self.store.read() as tx:
+            first = [tx.shards.objects(s) for s in tx.shards.of(opened.version.collection)[:1]]
+        if not first:
+            raise InvalidInput(f"the map {ref.name!r} has no objects left to fit")
+        intake.admit(recipe, intake.Arrival(first[0], None), opened.version.size, self.settings)
+        with drafts.new_draft(self.store) as draft:
+            plan = RefitPlan(opened.version.ref, recipe)
+            return self._queue(request, "refit", ref.name, draft, plan)
+
+    def checked(self, plan: FitPlan) -> FitPlan:
+        check_name(plan.name)
+        plan.recipe.verify()
+        if not plan.replace:
+            with self.store.read() as tx:
+                tx.versions.require_free(plan.name)
+        if plan.align_to is None:
+            return plan
+        return replace(plan, align_to=self.catalog.open(plan.align_to).version.ref)
+
+    def _earlier(self, request: Request) -> Job | None:
+        """The job that this request started before. Without one, there must be room for one."""
+        if request.id:
+            check_name(request.id, "a request id")
+        with self.store.read() as tx:
+            if job := _repeated(tx, request):
+                return job
+            self._require_room(tx)
+        return None
+
+    def _require_room(self, tx: Transaction) -> None:
+        self.settings.limit("max_queued_jobs", tx.jobs.count_unfinished() + 1, "unfinished jobs")
+
+    def _queue(
+        self, request: Request, kind: str, name: str, draft: int, plan: object, small: bool = False
+    ) -> Job:
+        with self.store.write() as tx:
+            self._require_room(tx)
+            tx.collections.touch(draft)
+            tx.collections.put(draft, "plan", pack(plan))
+            job = tx.jobs.create(*request, kind, name, small, draft)
+            if job is None:  # the same request came twice at once
+                tx.collections.delete(draft)
+                job = _repeated(tx, request)
+        assert job is not None
+        return job
+
+
+def _repeated(tx: Transaction, request: Request) -> Job | None:
+    job = tx.jobs.requested(request.id) if request.id else None
+    if job is not None and job.fingerprint != request.fingerprint:
+        raise InvalidInput(f"the request id {request.id!r} was used for another request")
+    return job
+
+
+def _afresh(opened: OpenMap) -> Recipe:
+    """The map's recipe, without what was tied to the objects of its first fit."""
+    recipe = opened.model.recipe
+    options = {
+        name: v
+        for name, v in recipe.options.items()
+        if not (name == "init" and isinstance(v, list))
+    }
+    count = len(recipe.landmark_ids) if recipe.landmark_ids else recipe.landmark_count
+    return replace(
+        recipe, dims=opened.model.dims, landmark_ids=None, landmark_count=count, options=options
+    )

@@ -1,0 +1,60 @@
+"""One gateway's try at one job."""
+
+import threading
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+from trigpoint_service.maps.catalog import Catalog
+from trigpoint_service.settings import Settings
+from trigpoint_service.store import Store, Transaction
+from trigpoint_service.store.jobs import Job, Report
+from trigpoint_service.workers import Order, Workers
+from trigpoint_worker.packing import unpack
+
+Result = TypeVar("Result")
+
+
+@dataclass(eq=False)
+class Attempt:
+    job: Job
+    store: Store
+    catalog: Catalog
+    workers: Workers
+    settings: Settings
+    stop: threading.Event = field(default_factory=threading.Event)
+    report: Report = field(default_factory=Report)
+
+    def plan(self, kind: type[Result]) -> Result:
+        with self.store.read() as tx:
+            return unpack(tx.collections.get(self.job.draft, "plan"), kind)
+
+    @contextmanager
+    def write(self, durable: bool = False) -> Iterator[Transaction]:
+        """A transaction that happens only if this attempt still holds the lease."""
+        with self.store.write(durable) as tx:
+            tx.jobs.hold(self.job)
+            yield tx
+
+    def succeed(self, tx: Transaction, **outcome: Any) -> None:
+        """In the transaction that makes the change, so that it is made exactly once."""
+        tx.jobs.finish(self.job, "succeeded", replace(self.report, stage="", **outcome))
+
+    def run(
+        self,
+        stage: str,
+        total: int,
+        task: Callable[..., Result],
+        items: Iterable[Any],
+        *shared: Any,
+    ) -> Iterator[Result]:
+        """`task(item, *shared)` for each of `total` items, on the workers, as progress."""
+        self.report = replace(self.report, stage=stage, steps=0, total_steps=total)
+        done = Counter(self.report.shards_by_worker)
+        results = self.workers.run(Order(task, shared, self.stop), items)
+        for steps, (worker, result) in enumerate(results, start=1):
+            done[worker] += 1
+            self.report = replace(self.report, steps=steps, shards_by_worker=dict(done))
+            yield result

@@ -1,0 +1,109 @@
+"""Fit: the landmarks in one task, the rest in shards, then one transaction."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trigpoint_service.jobs.aligning import align
+from trigpoint_service.jobs.attempt import Attempt
+from trigpoint_service.jobs.plans import FitPlan
+from trigpoint_service.jobs.source import DraftSource
+from trigpoint_service.maps import ledger
+from trigpoint_service.maps.catalog import summarize
+from trigpoint_service.maps.queries import quality_sample
+from trigpoint_service.store import Transaction
+from trigpoint_service.store.shards import Shard
+from trigpoint_service.store.versions import Version
+from trigpoint_worker.classifier import Classifier
+from trigpoint_worker.fitting import Fitted, fit_landmarks, place_fitted
+from trigpoint_worker.model import Model, Placement
+from trigpoint_worker.packing import pack
+from trigpoint_worker.quality import measure_quality
+
+_WITHOUT_OBJECTS = (
+    "the objects are not stored, which rules out refit and neighbors; "
+    "quality describes the map as it was fitted"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Finished:
+    """A draft whose every object has a point."""
+
+    model: Model
+    count: int
+    blobs: dict[str, object]
+    superfluous: list[Shard]
+    """Shards whose uploaded objects are not kept. Another attempt would need them until the end."""
+
+
+def run_fit(attempt: Attempt) -> None:
+    plan = attempt.plan(FitPlan)
+    finished = fit_draft(attempt, plan)
+    with attempt.write(durable=True) as tx:
+        ledger.retire_old_versions(tx, publish(tx, attempt, plan, finished), attempt.settings)
+
+
+def fit_draft(attempt: Attempt, plan: FitPlan) -> Finished:
+    source = DraftSource(attempt)
+    fitted = fit_landmarks(plan.recipe, source, plan.columns)
+    if plan.align_to is not None:
+        fitted = align(attempt, source, fitted, plan.align_to)
+
+    classifier, nearest = Classifier.empty(fitted.model), []
+    yardstick = {s.id: rows for s, _, rows in source.layout.split(fitted.yardstick(source.count))}
+    for points, shard in zip(_place_all(source, fitted), source.layout.shards, strict=True):
+        with attempt.write() as tx:
+            tx.shards.put_points(shard, points)
+            labels = tx.shards.names(shard).labels
+        if labels:
+            classifier = classifier.including(points.coordinates, labels)
+        nearest.append(points.nearest[yardstick.get(shard.id, [])])
+    model = fitted.finish(np.concatenate(nearest))
+
+    blobs: dict[str, object] = {"classifier": classifier}
+    if not plan.stores_objects:
+        model = replace(model, warnings=[*model.warnings, _WITHOUT_OBJECTS])
+        positions = quality_sample(model, source.count)
+        with attempt.store.read() as tx:
+            shared = model, source.layout.points(tx, positions), source.count
+        sample = source.take(positions, fitted.columns)
+        [blobs["quality"]] = source.each_of("measuring", measure_quality, [sample], *shared)
+    keeps_upload = plan.stores_objects and not _narrow(attempt, source, fitted)
+    return Finished(model, source.count, blobs, [] if keeps_upload else source.layout.shards)
+
+
+def publish(tx: Transaction, attempt: Attempt, plan: FitPlan, finished: Finished) -> Version:
+    draft, count = attempt.job.draft, finished.count
+    for shard in finished.superfluous:
+        tx.shards.drop_objects(shard)
+    tx.collections.put(draft, "plan", b"")
+    for name, value in {"model": finished.model, **finished.blobs}.items():
+        tx.collections.put(draft, name, pack(value))
+    summary = summarize(finished.model, plan.stores_objects)
+    version = tx.versions.publish(
+        draft, plan.name, summary, plan.replace, size=count, batches=0, next_number=count
+    )
+    attempt.succeed(tx, version=version.number, uid=version.uid, warnings=finished.model.warnings)
+    return version
+
+
+def _place_all(source: DraftSource, fitted: Fitted) -> Iterator[Placement]:
+    if len(fitted.positions) < source.count:
+        return source.each_shard("placing", place_fitted, fitted, columns=fitted.columns)
+    shards = source.layout.split(np.arange(source.count))
+    return (fitted.landmark_points(start + rows)[0] for _, start, rows in shards)
+
+
+def _narrow(attempt: Attempt, source: DraftSource, fitted: Fitted) -> bool:
+    """Keep of a precomputed matrix the landmarks' columns alone, as later objects will have."""
+    if fitted.columns is None:
+        return False
+    width = source.take(np.arange(1)).width
+    if np.array_equal(fitted.columns, np.arange(width)):
+        return False
+    for shard, block in zip(source.layout.shards, source.blocks(fitted.columns), strict=True):
+        with attempt.write() as tx:
+            tx.shards.put_objects(shard, block, narrowed=True)
+    return True

@@ -1,0 +1,29 @@
+"""What a job is to do. A plan is stored with the job's draft."""
+
+from dataclasses import dataclass
+
+from trigpoint_service.store.versions import MapRef
+from trigpoint_worker.recipe import Recipe
+
+
+@dataclass(frozen=True)
+class FitPlan:
+    name: str
+    recipe: Recipe
+    replace: bool
+    stores_objects: bool
+    align_to: MapRef | None
+    columns: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class AddPlan:
+    map: MapRef
+    named: bool
+    """Whether the objects came with ids."""
+
+
+@dataclass(frozen=True)
+class RefitPlan:
+    map: MapRef
+    recipe: Recipe

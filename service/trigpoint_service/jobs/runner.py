@@ -1,0 +1,191 @@
+"""Claims jobs from the store, keeps their leases alive, and sweeps up what was abandoned."""
+
+import logging
+import threading
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+from trigpoint_service.errors import Interrupted, Refusal, Unavailable
+from trigpoint_service.jobs.add import run_add
+from trigpoint_service.jobs.attempt import Attempt
+from trigpoint_service.jobs.fit import run_fit
+from trigpoint_service.jobs.refit import run_refit
+from trigpoint_service.maps import drafts
+from trigpoint_service.maps.catalog import Catalog
+from trigpoint_service.settings import Settings
+from trigpoint_service.store import Store
+from trigpoint_service.store.jobs import Job
+from trigpoint_service.workers import Inline, Workers
+
+_log = logging.getLogger("trigpoint.jobs")
+
+_KINDS = {"fit": run_fit, "add": run_add, "refit": run_refit}
+_TICK_SECONDS = 0.5
+_SWEEP_SECONDS = 60
+_SMALL_JOBS = 4
+
+
+class Runner:
+    def __init__(
+        self, store: Store, catalog: Catalog, workers: Workers, settings: Settings
+    ) -> None:
+        self._store, self._catalog, self._workers = store, catalog, workers
+        self._settings = settings
+        self._attempts: dict[Attempt, threading.Thread] = {}
+        self._changed = threading.Condition()
+        self._finished = 0
+        self._nudged = threading.Event()
+        self._closing = threading.Event()
+        self._threads = [
+            threading.Thread(target=loop, name=f"trigpoint-{loop.__name__}", daemon=True)
+            for loop in (self._claiming, self._renewing)
+        ]
+
+    def start(self) -> None:
+        for thread in self._threads:
+            thread.start()
+
+    def nudge(self) -> None:
+        """Look for a job now, rather than at the next tick."""
+        self._nudged.set()
+
+    def get(self, id_: str) -> Job:
+        with self._store.read() as tx:
+            job = tx.jobs.get(id_)
+        for attempt in self._running():
+            if attempt.job.lease == job.lease:  # its progress here is newer than the stored one
+                return replace(job, report=attempt.report)
+        return job
+
+    def wait(self, id_: str, seconds: float) -> Job:
+        deadline = time.monotonic() + seconds
+        while True:
+            finished = self._finished
+            job = self.get(id_)
+            left = deadline - time.monotonic()
+            if job.done or left <= 0 or self._closing.is_set():
+                return job
+            with self._changed:
+                if finished == self._finished:
+                    self._changed.wait(min(left, 0.1))  # another gateway's job sends no signal
+
+    def cancel(self, id_: str) -> Job:
+        with self._store.write() as tx:
+            job = tx.jobs.cancel(id_)
+        if job.state == "cancelled":
+            for attempt in self._running():
+                if attempt.job.id == id_:
+                    attempt.stop.set()
+            drafts.discard(self._store, job.draft)
+        return job
+
+    def close(self) -> None:
+        """Give back the jobs in hand, for another gateway or a later start to run."""
+        self._closing.set()
+        self.nudge()
+        for thread in self._threads:
+            if thread.is_alive():
+                thread.join(self._settings.grace_seconds)
+        with self._changed:
+            attempts = dict(self._attempts)
+        for attempt in attempts:
+            with suppress(Refusal), self._store.write() as tx:
+                tx.jobs.release(attempt.job)
+            attempt.stop.set()
+        for thread in attempts.values():
+            thread.join(self._settings.grace_seconds)
+
+    def _running(self) -> list[Attempt]:
+        with self._changed:
+            return list(self._attempts)
+
+    def _claiming(self) -> None:
+        next_sweep = 0.0
+        while not self._closing.is_set():
+            self._nudged.clear()
+            try:
+                self._claim(small=True, room=_SMALL_JOBS)
+                self._claim(small=False, room=self._settings.concurrent_jobs)
+                if time.monotonic() > next_sweep:
+                    interval = min(_SWEEP_SECONDS, self._settings.upload_idle_seconds)
+                    next_sweep = time.monotonic() + interval
+                    self._sweep()
+            except Exception as failure:
+                _log.warning("cannot look for jobs: %s", failure, exc_info=_is_bug(failure))
+            self._nudged.wait(_TICK_SECONDS)
+
+    def _claim(self, small: bool, room: int) -> None:
+        while sum(attempt.job.small == small for attempt in self._running()) < room:
+            with self._store.read() as tx:
+                if not tx.jobs.any_claimable(small):
+                    return
+            with self._store.write(durable=False) as tx:
+                job = tx.jobs.claim(small, self._settings.lease_seconds)
+            if job is None:
+                return
+            workers = Inline() if small else self._workers
+            attempt = Attempt(job, self._store, self._catalog, workers, self._settings)
+            thread = threading.Thread(target=self._run, args=[attempt], name=job.id, daemon=True)
+            with self._changed:
+                self._attempts[attempt] = thread
+                thread.start()
+
+    def _renewing(self) -> None:
+        while not self._closing.wait(min(_TICK_SECONDS, self._settings.lease_seconds / 4)):
+            for attempt in self._running():
+                with suppress(Refusal), self._store.write(durable=False) as tx:
+                    if not tx.jobs.renew(attempt.job, self._settings.lease_seconds, attempt.report):
+                        attempt.stop.set()
+
+    def _sweep(self) -> None:
+        with self._store.write(durable=False) as tx:
+            tx.jobs.forget_older(self._settings.job_retention_seconds)
+            abandoned = tx.collections.abandoned(self._settings.upload_idle_seconds)
+        for draft in abandoned:
+            drafts.discard(self._store, draft)
+
+    def _run(self, attempt: Attempt) -> None:
+        job = attempt.job
+        about = {"job": job.id, "kind": job.kind, "map": job.name, "attempt": job.attempts}
+        _log.info("job started", extra=about)
+        try:
+            if job.attempts > self._settings.job_attempts:
+                raise Unavailable(
+                    f"the job was interrupted {job.attempts - 1} times, by the loss of its gateway "
+                    "or the database. It may be the cause: see the gateway's log and memory"
+                )
+            _KINDS[job.kind](attempt)
+            _log.info("job succeeded", extra=about)
+        except Interrupted as failure:
+            # Its lease runs out, and then it is claimed again.
+            _log.warning("job interrupted: %s", failure, extra=about)
+        except Exception as failure:
+            if self._fail(attempt, failure):
+                bug = _is_bug(failure)
+                level = logging.ERROR if bug else logging.INFO
+                _log.log(level, "job failed: %s", failure, extra=about, exc_info=bug)
+        finally:
+            with self._changed:
+                del self._attempts[attempt]
+                self._finished += 1
+                self._changed.notify_all()
+            self.nudge()
+
+    def _fail(self, attempt: Attempt, failure: Exception) -> bool:
+        """False if the job is no longer this attempt's to fail."""
+        error, message = type(failure).__name__, str(failure)
+        if isinstance(failure, MemoryError):
+            error, message = "LimitExceeded", "the job ran out of memory: use fewer landmarks"
+        elif _is_bug(failure):
+            message = f"the job failed with {error}; the gateway's log has the details"
+        with suppress(Refusal), self._store.write() as tx:
+            report = replace(attempt.report, error=error, message=message)
+            if held := tx.jobs.finish(attempt.job, "failed", report):
+                tx.collections.discard(attempt.job.draft)
+            return held
+        return False
+
+
+def _is_bug(failure: BaseException) -> bool:
+    return not isinstance(failure, Refusal)

@@ -1,0 +1,45 @@
+"""A job's draft, as the mathematics sees it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from trigpoint_service.jobs.attempt import Attempt
+from trigpoint_service.maps.reading import Layout, read_objects
+from trigpoint_worker.arrays import Index
+from trigpoint_worker.block import Block
+from trigpoint_worker.source import Source
+
+Result = TypeVar("Result")
+
+
+class DraftSource(Source):
+    def __init__(self, attempt: Attempt) -> None:
+        self._attempt = attempt
+        with attempt.store.read() as tx:
+            self.layout = Layout(tx, attempt.job.draft)
+        self.count = self.layout.count
+
+    def take(self, positions: Index, columns: Index | None = None) -> Block:
+        with self._attempt.store.read() as tx:
+            return self.layout.objects(tx, positions, columns)
+
+    def find(self, ids: Sequence[str]) -> dict[str, int]:
+        with self._attempt.store.read() as tx:
+            return self.layout.find(tx, ids)
+
+    def blocks(self, columns: Index | None = None) -> Iterator[Block]:
+        for shard, start in zip(self.layout.shards, self.layout.starts, strict=True):
+            with self._attempt.store.read() as tx:
+                block = read_objects(tx, shard, start)
+            yield block if columns is None else block.take_columns(columns)
+
+    def each_shard(
+        self, stage: str, task: Callable[..., Result], *shared: Any, columns: Index | None = None
+    ) -> Iterator[Result]:
+        total = len(self.layout.shards)
+        return self._attempt.run(stage, total, task, self.blocks(columns), *shared)
+
+    def each_of(
+        self, stage: str, task: Callable[..., Result], items: Sequence[Any], *shared: Any
+    ) -> Iterator[Result]:
+        return self._attempt.run(stage, len(items), task, items, *shared)

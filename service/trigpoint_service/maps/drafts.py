@@ -1,0 +1,59 @@
+"""Objects on their way into the store. No reader sees a draft, and a failed one is discarded."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+
+from trigpoint_service.errors import InvalidInput, Refusal
+from trigpoint_service.maps.intake import in_shards
+from trigpoint_service.store import Store, Transaction
+from trigpoint_service.store.shards import Names, Shard
+from trigpoint_worker.block import Block, join
+
+
+@contextmanager
+def new_draft(store: Store) -> Iterator[int]:
+    """A collection that is discarded if the block raises."""
+    with store.write(durable=False) as tx:
+        draft = tx.collections.create()
+    try:
+        yield draft
+    except BaseException:
+        discard(store, draft)
+        raise
+
+
+def discard(store: Store, draft: int) -> None:
+    # If the store is down, the runner's sweep finds the draft later.
+    with suppress(Refusal), store.write(durable=False) as tx:
+        tx.collections.discard(draft)
+
+
+def fill(store: Store, draft: int, blocks: Iterable[Block]) -> Block:
+    """Store the objects, a shard at a time. Returns the last shard."""
+    count = 0
+    for group in in_shards(blocks):
+        objects = join(group)
+        with store.write(durable=False) as tx:
+            count += append_objects(tx, draft, objects, count).size
+    return objects
+
+
+def append_objects(tx: Transaction, draft: int, objects: Block, position: int) -> Shard:
+    shard = append(tx, draft, Names(objects.ids, objects.labels), position, len(objects))
+    tx.shards.put_objects(shard, objects)
+    return shard
+
+
+def append(
+    tx: Transaction, draft: int, names: Names, position: int, size: int, batch: int = 0
+) -> Shard:
+    """A new shard, whose ids must be new to the draft."""
+    tx.collections.touch(draft)
+    if names.ids is not None:
+        seen = set(tx.shards.find(draft, names.ids))
+        if seen or len(set(names.ids)) < size:
+            for row, id_ in enumerate(names.ids, start=position):
+                if id_ in seen:
+                    raise InvalidInput(f"the id {id_!r} is repeated, in row {row}: ids must differ")
+                seen.add(id_)
+    return tx.shards.append(draft, names, range(position, position + size), batch)

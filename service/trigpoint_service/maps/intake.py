@@ -1,0 +1,171 @@
+"""Checks objects where they enter, so that everything after can trust them."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from trigpoint_service.errors import InvalidInput, LimitExceeded
+from trigpoint_service.settings import Settings
+from trigpoint_worker.arrays import spans
+from trigpoint_worker.block import Block
+from trigpoint_worker.methods import find_method
+from trigpoint_worker.model import Model
+from trigpoint_worker.recipe import Recipe
+
+# A shard is long enough to repay a trip to a Dask worker, and short enough to cancel or lose.
+_SHARD_OBJECTS = 20_000
+_SHARD_VALUES = 2**21
+
+
+class Arrival(NamedTuple):
+    """Objects as they came, and the names of their columns."""
+
+    objects: Block
+    columns: list[str] | None
+
+
+def for_fit(
+    arrivals: Iterable[Arrival], recipe: Recipe, declared: int | None, settings: Settings
+) -> Iterator[Arrival]:
+    """The objects, all with the columns of the first."""
+    first, count = None, 0
+    for objects, columns in _within_limits(arrivals, settings):
+        if first is None:
+            first = Arrival(objects.take(slice(1)), columns)
+            space = recipe.space_for(objects)
+            if declared is not None:
+                admit(recipe, first, declared, settings)
+        objects = _conform(objects, columns, first.objects.kind, first.objects.width, first.columns)
+        space.check(objects, recipe.metric_for(objects.kind))
+        count += len(objects)
+        growing = declared is None and recipe.all_landmarks and not space.precomputed
+        if growing and count > (recipe.dims or 1):
+            admit(recipe, first, count, settings)
+        yield Arrival(objects, first.columns)
+    assert first is not None
+    admit(recipe, first, count, settings)
+
+
+def for_map(arrivals: Iterable[Arrival], model: Model, settings: Settings) -> Iterator[Block]:
+    """The objects, with the columns that the map expects."""
+    wanted = model.landmark_ids if model.space.precomputed else model.columns
+    for objects, columns in _within_limits(arrivals, settings):
+        objects = _conform(objects, columns, model.kind, model.width, wanted)
+        model.space.check(objects, model.space.metric)
+        yield objects
+
+
+def admit(recipe: Recipe, first: Arrival, count: int, settings: Settings) -> None:
+    """Refuse a fit that could not finish, before any of it is done."""
+    objects = first.objects
+    precomputed = recipe.space_for(objects).precomputed
+    if precomputed and first.columns is None and objects.width != count:
+        raise InvalidInput(
+            f"the matrix is {count} × {objects.width}. To fit it must be square, or name in "
+            "`columns` the objects that its columns stand for"
+        )
+    settings.limit("max_objects", count, "objects")
+    settings.limit("max_axes", recipe.dims or 0, "axes")
+    landmarks = recipe.landmarks_among(
+        min(objects.width, count) if precomputed else count, precomputed
+    )
+    values = 0 if objects.is_sparse else objects.width
+    pairs = landmarks**2 * find_method(recipe.method).bytes_per_pair
+    needed = pairs + landmarks * (24 * values + 256 * (recipe.dims or 2))
+    if needed > settings.max_job_bytes:
+        raise LimitExceeded(
+            f"fitting {landmarks:,} objects together needs about {needed / 1e9:,.1f} GB of memory, "
+            f"and TRIGPOINT_MAX_JOB_BYTES allows {settings.max_job_bytes / 1e9:,.1f} GB. Use "
+            "fewer landmarks, such as 1,000: all other objects are then placed against those"
+        )
+    settings.limit("max_landmarks", landmarks, "landmarks")
+
+
+def in_shards(blocks: Iterable[Block]) -> Iterator[list[Block]]:
+    """The same objects, grouped or cut to the size of a shard."""
+    group: list[Block] = []
+    filled = 0.0
+    for block in blocks:
+        share = max(len(block) / _SHARD_OBJECTS, block.values.size / _SHARD_VALUES)
+        for rows in spans(len(block), max(1, int(len(block) / max(share, 1)))):
+            part = share * (rows.stop - rows.start) / len(block)
+            if group and filled + part > 1.01:
+                yield group
+                group, filled = [], 0.0
+            group.append(block if share <= 1 else block.take(rows))
+            filled += part
+    if group:
+        yield group
+
+
+def is_small(objects: Block, model: Model) -> bool:
+    """Whether placing these takes about as long as sending them to a worker."""
+    return len(objects) <= 256 and objects.values.size * len(model.landmark_ids) <= 2**28
+
+
+def check_names(ids: list[str] | None, labels: list[str] | None, settings: Settings) -> None:
+    for what, texts in (("an id", ids), ("a label", labels)):
+        if texts and 4 * max(map(len, texts)) > settings.max_id_bytes:
+            longest = max((text.encode() for text in texts), key=len)
+            settings.limit("max_id_bytes", len(longest), f"bytes in {what} ({longest[:20]!r}…)")
+
+
+def _within_limits(arrivals: Iterable[Arrival], settings: Settings) -> Iterator[Arrival]:
+    count = size = 0
+    named = None
+    for objects, columns in arrivals:
+        if not len(objects):
+            continue
+        objects = replace(objects, positions=np.arange(count, count + len(objects)))
+        count, size = count + len(objects), size + objects.values.nbytes
+        settings.limit("max_objects", count, "objects")
+        settings.limit("max_upload_bytes", size, "bytes in one upload")
+        settings.limit("max_columns", objects.width, "columns")
+        check_names(objects.ids, objects.labels, settings)
+        if named not in (None, objects.ids is not None):
+            raise InvalidInput(f"give every object an id, or none: see {objects.name_of(0)}")
+        named = objects.ids is not None
+        if objects.ids and "" in objects.ids:
+            raise InvalidInput(f"{objects.name_of(objects.ids.index(''))} has an empty id")
+        if objects.kind != "strings" and objects.width < 1:
+            raise InvalidInput(f"the {objects.kind} have no columns")
+        if columns is not None and len(columns) != objects.width:
+            raise InvalidInput(f"there are {len(columns)} names for {objects.width} columns")
+        yield Arrival(objects, columns)
+    if not count:
+        raise InvalidInput("there are no objects: give at least one")
+
+
+def _conform(
+    objects: Block, columns: list[str] | None, kind: str, width: int, wanted: list[str] | None
+) -> Block:
+    if objects.kind != kind:
+        raise InvalidInput(f"the map is made of {kind}, but these objects are {objects.kind}")
+    if columns is not None and wanted is not None and columns != wanted:
+        return _by_name(objects, columns, wanted)
+    if objects.width != width:
+        advice = ": give one for each landmark, or name them" if kind == "distances" else ""
+        raise InvalidInput(
+            f"{objects.name_of(0)} has {objects.width} columns, but the map needs {width}{advice}"
+        )
+    return objects
+
+
+def _by_name(objects: Block, columns: list[str], wanted: list[str]) -> Block:
+    at = {name: column for column, name in enumerate(columns)}
+    if len(at) < len(columns) and (twice := {n for c, n in enumerate(columns) if at[n] != c}):
+        for name in twice.intersection(wanted):
+            raise InvalidInput(f"two columns are named {name!r}, so they cannot be matched by name")
+    # A node that a network leaves out is unlinked: it is given one more column, which is empty.
+    order = np.array([at.get(name, objects.width) for name in wanted])
+    if objects.kind == "network":
+        return replace(objects, width=objects.width + 1).take_columns(order)
+    if absent := [name for name in wanted if name not in at]:
+        what = "landmark" if objects.kind == "distances" else "column"
+        more = f" and {len(absent) - 1} more" if len(absent) > 1 else ""
+        raise InvalidInput(
+            f"the new objects lack the {what} {absent[0]!r}{more}, which the map needs"
+        )
+    return objects.take_columns(order)

@@ -1,0 +1,143 @@
+"""The changes that a stored map can undergo. Each is part of one transaction, on a locked map."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from trigpoint_service.errors import InvalidInput, NotFound
+from trigpoint_service.settings import Settings
+from trigpoint_service.store import Transaction
+from trigpoint_service.store.shards import Names, Shard, as_number
+from trigpoint_service.store.versions import Version
+from trigpoint_worker.arrays import Vector
+from trigpoint_worker.classifier import Classifier
+from trigpoint_worker.drift import drift_warning
+from trigpoint_worker.model import Model
+from trigpoint_worker.packing import pack, unpack
+
+# Drift is judged on this many of the objects that were added last.
+_RECENT = 200
+
+
+def add_batch(tx: Transaction, version: Version, model: Model, draft: int, named: bool) -> Version:
+    """Move a draft, whose objects have their points, into the map."""
+    shards = tx.shards.of(draft)
+    next_number, classifier = version.next_number, None
+    recent = _recent_novelty(tx, version)
+    for shard in shards:
+        if named:
+            for taken in tx.shards.find(version.collection, tx.shards.ids(shard)):
+                raise InvalidInput(
+                    f"the id {taken!r} is already on the map {version.name!r}: "
+                    "use another, or remove that object first"
+                )
+        else:
+            next_number = _number(tx, version, draft, shard, next_number)
+        points = tx.shards.points(shard)
+        recent = np.append(recent, model.novelty(points.nearest[-_RECENT:]))[-_RECENT:]
+        if labels := tx.shards.names(shard).labels:
+            classifier = classifier or read_classifier(tx, version, model)
+            classifier = classifier.including(points.coordinates, labels)
+
+    size = version.size + sum(shard.size for shard in shards)
+    version = replace(version, size=size, batches=version.batches + 1, next_number=next_number)
+    tx.shards.move(draft, version.collection, version.batches)
+    tx.collections.delete(draft)
+    if not version.summary.stores_objects:
+        for shard in shards:
+            tx.shards.drop_objects(shard)
+    if classifier is not None:
+        tx.collections.put(version.collection, "classifier", pack(classifier))
+    tx.collections.put(version.collection, "recent", recent.astype("<f8").tobytes())
+    tx.versions.save_counts(version)
+    return version
+
+
+def _number(tx: Transaction, version: Version, draft: int, shard: Shard, start: int) -> int:
+    """Number a shard from `start` on, skipping what is taken. Returns the next number."""
+    free: list[str] = []
+    while len(free) < shard.size:
+        tried = list(map(str, range(start, start + max(shard.size - len(free), 64))))
+        taken = tx.shards.find(version.collection, tried)
+        free += [id_ for id_ in tried if id_ not in taken]
+        start += len(tried)
+    names = Names(free[: shard.size], tx.shards.names(shard).labels)
+    tx.shards.rename(draft, shard, names, range(shard.size))
+    return int(free[shard.size - 1]) + 1
+
+
+def remove(tx: Transaction, version: Version, model: Model, ids: list[str]) -> Version:
+    found = tx.shards.find(version.collection, ids)
+    for absent in (id_ for id_ in ids if id_ not in found):
+        raise NotFound(f"the map {version.name!r} has no object {absent!r}: nothing was removed")
+    classifier = read_classifier(tx, version, model)
+    for shard_id in sorted(set(found.values())):
+        shard = tx.shards.get(shard_id)
+        assert shard is not None
+        classifier = _remove_from(tx, version, shard, found, classifier)
+    tx.collections.put(version.collection, "classifier", pack(classifier))
+    if tx.jobs.any_unfinished("refit", version.name):
+        tx.collections.extend(version.collection, "removed", json.dumps(ids).encode() + b"\n")
+
+    numbers = (number + 1 for id_ in found if (number := as_number(id_)) is not None)
+    next_number = max(version.next_number, max(numbers, default=0))
+    version = replace(version, size=version.size - len(found), next_number=next_number)
+    tx.versions.save_counts(version)
+    return version
+
+
+def _remove_from(
+    tx: Transaction,
+    version: Version,
+    shard: Shard,
+    unwanted: dict[str, int],
+    classifier: Classifier,
+) -> Classifier:
+    ids, labels, points = (
+        tx.shards.ids(shard),
+        tx.shards.names(shard).labels,
+        tx.shards.points(shard),
+    )
+    goes = np.array([id_ in unwanted for id_ in ids])
+    gone, kept = np.flatnonzero(goes), np.flatnonzero(~goes)
+    if labels:
+        classifier = classifier.excluding(points.coordinates[gone], [labels[row] for row in gone])
+    if shard.first_number is None:
+        tx.shards.unindex(version.collection, ids)
+    if not len(kept):
+        tx.shards.delete(shard)
+        return classifier
+    if version.summary.stores_objects:
+        objects = tx.shards.objects(shard).take(kept)
+        tx.shards.drop_parts(shard)
+        tx.shards.put_objects(shard, objects)
+    tx.shards.put_points(shard, points.take(kept))
+    names = Names([ids[row] for row in kept], labels and [labels[row] for row in kept])
+    tx.shards.rename(version.collection, shard, names, range(len(kept)))
+    return classifier
+
+
+def removals(tx: Transaction, version: Version) -> Iterator[list[str]]:
+    """The ids of each removal that a refit may have missed, oldest first."""
+    return map(json.loads, tx.collections.get(version.collection, "removed").splitlines())
+
+
+def retire_old_versions(tx: Transaction, latest: Version, settings: Settings) -> None:
+    tx.versions.delete_up_to(latest.name, latest.number - settings.kept_versions)
+
+
+def read_classifier(tx: Transaction, version: Version, model: Model) -> Classifier:
+    data = tx.collections.get(version.collection, "classifier")
+    return unpack(data, Classifier) if data else Classifier.empty(model)
+
+
+def drift(tx: Transaction, version: Version, model: Model) -> str:
+    assert model.usual_nearest is not None
+    recent = _recent_novelty(tx, version)
+    return (drift_warning(recent, len(model.usual_nearest)) or "") if len(recent) else ""
+
+
+def _recent_novelty(tx: Transaction, version: Version) -> Vector:
+    return np.frombuffer(tx.collections.get(version.collection, "recent"), "<f8")

@@ -1,0 +1,145 @@
+"""Questions that a map answers without changing."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+from trigpoint_service.errors import InvalidInput, NotFound
+from trigpoint_service.maps import intake, ledger
+from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.maps.reading import Layout, Points, from_shards, read_named
+from trigpoint_service.settings import Settings
+from trigpoint_service.store import Store
+from trigpoint_service.workers import Inline, Workers
+from trigpoint_worker import neighbors, quality
+from trigpoint_worker.arrays import Index, Matrix
+from trigpoint_worker.block import Block, join
+from trigpoint_worker.model import Model, Placement, place_shard
+from trigpoint_worker.packing import unpack
+
+
+@dataclass(frozen=True)
+class Queries:
+    store: Store
+    workers: Workers
+    settings: Settings
+
+    def place(self, opened: OpenMap, arrival: intake.Arrival) -> Points:
+        [objects] = intake.for_map([arrival], opened.model, self.settings)
+        if intake.is_small(objects, opened.model):
+            return _points([objects], opened.model.place(objects), opened.model)
+        placed = self.workers.map(place_shard, intake.in_shards([objects]), opened.model)
+        return _points([objects], Placement.join(list(placed)), opened.model)
+
+    def place_many(self, opened: OpenMap, arrivals: Iterable[intake.Arrival]) -> Iterator[Points]:
+        sent: deque[list[Block]] = deque()
+
+        def shards() -> Iterator[list[Block]]:
+            for group in intake.in_shards(intake.for_map(arrivals, opened.model, self.settings)):
+                sent.append(group)
+                yield group
+
+        for placed in self.workers.map(place_shard, shards(), opened.model):
+            yield _points(sent.popleft(), placed, opened.model)
+
+    def classify(self, opened: OpenMap, arrival: intake.Arrival) -> tuple[list[str], Matrix]:
+        """The classes, and each object's probability of each."""
+        with self.store.read() as tx:
+            classifier = ledger.read_classifier(tx, opened.version, opened.model)
+        coordinates = self.place(opened, arrival).placement.coordinates
+        return classifier.classes, classifier.probabilities(coordinates)
+
+    def quality(self, opened: OpenMap) -> quality.Report:
+        with self.store.read() as tx:
+            version = tx.versions.get(opened.version.ref)
+            if not version.summary.stores_objects:
+                report = unpack(tx.collections.get(version.collection, "quality"), quality.Report)
+                return replace(report, scope=f"{report.scope}, when the map was fitted")
+            layout = Layout(tx, version.collection)
+            if layout.count < 2:
+                raise InvalidInput(f"the map {version.name!r} has no pair of objects to measure")
+            positions = quality_sample(opened.model, layout.count)
+            objects, points = layout.objects(tx, positions), layout.points(tx, positions)
+        shared = opened.model, points, layout.count
+        [report] = self.workers.map(quality.measure_quality, [objects], *shared)
+        return report
+
+    def find_neighbors(
+        self, opened: OpenMap, query: intake.Arrival | list[str], k: int
+    ) -> tuple[neighbors.Found, str]:
+        """The nearest stored objects, and which were searched."""
+        if k < 1:
+            raise InvalidInput(f"k must be 1 or more, not {k}")
+        self.settings.limit("max_neighbors", k, "neighbours")
+        if not isinstance(query, list):
+            [objects] = intake.for_map([query], opened.model, self.settings)
+            return self._search(opened, objects, k)
+        found, scope = self._search(opened, self._stored(opened, query), k + 1)
+        return _without_self(found, query, k), scope
+
+    def _stored(self, opened: OpenMap, ids: list[str]) -> Block:
+        require_objects(opened, "neighbours")
+        if not ids:
+            raise InvalidInput("there are no ids: give at least one")
+        with self.store.read() as tx:
+            layout = Layout(tx, opened.version.collection)
+            found = layout.find(tx, ids)
+            for absent in (id_ for id_ in ids if id_ not in found):
+                raise NotFound(f"the map {opened.version.name!r} has no object {absent!r}")
+            positions, order = np.unique([found[id_] for id_ in ids], return_inverse=True)
+            return layout.objects(tx, positions).take(order)
+
+    def _search(self, opened: OpenMap, queries: Block, k: int) -> tuple[neighbors.Found, str]:
+        model, size = opened.model, opened.version.size
+        if model.space.precomputed:
+            [found] = Inline().map(neighbors.among_landmarks, [queries], model, k)
+            scope = f"the {len(model.landmark_ids):,} landmarks, as only their distances are known"
+            return found, scope
+        require_objects(opened, "neighbours")
+        if not size:
+            raise InvalidInput(f"the map {opened.version.name!r} has no objects left to search")
+        blocks = _positioned(from_shards(self.store, opened, read_named))
+        shards = map(join, intake.in_shards(blocks))
+        parts = self.workers.map(neighbors.search_shard, shards, model, queries, k)
+        return neighbors.merge(parts, k), f"all {size:,} objects"
+
+
+def quality_sample(model: Model, count: int) -> Index:
+    size = min(count, quality.sample_size(model, count))
+    return np.sort(np.random.default_rng(model.recipe.seed).choice(count, size, replace=False))
+
+
+def require_objects(opened: OpenMap, purpose: str) -> None:
+    if not opened.version.summary.stores_objects:
+        raise InvalidInput(
+            f"the map {opened.version.name!r} does not store its objects, which rules out "
+            f"{purpose}. Fit them again, with align_to={opened.version.name!r} to keep the frame"
+        )
+
+
+def _points(blocks: list[Block], placed: Placement, model: Model) -> Points:
+    ids = list(chain.from_iterable(block.all_ids() for block in blocks))
+    return Points(ids, None, placed, model.novelty(placed.nearest), batch=-1)
+
+
+def _positioned(blocks: Iterable[Block]) -> Iterator[Block]:
+    count = 0
+    for block in blocks:
+        yield replace(block, positions=np.arange(count, count + len(block)))
+        count += len(block)
+
+
+def _without_self(found: neighbors.Found, ids: list[str], k: int) -> neighbors.Found:
+    width = min(k, *(len(row) - (id_ in row) for id_, row in zip(ids, found.ids, strict=True)))
+    kept = [
+        [column for column, other in enumerate(row) if other != id_][:width]
+        for id_, row in zip(ids, found.ids, strict=True)
+    ]
+    return replace(
+        found,
+        ids=[[row[c] for c in columns] for row, columns in zip(found.ids, kept, strict=True)],
+        distances=np.take_along_axis(found.distances, np.array(kept, np.int64), axis=1),
+    )

@@ -1,0 +1,115 @@
+"""Reads objects and points back from their shards."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+from typing import TypeVar
+
+import numpy as np
+
+from trigpoint_service.errors import NotFound
+from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.store import Store, Transaction
+from trigpoint_service.store.shards import Shard
+from trigpoint_worker.arrays import Index, Vector
+from trigpoint_worker.block import Block, join
+from trigpoint_worker.model import Placement
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    ids: list[str]
+    labels: list[str] | None
+    placement: Placement
+    novelty: Vector
+    batch: int
+
+
+class Layout:
+    """The shards of a collection, and the position at which each starts."""
+
+    def __init__(self, tx: Transaction, collection: int) -> None:
+        self.collection = collection
+        self.shards = tx.shards.of(collection)
+        *self.starts, self.count = accumulate((shard.size for shard in self.shards), initial=0)
+
+    def split(self, positions: Index) -> Iterator[tuple[Shard, int, Index]]:
+        """The shard, its start and the rows in it, for rising positions."""
+        cuts = np.searchsorted(positions, [*self.starts, self.count])
+        for at in np.flatnonzero(np.diff(cuts)):
+            start = self.starts[at]
+            yield self.shards[at], start, positions[cuts[at] : cuts[at + 1]] - start
+
+    def objects(self, tx: Transaction, positions: Index, columns: Index | None = None) -> Block:
+        blocks = []
+        for shard, start, rows in self.split(positions):
+            block = read_objects(tx, shard, start)
+            block = block if len(rows) == len(block) else block.take(rows)
+            blocks.append(block if columns is None else block.take_columns(columns))
+        return join(blocks)
+
+    def points(self, tx: Transaction, positions: Index) -> Placement:
+        parts = [tx.shards.points(shard).take(rows) for shard, _, rows in self.split(positions)]
+        return Placement.join(parts)
+
+    def find(self, tx: Transaction, ids: Sequence[str]) -> dict[str, int]:
+        """The positions of those of `ids` that exist."""
+        by_shard = defaultdict(list)
+        for id_, shard_id in tx.shards.find(self.collection, ids).items():
+            by_shard[shard_id].append(id_)
+        positions = {}
+        for shard, start in zip(self.shards, self.starts, strict=True):
+            if shard.id in by_shard:
+                rows = {id_: row for row, id_ in enumerate(tx.shards.ids(shard), start)}
+                positions.update({id_: rows[id_] for id_ in by_shard[shard.id]})
+        return positions
+
+
+def read_objects(tx: Transaction, shard: Shard, start: int) -> Block:
+    """With their labels, and their ids unless those are their positions."""
+    names = tx.shards.names(shard)
+    ids = names.ids if shard.first_number in (None, start) else tx.shards.ids(shard)
+    positions = np.arange(start, start + shard.size)
+    return replace(tx.shards.objects(shard), positions=positions, ids=ids, labels=names.labels)
+
+
+def read_named(tx: Transaction, shard: Shard) -> Block:
+    """With their labels and ids, but no positions."""
+    labels = tx.shards.names(shard).labels
+    return replace(tx.shards.objects(shard), ids=tx.shards.ids(shard), labels=labels)
+
+
+def from_shards(
+    store: Store,
+    opened: OpenMap,
+    read: Callable[[Transaction, Shard], Result],
+    batches: range | None = None,
+) -> Iterator[Result]:
+    """`read` of each shard that a map has now. No transaction waits for a slow consumer."""
+    with store.read() as tx:
+        listed = tx.shards.of(tx.versions.get(opened.version.ref).collection, batches)
+    for earlier in listed:
+        with store.read() as tx:
+            if (shard := tx.shards.get(earlier.id)) is None:
+                # Its objects were removed meanwhile; or the whole map was, which is an error.
+                tx.versions.get(opened.version.ref)
+                continue
+            result = read(tx, shard)
+        yield result
+
+
+def read_points(store: Store, opened: OpenMap, batch: int | None) -> Iterator[Points]:
+    if opened.version.summary.output and batch is None:
+        raise NotFound(
+            f"the points of this map are in the files of {opened.version.summary.output}"
+        )
+
+    def read(tx: Transaction, shard: Shard) -> Points:
+        placed = tx.shards.points(shard)
+        names = tx.shards.ids(shard), tx.shards.names(shard).labels
+        return Points(*names, placed, opened.model.novelty(placed.nearest), shard.batch)
+
+    return from_shards(store, opened, read, None if batch is None else range(batch, batch + 1))

@@ -1,0 +1,39 @@
+"""Runs a gateway as the whole job of a process."""
+
+import logging
+import signal
+import threading
+
+import numpy as np
+
+from trigpoint_service.gateway.server import Gateway
+from trigpoint_service.settings import Settings
+from trigpoint_worker.block import Block
+from trigpoint_worker.fitting import fit_in_memory
+from trigpoint_worker.recipe import Recipe
+
+_log = logging.getLogger("trigpoint.gateway")
+
+
+def serve(listen: str, settings: Settings) -> None:
+    """Until SIGTERM or SIGINT."""
+    logging.basicConfig(format="%(message)s")
+    logging.getLogger("trigpoint").setLevel(logging.INFO)
+    stopping = threading.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda *_: stopping.set())
+    gateway = Gateway(listen, settings)
+    try:
+        _warm_up()
+        gateway.announce_ready()
+        _log.info("listening on %s", gateway.address)
+        stopping.wait()
+        _log.info("stopping")
+    finally:
+        gateway.close()
+
+
+def _warm_up() -> None:
+    """Compile or load the usual kernels, so that the first request is as quick as the rest."""
+    vectors = np.random.default_rng(0).random((40, 4), np.float32)
+    fit_in_memory(Recipe(landmark_count=20), Block.of_rows("vectors", vectors))

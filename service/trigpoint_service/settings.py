@@ -1,0 +1,100 @@
+"""What an operator can set. A field `x` is read from the environment variable `TRIGPOINT_X`."""
+
+import os
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from trigpoint_service.errors import InvalidInput, LimitExceeded
+
+
+def _most_of_memory() -> int:
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    container = Path("/sys/fs/cgroup/memory.max")
+    if container.exists() and (limit := container.read_text().strip()).isdigit():
+        memory = min(memory, int(limit))
+    return memory * 3 // 4
+
+
+@dataclass(frozen=True)
+class Settings:
+    store: str = field(default="", repr=False)
+    """A SQLAlchemy URL."""
+    scheduler: str = ""
+    """The address of a Dask scheduler."""
+    workers: int = 0
+    """The size of a local Dask cluster. With neither this nor `scheduler`, tasks run on threads."""
+    dataset_roots: str = ""
+    """Folders or URLs, separated by commas, under which jobs may read and write files."""
+
+    token: str = field(default="", repr=False)
+    read_token: str = field(default="", repr=False)
+    allow_unauthenticated: bool = False
+    tls_cert: str = ""
+    tls_key: str = ""
+    tls_client_ca: str = ""
+    dask_tls_ca: str = ""
+    dask_tls_cert: str = ""
+    dask_tls_key: str = ""
+
+    max_objects: int = 2_000_000_000
+    max_columns: int = 20_000_000
+    max_axes: int = 2_000
+    max_landmarks: int = 2_000_000
+    max_id_bytes: int = 1_024
+    max_upload_bytes: int = 2**38
+    max_queued_jobs: int = 1_000
+    max_streams: int = 128
+    max_neighbors: int = 1_000
+    max_job_bytes: int = field(default_factory=_most_of_memory)
+
+    kept_versions: int = 10
+    concurrent_jobs: int = 2
+    job_attempts: int = 5
+    lease_seconds: float = 15
+    worker_wait_seconds: float = 120
+    task_seconds: float = 3_600
+    upload_idle_seconds: float = 3_600
+    job_retention_seconds: float = 7 * 86_400
+    grace_seconds: float = 10
+
+    @classmethod
+    def from_environment(cls, **given: Any) -> "Settings":
+        """`given` wins over the environment, wherever it is not None."""
+        values = {name: value for name, value in given.items() if value is not None}
+        for each in fields(cls):
+            if each.name not in values and (text := os.environ.get(_variable(each.name))):
+                values[each.name] = _parse(each.name, each.type, text.strip())
+        return cls(**values)
+
+    def embedded(self) -> "Settings":
+        """Without what the environment meant for `serve`: a cluster, tokens and TLS."""
+        unset = ("scheduler", "token", "read_token", "tls_cert", "tls_key", "tls_client_ca")
+        return replace(self, workers=0, grace_seconds=2, **dict.fromkeys(unset, ""))  # type: ignore[arg-type]
+
+    def limit(self, name: str, amount: int, what: str) -> None:
+        """Refuse an `amount` of `what` that is over the limit `name`."""
+        if amount > (most := getattr(self, name)):
+            raise LimitExceeded(
+                f"{amount:,} {what} is over the limit of {most:,}. "
+                f"The gateway's {_variable(name)} sets it"
+            )
+
+
+def _variable(name: str) -> str:
+    return f"TRIGPOINT_{name.upper()}"
+
+
+def _parse(name: str, kind: Any, text: str) -> Any:
+    if kind is str:
+        return text
+    if kind is bool:
+        if text.lower() not in ("1", "true", "yes", "0", "false", "no"):
+            raise InvalidInput(f"{_variable(name)} must be true or false, not {text!r}")
+        return text.lower() in ("1", "true", "yes")
+    try:
+        if (value := kind(float(text))) > 0 or (value == 0 and name == "workers"):
+            return value
+    except (ValueError, OverflowError):
+        pass
+    raise InvalidInput(f"{_variable(name)} must be a positive number, not {text!r}")

@@ -1,0 +1,123 @@
+"""How each kind of database is opened, and how it begins a transaction."""
+
+import fcntl
+import sqlite3
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sql
+
+from trigpoint_service.errors import InvalidInput
+
+
+class Database(ABC):
+    engine: sql.Engine
+
+    @abstractmethod
+    def read(self) -> AbstractContextManager[sql.Connection]:
+        """A transaction that sees one moment."""
+
+    @abstractmethod
+    def write(self, durable: bool) -> AbstractContextManager[sql.Connection]:
+        """A transaction. One that is not `durable` is on disk once a later durable one is."""
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def open_database(url: str) -> Database:
+    try:
+        parsed = sql.make_url(url)
+    except (sql.exc.ArgumentError, ValueError):
+        parsed = sql.make_url("unknown://")
+    if parsed.get_backend_name() == "sqlite" and parsed.database not in (None, "", ":memory:"):
+        return _SQLite(parsed)
+    if parsed.get_backend_name() in ("postgresql", "postgres"):
+        return _PostgreSQL(parsed)
+    raise InvalidInput("the store must be sqlite:///FILE or postgresql://USER@HOST/DATABASE")
+
+
+class _SQLite(Database):
+    """Readers never wait, thanks to the write-ahead log; writers queue on a lock file.
+
+    The lock also keeps two connections from writing or checkpointing at once, which can corrupt
+    the log in SQLite before 3.51.3.
+    """
+
+    def __init__(self, url: sql.URL) -> None:
+        path = Path(str(url.database)).resolve()
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        self._threads = threading.Lock()
+        self._processes = path.with_name(f"{path.name}.lock").open("a")
+        self.engine = sql.create_engine(
+            url.set(database=str(path)),
+            connect_args={"timeout": 60, "isolation_level": None, "check_same_thread": False},
+            max_overflow=-1,
+            pool_use_lifo=True,
+            hide_parameters=True,
+        )
+        sql.event.listen(self.engine, "connect", self._configure)
+        with self._lock(), self.engine.connect() as connection:
+            connection.exec_driver_sql("PRAGMA page_size = 32768")
+            connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+
+    @staticmethod
+    def _configure(connection: sqlite3.Connection, _: Any) -> None:
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA secure_delete = FAST")
+        connection.execute(f"PRAGMA journal_size_limit = {2**27}")
+
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
+        with self._threads:
+            fcntl.flock(self._processes, fcntl.LOCK_EX)
+            try:
+                yield
+            finally:
+                fcntl.flock(self._processes, fcntl.LOCK_UN)
+
+    @contextmanager
+    def read(self) -> Iterator[sql.Connection]:
+        with self.engine.connect() as connection:
+            _driver(connection).execute("BEGIN")
+            yield connection
+
+    @contextmanager
+    def write(self, durable: bool) -> Iterator[sql.Connection]:
+        with self._lock(), self.engine.begin() as connection:
+            connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
+            connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def close(self) -> None:
+        with self._lock():
+            super().close()
+        self._processes.close()
+
+
+def _driver(connection: sql.Connection) -> Any:
+    return connection.connection.driver_connection
+
+
+class _PostgreSQL(Database):
+    def __init__(self, url: sql.URL) -> None:
+        # Without these, a database that vanishes from the network leaves calls waiting for good.
+        patience = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "30000"}
+        url = url.set(drivername="postgresql+psycopg", query={**patience, **url.query})
+        try:
+            self.engine = sql.create_engine(
+                url, pool_pre_ping=True, pool_size=8, max_overflow=24, hide_parameters=True
+            )
+        except ImportError:
+            raise InvalidInput("PostgreSQL needs a driver: install trigpoint[postgres]") from None
+        self._snapshots = self.engine.execution_options(isolation_level="REPEATABLE READ")
+
+    def read(self) -> AbstractContextManager[sql.Connection]:
+        return self._snapshots.connect()
+
+    def write(self, durable: bool) -> AbstractContextManager[sql.Connection]:
+        return self.engine.begin()

@@ -1,0 +1,156 @@
+"""The queue of jobs. A gateway works on a job only while it holds the job's lease."""
+
+import json
+import uuid
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import sqlalchemy as sql
+
+from trigpoint_service.errors import Cancelled, NotFound
+from trigpoint_service.store.tables import Now, jobs
+
+
+@dataclass(frozen=True)
+class Report:
+    """How far a job has come, and how it ended."""
+
+    stage: str = ""
+    steps: int = 0
+    total_steps: int = 0
+    shards_by_worker: dict[str, int] = field(default_factory=dict)
+    version: int = 0
+    uid: str = ""
+    batch: int = 0
+    warnings: list[str] = field(default_factory=list)
+    drift_warning: str = ""
+    error: str = ""
+    """The name of a class in `errors`."""
+    message: str = ""
+
+
+@dataclass(frozen=True)
+class Job:
+    serial: int
+    id: str
+    request_id: str | None
+    fingerprint: str
+    """Tells a request that is sent again from another with the same id."""
+    kind: str
+    name: str
+    small: bool
+    """Small jobs have a lane of their own, and are run by the gateway itself."""
+    draft: int
+    state: str
+    attempts: int
+    lease: str | None
+    lease_ends: float | None
+    created: float
+    updated: float
+    report: Report
+
+    @property
+    def done(self) -> bool:
+        return self.state not in ("queued", "running")
+
+
+_UNFINISHED = jobs.c.state.in_(["queued", "running"])
+_CLAIMABLE = sql.select(jobs.c.serial).where(_UNFINISHED, jobs.c.lease_ends < Now())
+
+
+class Jobs:
+    def __init__(self, connection: sql.Connection) -> None:
+        self._connection = connection
+        self._run = connection.execute
+
+    def create(
+        self, request_id: str, fingerprint: str, kind: str, name: str, small: bool, draft: int
+    ) -> Job | None:
+        """None if the request id is taken."""
+        create = jobs.insert().values(
+            id=uuid.uuid4().hex[:16],
+            request_id=request_id or None,
+            fingerprint=fingerprint,
+            kind=kind,
+            name=name,
+            small=small,
+            draft=draft,
+            state="queued",
+            attempts=0,
+            lease_ends=0,
+            created=Now(),
+            updated=Now(),
+            report="{}",
+        )
+        try:
+            with self._connection.begin_nested():
+                return self._one(create.returning(jobs))
+        except sql.exc.IntegrityError:
+            return None
+
+    def get(self, id_: str) -> Job:
+        if (job := self._one(jobs.select().where(jobs.c.id == id_))) is None:
+            raise NotFound(f"there is no job {id_!r}; finished jobs are forgotten after a while")
+        return job
+
+    def requested(self, request_id: str) -> Job | None:
+        return self._one(jobs.select().where(jobs.c.request_id == request_id))
+
+    def page(self, before: int | None, size: int) -> list[Job]:
+        query = jobs.select().order_by(jobs.c.serial.desc()).limit(size)
+        return [_job(row) for row in self._run(query.where(jobs.c.serial < (before or 2**62)))]
+
+    def count_unfinished(self) -> int:
+        return self._run(sql.select(sql.func.count()).where(_UNFINISHED)).scalar_one()
+
+    def any_unfinished(self, kind: str, name: str) -> bool:
+        query = sql.select(jobs.c.id).where(_UNFINISHED, jobs.c.kind == kind, jobs.c.name == name)
+        return self._run(query.limit(1)).first() is not None
+
+    def any_claimable(self, small: bool) -> bool:
+        return self._run(_CLAIMABLE.where(jobs.c.small == small).limit(1)).first() is not None
+
+    def claim(self, small: bool, seconds: float) -> Job | None:
+        """Take the oldest job that is waiting, or whose gateway has stopped renewing its lease."""
+        oldest = _CLAIMABLE.where(jobs.c.small == small).order_by(jobs.c.serial).limit(1)
+        serial = self._run(oldest.with_for_update(skip_locked=True)).scalar()
+        claim = jobs.update().where(jobs.c.serial == (serial or -1)).returning(jobs)
+        lease = {"lease": uuid.uuid4().hex, "lease_ends": Now() + seconds}
+        return self._one(claim.values(state="running", attempts=jobs.c.attempts + 1, **lease))
+
+    def renew(self, job: Job, seconds: float, report: Report) -> bool:
+        """False if the job was cancelled or taken over."""
+        return self._update(job, lease_ends=Now() + seconds, report=json.dumps(asdict(report)))
+
+    def hold(self, job: Job) -> None:
+        """Let the transaction go on only if the lease is still good, and keep it so to the end."""
+        if not self._update(job):
+            raise Cancelled("the job was cancelled, or taken over by another gateway")
+
+    def release(self, job: Job) -> None:
+        """Give the job back without counting the attempt."""
+        self._update(job, state="queued", lease=None, lease_ends=0, attempts=job.attempts - 1)
+
+    def finish(self, job: Job, state: str, report: Report) -> bool:
+        return self._update(job, state=state, lease=None, report=json.dumps(asdict(report)))
+
+    def cancel(self, id_: str) -> Job:
+        report = json.dumps(asdict(Report(error="Cancelled", message="the job was cancelled")))
+        cancel = jobs.update().where(jobs.c.id == id_, _UNFINISHED)
+        self._run(cancel.values(state="cancelled", lease=None, updated=Now(), report=report))
+        return self.get(id_)
+
+    def forget_older(self, seconds: float) -> None:
+        self._run(jobs.delete().where(~_UNFINISHED, jobs.c.updated < Now() - seconds))
+
+    def _update(self, job: Job, **values: Any) -> bool:
+        held = jobs.c.serial == job.serial, jobs.c.lease == job.lease
+        return self._run(jobs.update().where(*held).values(updated=Now(), **values)).rowcount > 0
+
+    def _one(self, query: sql.Executable) -> Job | None:
+        row = self._run(query).first()
+        return None if row is None else _job(row)
+
+
+def _job(row: sql.Row[Any]) -> Job:
+    return Job(**{**row._asdict(), "report": Report(**json.loads(row.report))})

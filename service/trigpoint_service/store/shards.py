@@ -1,0 +1,173 @@
+"""Runs of objects with their names and points, and the index that finds an id among them."""
+
+import bisect
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import sqlalchemy as sql
+
+from trigpoint_service.errors import NotFound
+from trigpoint_service.store.tables import ids as index
+from trigpoint_service.store.tables import parts, shards
+from trigpoint_worker.arrays import spans
+from trigpoint_worker.block import Block
+from trigpoint_worker.model import Placement
+from trigpoint_worker.packing import pack, unpack
+
+_IDS_PER_QUERY = 5_000
+
+
+class Shard(NamedTuple):
+    id: int
+    batch: int
+    size: int
+    first_number: int | None
+
+
+@dataclass(frozen=True)
+class Names:
+    ids: list[str] | None
+    labels: list[str] | None
+
+
+_SHARD = sql.select(shards.c.id, shards.c.batch, shards.c.size, shards.c.first_number)
+_PART = sql.select(parts.c.data).where(
+    parts.c.shard == sql.bindparam("shard"), parts.c.name == sql.bindparam("name")
+)
+
+
+class Shards:
+    """Shards are ordered by batch, then by when they were appended."""
+
+    def __init__(self, connection: sql.Connection) -> None:
+        self._run = connection.execute
+
+    def of(self, collection: int, batches: range | None = None) -> list[Shard]:
+        query = _SHARD.where(shards.c.collection == collection)
+        if batches is not None:
+            query = query.where(shards.c.batch >= batches.start, shards.c.batch < batches.stop)
+        return [Shard(*row) for row in self._run(query.order_by(shards.c.batch, shards.c.id))]
+
+    def get(self, shard: int) -> Shard | None:
+        row = self._run(_SHARD.where(shards.c.id == shard)).first()
+        return None if row is None else Shard(*row)
+
+    def append(self, collection: int, names: Names, numbers: range, batch: int = 0) -> Shard:
+        """A shard of `len(numbers)` objects, which take those numbers if they have no ids."""
+        row = {"collection": collection, "batch": batch, "size": len(numbers)}
+        created = self._run(shards.insert().returning(shards.c.id), row).scalar_one()
+        return self.rename(collection, Shard(created, batch, len(numbers), None), names, numbers)
+
+    def rename(self, collection: int, shard: Shard, names: Names, numbers: range) -> Shard:
+        """Name the objects of a shard that has nothing in the index."""
+        first = numbers.start if names.ids is None else _start_of_run(names.ids)
+        if first is None:
+            assert names.ids is not None
+            rows = [{"id": id_.encode()} for id_ in sorted(names.ids)]
+            self._run(index.insert().values(collection=collection, shard=shard.id), rows)
+        counts = {"first_number": first, "size": len(numbers)}
+        self._run(shards.update().where(shards.c.id == shard.id), counts)
+        self._put(shard, "names", pack(names if first is None else replace(names, ids=None)))
+        return shard._replace(first_number=first, size=len(numbers))
+
+    def unindex(self, collection: int, ids: Sequence[str]) -> None:
+        for some in spans(len(ids), _IDS_PER_QUERY):
+            self._run(index.delete().where(*_among(collection, ids[some])))
+
+    def delete(self, shard: Shard) -> None:
+        self._run(shards.delete().where(shards.c.id == shard.id))
+
+    def clear(self, collection: int) -> None:
+        for table in (shards, index):
+            self._run(table.delete().where(table.c.collection == collection))
+
+    def move(self, draft: int, collection: int, batch: int) -> None:
+        """Hand all that a draft holds to another collection, copying no objects."""
+        moved = {"collection": collection, "batch": batch}
+        self._run(shards.update().where(shards.c.collection == draft).values(moved))
+        self._run(index.update().where(index.c.collection == draft).values(collection=collection))
+
+    def find(self, collection: int, ids: Sequence[str]) -> dict[str, int]:
+        """The shard of each of `ids` that exists."""
+        found: dict[str, int] = {}
+        if self._run(
+            sql.select(index.c.shard).where(index.c.collection == collection).limit(1)
+        ).first():
+            for some in spans(len(ids), _IDS_PER_QUERY):
+                query = sql.select(index.c.id, index.c.shard).where(*_among(collection, ids[some]))
+                found.update((id_.decode(), shard) for id_, shard in self._run(query))
+        numbers = {id_: number for id_ in ids if (number := as_number(id_)) is not None}
+        if numbers:
+            runs = self._runs(collection, min(numbers.values()), max(numbers.values()))
+            starts = [run.first_number or 0 for run in runs]
+            for id_, number in numbers.items():
+                at = bisect.bisect(starts, number) - 1
+                if at >= 0 and number < starts[at] + runs[at].size:
+                    found[id_] = runs[at].id
+        return found
+
+    def _runs(self, collection: int, low: int, high: int) -> list[Shard]:
+        """The numbered shards that may hold a number from `low` to `high`, by their first."""
+        mine, first = _SHARD.where(shards.c.collection == collection), shards.c.first_number
+        before = self._run(mine.where(first <= low).order_by(first.desc()).limit(1)).all()
+        within = self._run(mine.where(first > low, first <= high).order_by(first)).all()
+        return [Shard(*row) for row in (*before, *within)]
+
+    def names(self, shard: Shard) -> Names:
+        """The ids are None if the shard is numbered."""
+        return unpack(self._require(shard, "names"), Names)
+
+    def ids(self, shard: Shard) -> list[str]:
+        if shard.first_number is None:
+            return self.names(shard).ids or []
+        return list(map(str, range(shard.first_number, shard.first_number + shard.size)))
+
+    def objects(self, shard: Shard) -> Block:
+        """Without their names."""
+        return unpack(self._get(shard, "objects") or self._require(shard, "narrowed"), Block)
+
+    def points(self, shard: Shard) -> Placement:
+        return unpack(self._require(shard, "points"), Placement)
+
+    def put_objects(self, shard: Shard, objects: Block, narrowed: bool = False) -> None:
+        """`narrowed` objects wait behind the others until `drop_objects` is called."""
+        self._put(shard, "narrowed" if narrowed else "objects", pack(objects.anonymous()))
+
+    def put_points(self, shard: Shard, points: Placement) -> None:
+        self._put(shard, "points", pack(points))
+
+    def drop_objects(self, shard: Shard) -> None:
+        self._run(parts.delete().where(parts.c.shard == shard.id, parts.c.name == "objects"))
+
+    def drop_parts(self, shard: Shard) -> None:
+        self._run(parts.delete().where(parts.c.shard == shard.id))
+
+    def _get(self, shard: Shard, name: str) -> bytes | None:
+        return self._run(_PART, {"shard": shard.id, "name": name}).scalar()
+
+    def _require(self, shard: Shard, name: str) -> bytes:
+        if (data := self._get(shard, name)) is None:
+            raise NotFound("the map was deleted while it was being read")
+        return data
+
+    def _put(self, shard: Shard, name: str, data: bytes) -> None:
+        self._run(parts.delete().where(parts.c.shard == shard.id, parts.c.name == name))
+        self._run(parts.insert(), {"shard": shard.id, "name": name, "data": data})
+
+
+def as_number(id_: str) -> int | None:
+    """The number whose usual spelling `id_` is. "007" is not one."""
+    plain = id_.isdigit() and id_.isascii() and len(id_) < 18 and (id_[0] != "0" or id_ == "0")
+    return int(id_) if plain else None
+
+
+def _start_of_run(ids: list[str]) -> int | None:
+    first = as_number(ids[0])
+    if first is None or as_number(ids[-1]) != first + len(ids) - 1:
+        return None
+    return first if ids == list(map(str, range(first, first + len(ids)))) else None
+
+
+def _among(collection: int, ids: Sequence[str]) -> list[sql.ColumnElement[bool]]:
+    return [index.c.collection == collection, index.c.id.in_([id_.encode() for id_ in ids])]

@@ -1,0 +1,133 @@
+"""The schema. A change here needs a migration, and a test proves that the two agree."""
+
+import sqlalchemy as sql
+from sqlalchemy import BigInteger, Boolean, Column, Double, ForeignKey, Index, LargeBinary, Text
+from sqlalchemy.ext.compiler import compiles
+from sqlalchemy.sql.functions import FunctionElement
+
+metadata = sql.MetaData()
+
+# SQLite counts up only a key that is declared INTEGER.
+_Serial = BigInteger().with_variant(sql.Integer(), "sqlite")
+
+
+class Now(FunctionElement[float]):
+    """Seconds since 1970 by the database's clock, which all gateways share."""
+
+    type = Double()
+    inherit_cache = True
+
+
+@compiles(Now, "sqlite")
+def _sqlite_now(*_: object, **__: object) -> str:
+    return "((julianday('now') - 2440587.5) * 86400.0)"
+
+
+@compiles(Now, "postgresql")
+def _postgresql_now(*_: object, **__: object) -> str:
+    return "CAST(extract(epoch FROM clock_timestamp()) AS double precision)"
+
+
+def _owner(primary_key: bool = True) -> Column[int]:
+    owner = ForeignKey("collections.id", ondelete="CASCADE")
+    return Column("collection", _Serial, owner, primary_key=primary_key, nullable=False)
+
+
+# Objects and all that belongs to them. An upload is a draft; a row in `versions` publishes it.
+collections = sql.Table(
+    "collections",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    Column("touched", Double, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# Whoever writes to a map locks its row here first.
+maps = sql.Table(
+    "maps",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("latest", BigInteger, nullable=False),
+)
+
+versions = sql.Table(
+    "versions",
+    metadata,
+    _owner(),
+    Column("name", Text, nullable=False),
+    Column("number", BigInteger, nullable=False),
+    Column("uid", Text, nullable=False),
+    Column("created", Double, nullable=False),
+    Column("size", BigInteger, nullable=False),
+    Column("batches", BigInteger, nullable=False),
+    Column("next_number", BigInteger, nullable=False),
+    Column("summary", Text, nullable=False),
+    Index("versions_by_name", "name", "number", unique=True),
+)
+
+# The model, the classifier and the like, in pieces that any database can hold and dump.
+blobs = sql.Table(
+    "blobs",
+    metadata,
+    _owner(),
+    Column("name", Text, primary_key=True),
+    Column("piece", BigInteger, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# A run of objects. Where their ids count up from `first_number`, they have no rows in `ids`.
+shards = sql.Table(
+    "shards",
+    metadata,
+    Column("id", _Serial, primary_key=True),
+    _owner(primary_key=False),
+    Column("batch", BigInteger, nullable=False),
+    Column("size", BigInteger, nullable=False),
+    Column("first_number", BigInteger),
+    Index("shards_in_order", "collection", "batch", "id"),
+    Index("shards_by_number", "collection", "first_number"),
+    sqlite_autoincrement=True,
+)
+
+# A shard's objects, names and points are apart, so that each is read and written alone.
+parts = sql.Table(
+    "parts",
+    metadata,
+    Column("shard", _Serial, ForeignKey("shards.id", ondelete="CASCADE"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+)
+
+# Ids are bytes because PostgreSQL's text cannot hold every character.
+ids = sql.Table(
+    "ids",
+    metadata,
+    _owner(),
+    Column("id", LargeBinary, primary_key=True),
+    Column("shard", BigInteger, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+jobs = sql.Table(
+    "jobs",
+    metadata,
+    Column("serial", _Serial, primary_key=True),
+    Column("id", Text, nullable=False),
+    Column("request_id", Text),
+    Column("fingerprint", Text, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("name", Text, nullable=False),
+    Column("small", Boolean, nullable=False),
+    Column("draft", BigInteger, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("attempts", BigInteger, nullable=False),
+    Column("lease", Text),
+    Column("lease_ends", Double),
+    Column("created", Double, nullable=False),
+    Column("updated", Double, nullable=False),
+    Column("report", Text, nullable=False),
+    Index("jobs_by_id", "id", unique=True),
+    Index("jobs_by_request", "request_id", unique=True),
+    Index("jobs_by_state", "state"),
+    sqlite_autoincrement=True,
+)
