@@ -10,6 +10,9 @@ from trigpoint.plots._units import Unit
 
 MOST_BARS = 24
 
+# These draw at a scale of their own, so `Quality` stretches their distances to fit best.
+_RESCALED = ("vos", "som", "kernel-pca", "discriminant")
+
 
 @dataclass(frozen=True, eq=False)
 class Shepard:
@@ -41,14 +44,14 @@ def shepard(scene: Scene) -> Shepard | None:
     pairs = quality.shepard[np.isfinite(quality.shepard).all(axis=1)]
     if not pairs.any():
         return None
-    # Methods that keep only order or neighbourhood draw their maps at a scale of their own.
-    diagonal = scene.method not in ("nonmetric", "vos", "som", "kernel-pca", "discriminant")
+    diagonal = scene.method not in (*_RESCALED, "nonmetric")
+    distance = "Distance, rescaled" if scene.method in _RESCALED else "Distance on the map"
     units = [Unit.of(pairs if diagonal else column) for column in pairs.T]
     pairs = np.column_stack([unit.measure(x) for unit, x in zip(units, pairs.T, strict=True)])
     right, top = (1.04 * float((pairs if diagonal else column).max() or 1) for column in pairs.T)
     return Shepard(
         caption=f"stress {quality.stress:.3g}" if diagonal else f"stress-1 {quality.stress_1:.3g}",
-        titles=(units[0].title("Dissimilarity"), units[1].title("Distance on the map")),
+        titles=(units[0].title("Dissimilarity"), units[1].title(distance)),
         pairs=pairs,
         tops=(right, top),
         diagonal=diagonal,
@@ -59,7 +62,7 @@ def spectrum(scene: Scene) -> Spectrum | None:
     details = scene.details
     values = np.array(details.get("spectrum", details.get("eigenvalues", [])), dtype=np.float64)
     # Eigenvalues are squares, so those of a map with huge coordinates have overflowed.
-    if not values.any() or not np.isfinite(values).all():
+    if not values.any() or not (np.abs(values) < np.finfo(np.float64).max).all():
         return None
     values = np.sort(values)[::-1]
     positive, negative = details.get("signature", (scene.axes, 0))

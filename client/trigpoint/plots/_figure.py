@@ -25,7 +25,7 @@ from trigpoint.plots._view import LANDMARK, NEWCOMER, View
 
 # Lengths are in inches from the map's lower left corner. Saving crops to what was drawn.
 _WIDTH, _HEIGHT = 5.9, 4.9
-_CHART_LEFT, _CHART_SIDE = _WIDTH + 0.75, 1.85
+_CHART_LEFT, _CHART_SIDE = _WIDTH + 0.85, 1.85
 _KEY_TOP, _LINE = -0.62, 0.19
 
 _MOST_IN_THE_KEY = 20

@@ -52,10 +52,11 @@ def draw_map(axes: Axes, view: View, colors: Groups | Shades, dims: int) -> list
     if dims == 3:
         projected = view.positions @ _CAMERA
         places, order = projected[:, :2], projected[:, 2].argsort()
-        _frame(axes, _draw_box(axes, view))
+        _frame(axes, _draw_box(axes, view), margin=0.02)
     else:
         places, order = view.positions[:, :2], drawing_order(len(view.points))
-        _frame(axes, places if view.terrain is None else view.terrain.corners.reshape(-1, 2))
+        extent = places if view.terrain is None else view.terrain.corners.reshape(-1, 2)
+        _frame(axes, extent, margin=0.1 if len(view.named_rows()) else 0.04)  # names need room
         _draw_ground(axes, view)
     _draw_links(axes, view, places)
     _draw_points(axes, view, places, _rgba(colors), order)
@@ -78,11 +79,11 @@ def _bounds(places: _Array) -> tuple[_Array, _Array]:
     return low, high
 
 
-def _frame(axes: Axes, places: _Array) -> None:
+def _frame(axes: Axes, places: _Array, margin: float) -> None:
     """Show all of `places`, with one scale on both axes."""
     low, high = _bounds(places)
     pixels = np.array(axes.bbox.size)
-    half = 0.55 * pixels * ((high - low) / pixels).max()
+    half = (0.5 + margin) * pixels * ((high - low) / pixels).max()
     axes.set_xlim(*((low + high)[0] / 2 + [-half[0], half[0]]))
     axes.set_ylim(*((low + high)[1] / 2 + [-half[1], half[1]]))
     axes.set_autoscale_on(False)
