@@ -1,0 +1,37 @@
+import os
+import uuid
+
+import pytest
+
+import trigpoint
+from tests.processes import Gateway
+
+# A developer's own gateway and maps must never be touched.
+for _variable in [name for name in os.environ if name.startswith("TRIGPOINT_")]:
+    if _variable not in ("TRIGPOINT_TEST_DATA", "TRIGPOINT_THREADS"):
+        del os.environ[_variable]
+
+
+@pytest.fixture(scope="session")
+def embedded(tmp_path_factory):
+    """A client that tests share. Give each map its own `name`."""
+    with trigpoint.connect(home=tmp_path_factory.mktemp("embedded")) as client:
+        yield client
+
+
+@pytest.fixture(scope="session")
+def dask_gateway(tmp_path_factory):
+    """A gateway process with two Dask worker processes."""
+    with Gateway(tmp_path_factory.mktemp("dask"), "--workers", "2") as gateway:
+        yield gateway
+
+
+@pytest.fixture(scope="session")
+def remote(dask_gateway):
+    with trigpoint.connect(dask_gateway.address) as client:
+        yield client
+
+
+@pytest.fixture
+def name():
+    return f"map-{uuid.uuid4().hex[:8]}"
