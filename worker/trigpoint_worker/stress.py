@@ -135,7 +135,7 @@ class MetricStress:
             value = kernel(self._targets, self._weights, axes, rows.start, rows.stop, gradient)
             return value, gradient
 
-        values, gradients = zip(*each(band, _bands(count)), strict=True)
+        values, gradients = zip(*each(band, bands(count)), strict=True)
         return sum(values), 2 * np.sum(gradients, axis=0, dtype=np.float64)[:dims].T.copy()
 
     @cached_property
@@ -161,7 +161,7 @@ class MetricStress:
         return np.concatenate(each(settle, tiles(len(points), len(points))))
 
 
-def _bands(count: int) -> list[slice]:
+def bands(count: int) -> list[slice]:
     """Spans of rows that have about as many pairs above the diagonal each."""
     pieces = min(max(count * count // (2 * _PAIRS_PER_BAND), 1), _MOST_BANDS)
     pieces += pieces % 2 if pieces > 1 else 0
