@@ -18,8 +18,8 @@ NEIGHBORHOODS: dict[str, Callable[[Vector, float], Vector]] = {
 }
 """A node's weight, from its distance to the winner on the grid."""
 
-_EPOCHS = 16
-_LAST_WIDTH = 0.35
+_EPOCHS = 12
+_LAST_WIDTH = 0.3
 # A node's own vector counts as this many objects. Without that, nodes that see the same few
 # objects would be equal, and those that see none would be undefined.
 _INERTIA = 0.1

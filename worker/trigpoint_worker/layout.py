@@ -16,8 +16,8 @@ EXACT_UP_TO = 5_000
 """Up to this many nodes, every pair repels."""
 
 _LINKS_PER_PIECE = 2**17
-_PAIRS_PER_PIECE = 2**21
-_ROUNDS = ((128, 60), (256, 40), (1_024, 40))
+_PAIRS_PER_PIECE = 2**19
+_ROUNDS = ((64, 70), (128, 70), (256, 60), (1_024, 30))
 """For a larger network: the size of the groups within which nodes repel, and the most steps."""
 
 
@@ -34,14 +34,66 @@ class Springs:
         return cls(frozen(offsets), frozen(ends, np.uint32), frozen(strengths, np.float64))
 
     def energy(self, points: Matrix, exponent: float) -> tuple[float, Matrix]:
-        axes, gradient = frozen(points.T), np.zeros(points.shape)
+        nodes, gradient = frozen(points), np.zeros(points.shape)
         links = self.offsets, self.ends, self.strengths
 
         def pull(rows: tuple[int, int]) -> float:
-            return link_energy(axes, rows[0], *links, exponent, gradient[slice(*rows)])
+            return link_energy(nodes, *links, exponent, rows, gradient)
 
         cuts = np.searchsorted(self.offsets, np.arange(0, len(self.ends), _LINKS_PER_PIECE))
         return sum(each(pull, list(pairwise([*cuts.tolist(), len(points)])))), gradient
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Sets of nodes that repel each other, each spread over the map as the whole network is."""
+
+    members: Index
+    """The nodes, group after group."""
+    stops: Index
+    """For each of `members`, where its group ends."""
+    count: int
+
+    @classmethod
+    def deal(cls, points: Matrix, size: int) -> "Groups":
+        """Cut the map into small cells, and deal a node of each to every group of at most `size`.
+
+        A group then pushes almost as all the nodes would, and more nearly so than a random sample.
+        """
+        count = -(-len(points) // size)
+        order = np.arange(len(points))
+        if count > 1:
+            from scipy.spatial import KDTree
+
+            order = KDTree(points, leafsize=count).indices
+        groups = [order[first::count] for first in range(count)]
+        sizes = [len(group) for group in groups]
+        return cls(np.concatenate(groups), frozen(np.repeat(np.cumsum(sizes), sizes)), count)
+
+    @property
+    def first(self) -> Index:
+        return self.members[: self.stops[0]]
+
+    def energy(self, points: Matrix, law: Law) -> tuple[float, Matrix]:
+        """That of all pairs, but for their links, and its gradient. One group gives it exactly."""
+        plane = points.shape[1] == 2 and (law.attraction, law.repulsion) == (2, 1)
+        kernel, dtype = (crowd_energy_in_plane, np.float32) if plane else (crowd_energy, np.float64)
+        axes = frozen(points.take(self.members, axis=0).T, dtype)
+        if self.count == 1:
+            pieces = [(rows.start, rows.stop) for rows in bands(len(points))]
+            layers = np.zeros((len(pieces), *axes.shape), dtype)
+        else:  # pieces of whole groups touch different nodes, and can share one layer
+            cuts = np.unique(self.stops[:: 2 * _PAIRS_PER_PIECE // self.stops[0]][1:])
+            pieces = list(pairwise([0, *cuts.tolist(), len(points)]))
+            layers = np.zeros((1, *axes.shape), dtype)
+
+        def push(piece: int) -> float:
+            return kernel(axes, self.stops, pieces[piece], law, layers[piece % len(layers)])
+
+        value, gradient = sum(each(push, range(len(pieces)))), np.empty(axes.shape)
+        for axis, forces in zip(gradient, layers.sum(axis=0, dtype=np.float64), strict=True):
+            axis[self.members] = self.count * forces
+        return self.count * value, gradient.T
 
 
 def lay_out(springs: Springs, law: Law, start: Matrix) -> tuple[Matrix, float]:
@@ -49,67 +101,27 @@ def lay_out(springs: Springs, law: Law, start: Matrix) -> tuple[Matrix, float]:
     count = len(start)
     masses = per_row(np.add, springs.strengths, springs.offsets) + law.cohesion * count
 
-    def descend(points: Matrix, groups: list[Index] | None, steps: int) -> tuple[Matrix, float]:
+    def descend(points: Matrix, groups: Groups, steps: int) -> tuple[Matrix, float]:
         def energy(at: Matrix) -> tuple[float, Matrix]:
-            pull, pull_gradient = springs.energy(at, law.attraction)
-            push, push_gradient = _crowd(at, law, groups)
-            return pull + push, pull_gradient + push_gradient
+            pull, gradient = springs.energy(at, law.attraction)
+            push, push_gradient = groups.energy(at, law)
+            gradient += push_gradient
+            return pull + push, gradient
 
         return lbfgs.minimize(
             energy,
             points - points.mean(axis=0),
             tolerance=1e-12 if count <= SMALL else 1e-7,
             max_steps=steps,
-            preconditioner=masses[:, None],
+            preconditioner=np.repeat(masses[:, None], points.shape[1], axis=1),
         )
 
-    if count <= EXACT_UP_TO:
-        return descend(start, None, 3_000 if count <= SMALL else 1_000)
     points, value = start, 0.0
-    for size, steps in _ROUNDS:
-        points, value = descend(points, deal(points, size), steps)
+    for size, steps in _ROUNDS if count > EXACT_UP_TO else [(count, 3_000)]:
+        points, value = descend(points, Groups.deal(points, size), steps)
     return points, value
 
 
 def mean_distance(points: Matrix) -> float:
-    count = len(points)
-    groups = deal(points, EXACT_UP_TO) if count > EXACT_UP_TO else None
-    return -_crowd(points, Law(2.0, 1.0, 0.0), groups)[0] / (count * (count - 1) / 2)
-
-
-def deal(points: Matrix, size: int) -> list[Index]:
-    """Groups of at most `size` nodes, each spread over the map as the whole network is.
-
-    The map is cut into cells with one node for every group. A group then pushes almost as all the
-    nodes would, and far more nearly so than a random sample.
-    """
-    from scipy.spatial import KDTree
-
-    count = -(-len(points) // size)
-    order = KDTree(points, leafsize=count).indices
-    return [order[first::count].copy() for first in range(count)]
-
-
-def _crowd(points: Matrix, law: Law, groups: list[Index] | None) -> tuple[float, Matrix]:
-    """The energy, but for links, and its gradient: of all pairs, or estimated within groups."""
-    plane = points.shape[1] == 2 and (law.attraction, law.repulsion) == (2, 1)
-    kernel, dtype = (crowd_energy_in_plane, np.float32) if plane else (crowd_energy, np.float64)
-    axes = frozen(points.T, dtype)
-    if groups is None:
-
-        def band(rows: slice) -> tuple[float, Matrix]:
-            gradient = np.zeros(axes.shape, dtype)
-            return kernel(axes, rows.start, rows.stop, law, gradient), gradient
-
-        values, gradients = zip(*each(band, bands(len(points))), strict=True)
-        return sum(values), np.sum(gradients, axis=0, dtype=np.float64).T
-
-    whole = np.empty(points.shape)
-
-    def within(members: Index) -> float:
-        gradient = np.zeros((len(axes), len(members)), dtype)
-        value = kernel(frozen(axes.take(members, axis=1)), 0, len(members), law, gradient)
-        whole[members] = gradient.T
-        return value
-
-    return len(groups) * sum(each(within, groups)), len(groups) * whole
+    total = -Groups.deal(points, EXACT_UP_TO).energy(points, Law(2.0, 1.0, 0.0))[0]
+    return total / (len(points) * (len(points) - 1) / 2)

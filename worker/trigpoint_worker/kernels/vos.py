@@ -1,6 +1,7 @@
 """VOS's energy, Σ(a + ε)·e^A / A − Σe^R / R: of all nodes together, and of one newcomer.
 
-Coordinates are axes × nodes. A term's slope is its derivative by e, divided by e.
+`nodes` has a row for each node; `axes` and `crowd` have a column for each. A term's slope is its
+derivative by e, divided by e.
 """
 
 from typing import NamedTuple
@@ -67,59 +68,59 @@ def _crowd_terms(point: Vector, axes: Matrix, start: int, slopes: Vector, law: L
 
 @kernel
 def _link_terms(
-    point: Vector, axes: Matrix, ends: Index, strengths: Vector, exponent: float, gradient: Vector
+    point: Vector, nodes: Matrix, ends: Index, strengths: Vector, exponent: float, gradient: Vector
 ) -> float:
     """The energy of one node's links. Its gradient is added to `gradient`."""
     energy = 0.0
-    if exponent == 2:
-        for axis in range(len(axes)):
-            here, others, pull = point[axis], axes[axis], 0.0
-            for link in range(len(ends)):
-                step = here - others[ends[link]]
-                pull += strengths[link] * step
-                energy += strengths[link] * step * step
-            gradient[axis] += pull
+    if exponent == 2 and len(point) == 2:
+        x, y, along, across = point[0], point[1], 0.0, 0.0
+        for link in range(len(ends)):
+            dx, dy = x - nodes[ends[link], 0], y - nodes[ends[link], 1]
+            along, across = along + strengths[link] * dx, across + strengths[link] * dy
+            energy += strengths[link] * (dx * dx + dy * dy)
+        gradient[0] += along
+        gradient[1] += across
         return energy / 2
     for link in range(len(ends)):
         square = _SOFTENING
-        for axis in range(len(axes)):
-            square += (point[axis] - axes[axis, ends[link]]) ** 2
+        for axis in range(len(point)):
+            square += (point[axis] - nodes[ends[link], axis]) ** 2
         term, slope = _term(square, exponent)
         energy += strengths[link] * term
-        for axis in range(len(axes)):
-            gradient[axis] += strengths[link] * slope * (point[axis] - axes[axis, ends[link]])
+        for axis in range(len(point)):
+            gradient[axis] += strengths[link] * slope * (point[axis] - nodes[ends[link], axis])
     return energy
 
 
 @kernel
 def link_energy(
-    axes: Matrix,
-    first: int,
+    nodes: Matrix,
     offsets: Index,
     ends: Index,
     strengths: Vector,
     exponent: float,
+    rows: tuple[int, int],
     gradient: Matrix,
 ) -> float:
-    """Half the energy of the links of the nodes from `first` on. `gradient` has a row for each."""
-    energy, point = 0.0, np.empty(len(axes))
-    for i in range(len(gradient)):
-        for axis in range(len(axes)):
-            point[axis] = axes[axis, first + i]
-        links = slice(offsets[first + i], offsets[first + i + 1])
-        energy += _link_terms(point, axes, ends[links], strengths[links], exponent, gradient[i])
+    """Half the energy of the links of these rows, since each link has two."""
+    energy = 0.0
+    for i in range(*rows):
+        links = slice(offsets[i], offsets[i + 1])
+        energy += _link_terms(nodes[i], nodes, ends[links], strengths[links], exponent, gradient[i])
     return energy / 2
 
 
 @kernel
-def crowd_energy(axes: Matrix, start: int, stop: int, law: Law, gradient: Matrix) -> float:
-    """The energy, but for links, between these nodes and all that come after them."""
+def crowd_energy(
+    axes: Matrix, stops: Index, rows: tuple[int, int], law: Law, gradient: Matrix
+) -> float:
+    """The energy, but for links, between each node i of `rows` and those up to `stops[i]`."""
     dims, count = axes.shape
     energy, point, room = 0.0, np.empty(dims), np.empty(count)
-    for i in range(start, stop):
+    for i in range(*rows):
         for axis in range(dims):
             point[axis] = axes[axis, i]
-        slopes = room[: count - i - 1]
+        slopes = room[: stops[i] - i - 1]
         energy += _crowd_terms(point, axes, i + 1, slopes, law)
         for axis in range(dims):
             here, others, theirs, own = (
@@ -137,11 +138,13 @@ def crowd_energy(axes: Matrix, start: int, stop: int, law: Law, gradient: Matrix
 
 
 @kernel
-def crowd_energy_in_plane(axes: Matrix, start: int, stop: int, law: Law, gradient: Matrix) -> float:
+def crowd_energy_in_plane(
+    axes: Matrix, stops: Index, rows: tuple[int, int], law: Law, gradient: Matrix
+) -> float:
     """The same for two axes, A = 2 and R = 1, in float32 and in one pass."""
     energy, cohesion, half = 0.0, np.float32(law.cohesion), np.float32(law.cohesion / 2)
-    for i in range(start, stop):
-        x, y, xs, ys = axes[0, i], axes[1, i], axes[0, i + 1 :], axes[1, i + 1 :]
+    for i in range(*rows):
+        x, y, xs, ys = axes[0, i], axes[1, i], axes[0, i + 1 : stops[i]], axes[1, i + 1 :]
         along, across = gradient[0, i + 1 :], gradient[1, i + 1 :]
         total = own_along = own_across = np.float32(0)
         for j in range(len(xs)):
@@ -161,18 +164,18 @@ def crowd_energy_in_plane(axes: Matrix, start: int, stop: int, law: Law, gradien
 
 @kernel
 def _own_energy(
-    point: Vector, axes: Matrix, ends: Index, strengths: Vector, crowd: Matrix, law: Law
+    point: Vector, nodes: Matrix, ends: Index, strengths: Vector, crowd: Matrix, law: Law
 ) -> tuple[float, Vector]:
-    """A newcomer's energy and its gradient. Each node of `crowd` stands for as many of `axes`."""
+    """A newcomer's energy and its gradient. Each node of `crowd` stands for as many of `nodes`."""
     gradient, slopes = np.zeros(len(point)), np.empty(crowd.shape[1])
-    weight = axes.shape[1] / crowd.shape[1]
+    weight = len(nodes) / crowd.shape[1]
     energy = weight * _crowd_terms(point, crowd, 0, slopes, law)
     for axis in range(len(point)):
         here, others, force = point[axis], crowd[axis], 0.0
         for j in range(len(slopes)):
             force += slopes[j] * (here - others[j])
         gradient[axis] = weight * force
-    return energy + _link_terms(point, axes, ends, strengths, law.attraction, gradient), gradient
+    return energy + _link_terms(point, nodes, ends, strengths, law.attraction, gradient), gradient
 
 
 @kernel
@@ -186,7 +189,7 @@ def _dot(a: Vector, b: Vector) -> float:
 @kernel
 def settle(
     point: Vector,
-    axes: Matrix,
+    nodes: Matrix,
     ends: Index,
     strengths: Vector,
     crowd: Matrix,
@@ -195,9 +198,9 @@ def settle(
 ) -> None:
     """Move a newcomer down its own energy, by BFGS, on a map of about this `size`."""
     dims = len(point)
-    energy, gradient = _own_energy(point, axes, ends, strengths, crowd, law)
+    energy, gradient = _own_energy(point, nodes, ends, strengths, crowd, law)
     inverse, step, image = np.zeros((dims, dims)), np.empty(dims), np.empty(dims)
-    stiffness = (strengths.sum() + law.cohesion * axes.shape[1]) * size ** (law.attraction - 2)
+    stiffness = (strengths.sum() + law.cohesion * len(nodes)) * size ** (law.attraction - 2)
     for k in range(dims):
         inverse[k, k] = 1 / stiffness
     there = np.empty(dims)
@@ -209,7 +212,7 @@ def settle(
                 return
             for k in range(dims):
                 there[k] = point[k] + step[k]
-            lower, after = _own_energy(there, axes, ends, strengths, crowd, law)
+            lower, after = _own_energy(there, nodes, ends, strengths, crowd, law)
             if lower <= energy + 1e-4 * _dot(step, gradient):
                 break
             for k in range(dims):

@@ -129,10 +129,11 @@ def fit_kernel_pca(training: Training, given: KernelOptions) -> Fit:
     stretch = best_scaling(seen, coordinates).stretch
     projection = KernelProjection(stretch, kernel, means, axes - axes.mean(axis=0))
     warnings = found.warnings()
-    if kernel.name == "rbf" and kernel.length == 1 and count > 10 and found.eigenvalues[0] < 1.01:
+    # A typical landmark's kernel values then add up to little more than its own, which is 1.
+    if kernel.name == "rbf" and kernel.length == 1 and count * (1 + np.median(means)) < 1.001:
         warnings.append(
-            f"with gamma {kernel.gamma:.3g} the kernel is nearly 0 for every pair, so the map "
-            f"shows nothing of the data: {_ADVICE}"
+            f"with gamma {kernel.gamma:.3g} the kernel is nearly 0 for most pairs, so the map "
+            f"shows little of the data: {_ADVICE}"
         )
     details = found.details(kernel.length, float(matrix.trace()))
     return Fit(projection, coordinates, 0.0, details, warnings)

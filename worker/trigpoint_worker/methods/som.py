@@ -13,10 +13,11 @@ from trigpoint_worker.errors import InvalidInput, LimitExceeded
 from trigpoint_worker.kohonen import NEIGHBORHOODS, Grid, train
 from trigpoint_worker.methods.base import Fit, Method, Training
 from trigpoint_worker.methods.rescaled import RescaledProjection, best_scaling
-from trigpoint_worker.methods.sammon import SammonOptions, fit_sammon
 from trigpoint_worker.parallel import each
+from trigpoint_worker.scaling import scale
 from trigpoint_worker.spaces.base import Comparison
 from trigpoint_worker.spaces.euclidean import EuclideanSpace
+from trigpoint_worker.stress import MetricStress, Weighting
 
 _MOST_AXES = 3
 _MOST_NODES = 2**14
@@ -132,7 +133,11 @@ def _grid(sides: tuple[int, ...] | None, dims: int | None, count: int, width: in
 def _mds(training: Training, rows: Index, dims: int) -> Matrix:
     seen = training.landmarks
     some = Comparison(seen.objects.take(rows), seen.dissimilarities[np.ix_(rows, rows)])
-    return fit_sammon(replace(training, landmarks=some, dims=dims), SammonOptions()).coordinates
+    start = scale(some.dissimilarities, some.objects, dims).coordinates
+    # Classical scaling puts corners of a cube on top of each other, which a nudge lets part.
+    start += 1e-3 * start.std() * training.rng().standard_normal(start.shape)
+    descend = replace(MetricStress(some, Weighting()).descent, tolerance=1e-3)
+    return descend(start)[0]
 
 
 def _match(projection: SomProjection, objects: Block) -> tuple[Matrix, Vector, Vector]:

@@ -10,7 +10,7 @@ from trigpoint_worker.arrays import Matrix, Vector, frozen
 from trigpoint_worker.errors import InvalidInput
 from trigpoint_worker.kernels.links import link_squares
 from trigpoint_worker.kernels.vos import Law, settle
-from trigpoint_worker.layout import EXACT_UP_TO, Springs, deal, lay_out, mean_distance
+from trigpoint_worker.layout import EXACT_UP_TO, Groups, Springs, lay_out, mean_distance
 from trigpoint_worker.methods.base import Fit, Method, Projection, Training
 from trigpoint_worker.spaces.base import Comparison
 from trigpoint_worker.spaces.links import NORMALIZATIONS, Links, LinkSpace, per_row
@@ -48,46 +48,49 @@ class VosProjection(Projection):
     cohesion: float
     totals: Annotated[Vector, "landmarks"]
     mean_total: float
-    axes: Annotated[Matrix, "axes landmarks"]
-    """The nodes before the last scaling, where their energy balances."""
+    nodes: Annotated[Matrix, "landmarks axes"]
+    """Their points before the last scaling, where their energy balances."""
     crowd: Annotated[Matrix, "axes crowd"]
     """Those that repel a newcomer: all, or on a large map an even sample."""
     size: float
-    """The mean distance between the nodes of `axes`."""
-    stretch: float
-    """The c for which Σ(d − c·e)² over the links is least, d being 1 / association strength."""
+    """The mean distance between `nodes`."""
+    variance: float
+    """The mean squared distance of a node from the centre of the scaled map."""
 
     def verify(self) -> None:
-        arrays = self.axes.dtype == self.crowd.dtype == np.float64 and self.crowd.size
+        arrays = self.nodes.dtype == self.crowd.dtype == np.float64 and self.crowd.size
         if not (arrays and self.size > 0 and self.mean_total > 0):
             raise ValueError("a layout needs float64 points that do not all coincide")
 
     def place(self, seen: Comparison) -> Matrix:
         assert isinstance(seen, Links)
-        strengths = seen.normalized(self.normalization, self.totals, self.mean_total)
-        springs = Springs.of(seen.offsets, seen.ends, strengths)
-        points = np.empty((len(seen.objects), len(self.axes)))
-        totals = np.where(seen.copies < 0, per_row(np.add, strengths, seen.offsets), 1)
-        for axis, column in zip(self.axes, points.T, strict=True):
-            column[:] = per_row(np.add, strengths * axis[seen.ends], seen.offsets) / totals
-        # With one link, the ideal coordinates are those of a node, where the energy has a peak.
-        points += 1e-4 * self.size * np.cos(np.arange(len(self.axes)))
-
+        springs = Springs.of(seen.offsets, seen.ends, self._strengths(seen))
         law = Law(self.attraction, self.repulsion, self.cohesion)
-        axes, crowd = frozen(self.axes), frozen(self.crowd)
-        for row in np.flatnonzero(seen.copies < 0):
-            links = slice(*seen.offsets[row : row + 2])
+        nodes, crowd = frozen(self.nodes), frozen(self.crowd)
+        # With one link, the ideal coordinates are those of a node, where the energy has a peak.
+        nudge = 1e-4 * self.size * np.cos(np.arange(nodes.shape[1]))
+        points = self.nodes[seen.copies]
+        for row in np.flatnonzero(seen.copies < 0).tolist():
+            links = slice(seen.offsets[row], seen.offsets[row + 1])
             ends, pulls = springs.ends[links], springs.strengths[links]
-            settle(points[row], axes, ends, pulls, crowd, law, self.size)
-        points[seen.copies >= 0] = self.axes.T[seen.copies[seen.copies >= 0]]
+            points[row] = pulls @ nodes[ends] / pulls.sum() + nudge
+            settle(points[row], nodes, ends, pulls, crowd, law, self.size)
         return points / self.size
 
     def errors(self, seen: Comparison, points: Matrix, landmarks: Matrix) -> Vector:
+        """Σa·e² / Σa over a point's links, as a share of its mean e² to all the nodes.
+
+        A sparse network has no distances to aim at, so a stress would say little.
+        """
         assert isinstance(seen, Links)
-        targets = 1 / seen.objects.values
-        misfits = (targets - self.stretch * _lengths(seen, points, landmarks)) ** 2
-        totals = per_row(np.add, targets**2, seen.offsets)
-        return per_row(np.add, misfits, seen.offsets) / np.where(totals > 0, totals, 1)
+        strengths, offsets = self._strengths(seen), frozen(seen.offsets)
+        squares = link_squares(offsets, frozen(seen.ends), frozen(points), frozen(landmarks))
+        to_all = np.sum(points * points, axis=1) + self.variance
+        by_chance = per_row(np.add, strengths, offsets) * to_all
+        return per_row(np.add, strengths * squares, offsets) / np.where(by_chance > 0, by_chance, 1)
+
+    def _strengths(self, seen: Links) -> Vector:
+        return seen.normalized(self.normalization, self.totals, self.mean_total)
 
 
 def fit_vos(training: Training, given: VosOptions) -> Fit:
@@ -112,17 +115,15 @@ def fit_vos(training: Training, given: VosOptions) -> Fit:
     points *= np.where(np.median(points, axis=0) > 1e-4 * size, -1, 1)
     coordinates = points / size
 
-    lengths = _lengths(seen, coordinates, coordinates)
-    crowd = points if count <= EXACT_UP_TO else points[deal(points, EXACT_UP_TO)[0]]
     projection = VosProjection(
         given.normalization,
         *law,
         totals=space.totals,
         mean_total=mean_total,
-        axes=frozen(points.T),
-        crowd=frozen(crowd.T),
+        nodes=points,
+        crowd=frozen(points[Groups.deal(points, EXACT_UP_TO).first].T),
         size=size,
-        stretch=float(np.sum(lengths / seen.objects.values) / (lengths @ lengths or 1.0)),
+        variance=float(coordinates.var(axis=0).sum()),
     )
     details = {"components": components, "links": _strongest(seen, space.strongest)}
     warnings = [
@@ -130,11 +131,6 @@ def fit_vos(training: Training, given: VosOptions) -> Fit:
         "distances between them mean nothing"
     ]
     return Fit(projection, coordinates, energy, details, warnings if components > 1 else [])
-
-
-def _lengths(seen: Links, points: Matrix, landmarks: Matrix) -> Vector:
-    links = frozen(seen.offsets), frozen(seen.ends)
-    return np.sqrt(link_squares(*links, frozen(points), frozen(landmarks)))
 
 
 def _strongest(seen: Links, unit: float) -> list[list[float]]:
