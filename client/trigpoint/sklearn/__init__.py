@@ -1,0 +1,17 @@
+"""scikit-learn estimators. They give the service's coordinates, in this process, and store nothing.
+
+>>> from trigpoint.sklearn import Sammon
+>>> sammon = Sammon(n_components=2, landmarks=256).fit(X)
+>>> sammon.embedding_, sammon.transform(X_new)
+"""
+
+from trigpoint.sklearn._classifier import DissimilarityClassifier
+from trigpoint.sklearn._transformers import ClassicalScaling, LinearProjection, NonmetricMDS, Sammon
+
+__all__ = [
+    "ClassicalScaling",
+    "DissimilarityClassifier",
+    "LinearProjection",
+    "NonmetricMDS",
+    "Sammon",
+]

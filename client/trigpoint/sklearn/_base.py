@@ -1,0 +1,158 @@
+"""What the estimators share: scikit-learn's input and parameters, turned into a fit."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from trigpoint._errors import InvalidInput, MapWarning
+from trigpoint._python_metric import Metric, distances_to_fit, distances_to_place
+from trigpoint._refusals import public_errors
+from trigpoint_worker.block import Block
+from trigpoint_worker.fitting import fit_in_memory
+from trigpoint_worker.methods import METHODS, find_method
+from trigpoint_worker.model import Placement
+from trigpoint_worker.recipe import Recipe
+from trigpoint_worker.spaces import metrics_of
+
+Landmarks = int | str | Sequence[int]
+
+
+class MapEstimator(BaseEstimator):  # type: ignore[misc]
+    method: str
+    n_components: int | str
+    metric: str | Metric
+    landmarks: Landmarks
+    selection: str
+    random_state: Any
+
+    def __sklearn_tags__(self) -> Any:
+        tags, precomputed = super().__sklearn_tags__(), self.metric == "precomputed"
+        takes_gaps = self.method in METHODS and find_method(self.method).takes_gaps
+        tags.input_tags.pairwise = tags.input_tags.positive_only = precomputed
+        tags.input_tags.allow_nan = precomputed and takes_gaps
+        tags.input_tags.sparse = not precomputed
+        return tags
+
+    def _options(self) -> dict[str, Any]:
+        return {}
+
+    def _fit_map(self, X: Any, labels: list[str] | None = None) -> Placement:
+        with public_errors():
+            recipe, columns = self._recipe(), None
+            if callable(self.metric):
+                objects, columns = self._measure_to_fit(X, self.metric, recipe)
+                recipe = replace(recipe, landmark_ids=columns)
+            else:
+                objects = self._block(X, reset=True)
+            if labels is not None and len(labels) != len(objects):
+                raise InvalidInput(f"y has {len(labels)} labels, but X has {len(objects)} rows")
+            self._model, points = fit_in_memory(recipe, replace(objects, labels=labels), columns)
+        for warning in self._model.warnings:
+            warnings.warn(warning, MapWarning, stacklevel=3)
+        self.embedding_ = points.coordinates
+        self.landmark_indices_ = np.array(self._model.landmark_ids, np.int64)
+        return points
+
+    def _place(self, X: Any) -> Placement:
+        check_is_fitted(self)
+        model = self._model
+        with public_errors():
+            if callable(self.metric):
+                known = self._landmark_objects
+                given = distances_to_place(_rows(X), self.metric, model.landmark_ids, known, _quiet)
+                objects = Block.of_rows("distances", given.matrix)
+            elif (objects := self._block(X, reset=False)).kind == "distances":
+                objects = objects.take_columns(self.landmark_indices_)
+            elif (objects.kind, objects.width) != (model.kind, model.width):
+                raise InvalidInput(f"X is not like the {model.kind} that this was fitted on")
+            if not len(objects):
+                raise InvalidInput("X has no rows")
+            model.space.check(objects, model.space.metric)
+            return model.place(objects)
+
+    def _recipe(self) -> Recipe:
+        axes, landmarks, seed = self.n_components, self.landmarks, self.random_state
+        if not (isinstance(axes, Integral) or axes == "auto"):
+            raise InvalidInput(f"n_components must be a whole number or 'auto', not {axes!r}")
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        options = {"selection": self.selection, **self._options()}
+        recipe = Recipe(
+            method=self.method,
+            dims=None if axes == "auto" else int(axes),
+            metric=None if callable(self.metric) else self.metric,
+            seed=int(seed),
+            # A grid search passes NumPy's own numbers and strings.
+            options={k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()},
+        )
+        if isinstance(landmarks, Integral):
+            return replace(recipe, landmark_count=int(landmarks))
+        if isinstance(landmarks, str) and landmarks in ("auto", "all"):
+            return replace(recipe, all_landmarks=landmarks == "all")
+        if np.ndim(landmarks) == 1 and np.asarray(landmarks).dtype.kind in "iu":
+            return replace(recipe, landmark_ids=list(map(str, np.asarray(landmarks))))
+        raise InvalidInput(
+            f"landmarks must be a count, a list of row numbers, 'all' or 'auto', not {landmarks!r}"
+        )
+
+    def _block(self, X: Any, reset: bool) -> Block:
+        if self.metric in metrics_of("shapes"):
+            return _shapes(X)
+        if self.metric in metrics_of("strings"):
+            texts = _rows(X)
+            if all(isinstance(text, str) for text in texts):
+                return Block.of_texts(texts)
+            if self.metric not in metrics_of("vectors"):
+                raise InvalidInput(f"the metric {self.metric} needs X to be a list of str")
+        tags = self.__sklearn_tags__().input_tags
+        X = validate_data(
+            self,
+            X,
+            reset=reset,
+            accept_sparse="csr" if tags.sparse else False,
+            dtype=(np.float64, np.float32),
+            ensure_all_finite="allow-nan" if tags.allow_nan else True,
+            ensure_min_samples=2 if reset else 1,
+            ensure_non_negative=tags.positive_only,
+        )
+        return Block.of_rows("distances" if tags.pairwise else "vectors", X)
+
+    def _measure_to_fit(self, X: Any, metric: Metric, recipe: Recipe) -> tuple[Block, list[str]]:
+        recipe.verify()
+        objects = _rows(X)
+        ids = list(map(str, range(len(objects))))
+        landmarks: Any = recipe.landmark_ids or self.landmarks
+        settings = landmarks, recipe.dims, self.selection, recipe.seed
+        given = distances_to_fit(objects, metric, ids, *settings, _quiet)
+        self._landmark_objects = {id_: objects[int(id_)] for id_ in given.columns or ()}
+        return Block.of_rows("distances", given.matrix), list(self._landmark_objects)
+
+
+def _rows(X: Any) -> list[Any]:
+    if isinstance(X, str):
+        raise InvalidInput("X must be a list of objects, not one str")
+    return list(X.to_numpy() if hasattr(X, "to_numpy") else X)
+
+
+def _shapes(X: Any) -> Block:
+    shapes = [np.asarray(shape, np.float64) for shape in _rows(X)]
+    if not shapes:
+        raise InvalidInput("X has no rows")
+    for row, shape in enumerate(shapes):
+        if shape.ndim != 2 or shape.shape[1] != shapes[0].shape[1]:
+            raise InvalidInput(
+                f"row {row} of X has the shape {shape.shape}. Each must be an array with one row "
+                "for each point, and all must have as many columns"
+            )
+    return Block.of_shapes(shapes)
+
+
+def _quiet(done: int, total: int) -> None:
+    """Estimators show no progress."""
