@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import trigpoint
-from trigpoint.cli import demo, keeping, mapping, reporting, serve
+from trigpoint.cli import demo, evaluate, keeping, mapping, reporting, serve
 from trigpoint.cli.flags import with_flag_groups
 from trigpoint.cli.terminal import note
 
@@ -21,6 +21,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "add": mapping.add,
     "points": mapping.points,
     "classify": mapping.classify,
+    "evaluate": evaluate.evaluate,
     "neighbors": mapping.neighbors,
     "info": reporting.info,
     "plot": reporting.plot,

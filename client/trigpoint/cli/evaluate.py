@@ -1,0 +1,80 @@
+"""The command that helps to choose the numbers of landmarks and axes for classifying."""
+
+import functools
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+import trigpoint
+from trigpoint._progress import Progress, someone_is_watching
+from trigpoint.cli.flags import File, Json
+from trigpoint.cli.terminal import note, print_json, print_table
+from trigpoint.formats import ReadOptions, read_objects
+
+if TYPE_CHECKING:
+    from trigpoint._evaluation import Evaluation
+
+
+def evaluate(
+    file: File,
+    reading: ReadOptions,
+    method: Annotated[str, Option(help="The method of the maps.")] = "linear",
+    metric: Annotated[str | None, Option(help="Such as euclidean, cosine or levenshtein.")] = None,
+    landmarks: Annotated[str | None, Option(help="Counts to try, between commas.")] = None,
+    dims: Annotated[str | None, Option(help="Numbers of axes to try, between commas.")] = None,
+    classifier: Annotated[str, Option(help="linear or quadratic.")] = "linear",
+    folds: Annotated[int, Option(help="Each is tested on maps of the others.")] = 5,
+    seed: Annotated[int, Option(help="The same seed gives the same folds and maps.")] = 0,
+    json: Json = False,
+) -> None:
+    """Cross-validate classifying on a map against the best k nearest neighbours.
+
+    It runs on this machine, and stores nothing.
+
+    \b
+    Example:
+      trigpoint evaluate flowers.csv --label-column species --landmarks 20,50 --dims 2,4
+    """
+    from trigpoint import _evaluation
+
+    counts, axes = _counts(landmarks, "--landmarks"), _counts(dims, "--dims")
+    objects = read_objects(file, reading)
+    with Progress(someone_is_watching()) as progress:
+        found = _evaluation.evaluate(
+            objects,
+            method=method,
+            metric=metric,
+            landmarks=counts,
+            dims=axes,
+            classifier=classifier,
+            folds=folds,
+            seed=seed,
+            report=functools.partial(progress.update, "cross-validating"),
+        )
+    for reason in found.skipped:
+        note(f"skipped {reason}")
+    if json:
+        trials = [trial._asdict() for trial in found.trials]
+        print_json(vars(found) | {"trials": trials, "best": found.best._asdict()})
+    else:
+        _print_errors(found)
+
+
+def _counts(text: str | None, flag: str) -> list[int] | None:
+    try:
+        return None if text is None else [int(count) for count in text.split(",")]
+    except ValueError:
+        raise trigpoint.InvalidInput(
+            f"{flag} takes whole numbers between commas, such as 10,20,50, not {text!r}"
+        ) from None
+
+
+def _print_errors(found: "Evaluation") -> None:
+    errors = {(trial.landmarks, trial.dims): f"{trial.error:.3f}" for trial in found.trials}
+    counts, each_axes = (sorted(set(side)) for side in zip(*errors, strict=True))
+    print(f"Share of {found.tested:,} objects misclassified, in {found.folds} folds:\n")
+    rows = [[str(n), *(errors.get((n, axes), "") for axes in each_axes)] for n in counts]
+    print_table([["landmarks", *(f"dims={axes}" for axes in each_axes)], *rows])
+    best = found.best
+    print(f"\nBest map:  {best.error:.3f} with --landmarks {best.landmarks} --dims {best.dims}")
+    print(f"Best k-NN: {found.neighbors_error:.3f} with k = {found.neighbors}, on all objects")
