@@ -4,7 +4,7 @@ import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
@@ -75,7 +75,7 @@ class Workers(ABC):
 
 
 @dataclass(frozen=True)
-class _ThreadCall:
+class FutureCall:
     future: Future[tuple[str, Any]]
     order: Order
 
@@ -83,9 +83,12 @@ class _ThreadCall:
         return self.future.done()
 
     def result(self) -> tuple[str, Any]:
-        while not wait([self.future], POLL_SECONDS).done:
+        while not (self.future.done() or wait([self.future], POLL_SECONDS).done):
             self.order.check()
-        return self.future.result()
+        try:
+            return self.future.result()
+        except CancelledError:
+            raise Interrupted("the gateway is stopping") from None
 
     def cancel(self) -> bool:
         return self.future.cancel()
@@ -108,7 +111,7 @@ class Threads(Workers):
     def starter(self, order: Order) -> Callable[[Any], Call]:
         def start(item: Any) -> Call:
             try:
-                return _ThreadCall(self._pool.submit(_perform, order, item), order)
+                return FutureCall(self._pool.submit(_perform, order, item), order)
             except RuntimeError:  # the interpreter is exiting
                 raise Interrupted("the gateway is stopping") from None
 

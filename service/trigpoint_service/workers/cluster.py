@@ -1,177 +1,187 @@
 """Runs tasks on Dask. Whatever Dask holds may vanish, and is then sent again from here."""
 
+import asyncio
 import logging
 import threading
 import time
 import uuid
-from collections import Counter
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from typing import Any
 
 import distributed
 
-from trigpoint_service.errors import Unavailable
+from trigpoint_service.errors import Interrupted, Unavailable
 from trigpoint_service.settings import Settings
-from trigpoint_service.workers import POLL_SECONDS, Call, Order, Workers
+from trigpoint_service.workers import POLL_SECONDS, Call, FutureCall, Order, Workers
+from trigpoint_service.workers.roster import ROLL_CALL_SECONDS, Roster, Worker
 from trigpoint_worker import tasks
 
 _log = logging.getLogger("trigpoint.workers")
 
-_LOSSES_PER_TASK = 4
-_ROSTER_SECONDS = 1.0
-_CONNECT_SECONDS = 5
+_TRIES_IN_COMPANY = 2
+_TRIES_ALONE = 2
+_SILENCE_SECONDS = 30
+
+
+class _Lost(Exception):
+    """The worker or the scheduler went away."""
+
+
+class _Undelivered(Exception):
+    """The task never started, so it is not to blame."""
 
 
 class Cluster(Workers):
+    """All talk with Dask is on one event loop, where any wait can be called off."""
+
     def __init__(self, address: str, security: Any, settings: Settings) -> None:
-        self.settings = settings
-        self._address = address
-        self._security = security
-        self._lock = threading.Lock()
-        self._client: Any = None
-        self._roster: dict[str, int] = {}
-        self._roster_time = 0.0
+        self._settings = settings
+        silence = min(_SILENCE_SECONDS, settings.worker_wait_seconds)
+        self._roster = Roster(address, security, silence)
+        self._quarantine = asyncio.Lock()
+        self._closing = asyncio.Event()
+        self._loop = asyncio.new_event_loop()
+        self._thread = threading.Thread(target=self._serve, name="trigpoint-dask", daemon=True)
+        self._thread.start()
 
     @property
     def slots(self) -> int:
-        return max(1, sum(self._roster.values()))
+        return max(1, self._roster.threads)
 
     def starter(self, order: Order) -> Callable[[Any], Call]:
-        shipment = _Shipment(self, order)
-        return lambda item: _DaskCall(shipment, item)
+        shipment = _Shipment(order, self._roster, self._quarantine, self._settings)
 
-    def connect(self, fresh: bool) -> tuple[Any, dict[str, int]]:
-        """A client, and how many threads each worker has."""
-        with self._lock:
-            if self._client is None or self._client.status != "running":
-                self._disconnect()
-                self._client = distributed.Client(
-                    self._address,
-                    security=self._security,
-                    timeout=_CONNECT_SECONDS,
-                    set_as_default=False,
-                )
-                fresh = True
-            if fresh or time.monotonic() > self._roster_time + _ROSTER_SECONDS:
-                client = self._client
-                self._roster = client.sync(
-                    client.scheduler.ncores_running, callback_timeout=_CONNECT_SECONDS
-                )
-                self._roster_time = time.monotonic()
-            return self._client, self._roster
+        def start(item: Any) -> Call:
+            if self._closing.is_set():
+                raise Interrupted("the gateway is stopping")
+            future = asyncio.run_coroutine_threadsafe(shipment.perform(item), self._loop)
+            return FutureCall(future, order)
+
+        return start
 
     def close(self) -> None:
-        self._disconnect()
+        if self._thread.is_alive():
+            self._loop.call_soon_threadsafe(self._closing.set)
+            self._thread.join(self._settings.grace_seconds)
 
-    def _disconnect(self) -> None:
-        client, self._client = self._client, None
-        if client is not None:
-            with suppress(Exception):
-                client.close(timeout=1)
+    def _serve(self) -> None:
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner, suppress(_Lost):
+            runner.run(_unless(self._closing, self._roster.keep()))
 
 
 class _Shipment:
-    """One order's shared data on the cluster, and how many of its tasks each worker has."""
+    """The tasks of one order, and the copy of its shared data that each worker has."""
 
-    def __init__(self, cluster: Cluster, order: Order) -> None:
-        self.cluster = cluster
-        self.order = order
-        self.load: Counter[str] = Counter()
-        self._shared: Any = None
+    def __init__(
+        self, order: Order, roster: Roster, quarantine: asyncio.Lock, settings: Settings
+    ) -> None:
+        self._order, self._roster, self._settings = order, roster, settings
+        self._quarantine = quarantine
+        self._shared: dict[Worker, Any] = {}
+        self._sharing: dict[Worker, asyncio.Lock] = {}
+        self._deadly = False
 
-    def send(self, item: Any, fresh: bool) -> tuple[str, Any]:
-        """The chosen worker and a future. Waits for a scheduler and a worker, but not for good."""
-        patience = self.cluster.settings.worker_wait_seconds
+    async def perform(self, item: Any) -> tuple[str, Any]:
+        for _ in range(_TRIES_IN_COMPANY):
+            with suppress(_Lost):
+                return await self._try(item)
+        # One suspect at a time, so that a task which kills workers takes no other job with it.
+        async with self._quarantine:
+            for _ in range(0 if self._deadly else _TRIES_ALONE):
+                with suppress(_Lost):
+                    return await self._try(item)
+            self._deadly = True
+        raise Unavailable(
+            f"one task was lost {_TRIES_IN_COMPANY + _TRIES_ALONE} times with the worker that ran "
+            "it. The job may be killing them: give the workers more memory, or use fewer landmarks"
+        )
+
+    async def _try(self, item: Any) -> tuple[str, Any]:
+        """Waits for a worker that takes the task, but not for good."""
+        patience, allowed = self._settings.worker_wait_seconds, self._settings.task_seconds
         deadline = time.monotonic() + patience
         while True:
-            self.order.check()
-            try:
-                client, roster = self.cluster.connect(fresh)
-                if roster:
-                    worker = min(roster, key=lambda name: self.load[name] / roster[name])
-                    return worker, self._submit(client, worker, item)
-                reason = "no worker is connected to the Dask scheduler"
-            except Exception as failure:  # Dask raises many types, bare Exception among them.
-                reason = f"the Dask cluster cannot be reached ({failure!r:.200})"
+            trouble = self._roster.trouble or "every worker has paused for lack of memory"
+            if (worker := self._roster.least_busy()) is not None:
+                try:
+                    async with asyncio.timeout(allowed):
+                        return await self._run_on(worker, item)
+                except TimeoutError:
+                    raise Unavailable(
+                        f"a task on {worker.address} did not finish in {allowed:g} s. "
+                        "The gateway's TRIGPOINT_TASK_SECONDS sets that"
+                    ) from None
+                except _Undelivered as failure:
+                    trouble = f"the worker {worker.address} cannot be reached: {failure}"
             if time.monotonic() > deadline:
-                raise Unavailable(f"gave up after {patience:g} s: {reason}")
-            if not fresh:
-                _log.warning("waiting: %s", reason)
-            fresh = True
-            self.order.stop.wait(2 * POLL_SECONDS)
+                raise Unavailable(f"gave up after {patience:g} s: {trouble}")
+            await asyncio.sleep(POLL_SECONDS)
 
-    def _submit(self, client: Any, worker: str, item: Any) -> Any:
-        def scatter(contents: Any) -> Any:
-            # Unhashed, since equal data would share a key with another job, and die with it.
-            parcel = [tasks.Parcel(contents)]
-            return client.scatter(parcel, [worker], hash=False, direct=True, timeout=1)[0]
+    async def _run_on(self, worker: Worker, item: Any) -> tuple[str, Any]:
+        worker.load += 1
+        try:
+            try:
+                future = await _unless(worker.gone, self._submit(worker, item))
+            except Exception as failure:  # Dask raises many types, bare Exception among them.
+                raise _Undelivered(f"{failure!r:.200}") from None
+            try:
+                return await _unless(worker.gone, _outcome(future))
+            finally:
+                future.release()
+        except _Lost:
+            _log.warning("a task was lost with the worker %s", worker.address)
+            self._shared.pop(worker, None)
+            await asyncio.sleep(2 * ROLL_CALL_SECONDS)  # for the roster to learn of it
+            raise
+        finally:
+            worker.load -= 1
 
-        shared = self._shared
-        if shared is None or shared.client is not client or shared.status != "finished":
-            self._shared = shared = scatter(self.order.shared)
-        future = client.submit(
+    async def _submit(self, worker: Worker, item: Any) -> Any:
+        async with self._sharing.setdefault(worker, asyncio.Lock()):
+            if (shared := self._shared.get(worker)) is None:
+                shared = self._shared[worker] = await _scatter(worker, self._order.shared)
+        return worker.client.submit(
             tasks.run,
             tasks.RELEASE,
-            self.order.task,
-            scatter(item),
+            self._order.task,
+            await _scatter(worker, item),
             shared,
-            key=f"{self.order.task.__name__}-{uuid.uuid4().hex}",
-            workers=[worker],
+            key=f"{self._order.task.__name__}-{uuid.uuid4().hex}",
+            workers=[worker.address],
             allow_other_workers=True,
         )
-        self.load[worker] += 1
-        return future
 
 
-class _DaskCall:
-    def __init__(self, shipment: _Shipment, item: Any) -> None:
-        self._shipment = shipment
-        self._item = item
-        self._send(fresh=False)
+async def _scatter(worker: Worker, contents: Any) -> Any:
+    # Unhashed, since equal data would share a key with another job, and die with it.
+    parcel = [tasks.Parcel(contents)]
+    [future] = await worker.client.scatter(parcel, [worker.address], hash=False, timeout=1)
+    return future
 
-    def _send(self, fresh: bool) -> None:
-        self._worker, self._future = self._shipment.send(self._item, fresh)
 
-    def done(self) -> bool:
-        return bool(self._future.done())
+async def _outcome(future: Any) -> tuple[str, Any]:
+    try:
+        # Dask fetches results in batches: calling off one fetch would call off the others.
+        name, result = await asyncio.shield(future)
+    except (CancelledError, distributed.KilledWorker):
+        raise _Lost from None
+    except Exception:
+        if future.status == "error":  # the task itself raised
+            raise
+        raise _Lost from None
+    return name, result
 
-    def result(self) -> tuple[str, Any]:
-        for losses in range(1, _LOSSES_PER_TASK + 1):
-            try:
-                if (outcome := self._wait()) is not None:
-                    return outcome
-            finally:
-                self._shipment.load[self._worker] -= 1
-            if losses < _LOSSES_PER_TASK:
-                _log.warning("a task was lost with %s, and is sent again", self._worker)
-                self._send(fresh=True)
-        raise Unavailable(
-            f"one task was lost {_LOSSES_PER_TASK} times with the worker that ran it. The job may "
-            "be killing them: give the workers more memory, or use fewer landmarks"
-        )
 
-    def _wait(self) -> tuple[str, Any] | None:
-        """None if the task was lost."""
-        future, allowed = self._future, self._shipment.cluster.settings.task_seconds
-        deadline = time.monotonic() + allowed
-        while future.status != "lost" and future.client.status == "running":
-            self._shipment.order.check()
-            if time.monotonic() > deadline:
-                raise Unavailable(f"a task on {self._worker} did not finish in {allowed:g} s")
-            try:
-                name, result = future.result(POLL_SECONDS)
-                return name, result
-            except (CancelledError, distributed.KilledWorker):
-                break
-            except Exception as failure:
-                if future.status == "error":
-                    raise
-                if not isinstance(failure, TimeoutError):
-                    break
-        self.cancel()
-        return None
-
-    def cancel(self) -> None:
-        self._future.release()
+async def _unless(event: asyncio.Event, work: Awaitable[Any]) -> Any:
+    """The result of `work`, which is called off if `event` comes first."""
+    working, watching = asyncio.ensure_future(work), asyncio.ensure_future(event.wait())
+    try:
+        await asyncio.wait([working, watching], return_when=asyncio.FIRST_COMPLETED)
+        if not working.done() or working.cancelled():
+            raise _Lost
+        return working.result()
+    finally:
+        working.cancel()
+        watching.cancel()

@@ -1,0 +1,93 @@
+"""Keeps in touch with a Dask scheduler, and knows which workers it has."""
+
+import asyncio
+import logging
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import distributed
+
+_log = logging.getLogger("trigpoint.workers")
+
+ROLL_CALL_SECONDS = 0.25
+_NO_WORKER = "no worker is connected to the Dask scheduler"
+
+
+@dataclass(eq=False)
+class Worker:
+    client: Any
+    address: str
+    threads: int
+    paused: bool = False
+    load: int = 0
+    """How many of this gateway's tasks it has."""
+    gone: asyncio.Event = field(default_factory=asyncio.Event)
+
+
+class Roster:
+    """Dask waits for good on a peer that is frozen. Here, silence counts as a loss."""
+
+    def __init__(self, address: str, security: Any, silence_seconds: float) -> None:
+        self._address, self._security, self._silence = address, security, silence_seconds
+        self._workers: dict[str, Worker] = {}
+        self.threads = 0
+        self.trouble = "the Dask scheduler has not answered"
+        """Why there is no worker, if there is none."""
+
+    def least_busy(self) -> Worker | None:
+        running = (worker for worker in self._workers.values() if not worker.paused)
+        return min(running, key=lambda worker: worker.load / worker.threads, default=None)
+
+    async def keep(self) -> NoReturn:
+        while True:
+            try:
+                await self._follow()
+            except Exception as failure:  # Dask raises many types, bare Exception among them.
+                _log.debug("lost the Dask scheduler", exc_info=True)
+                silent = isinstance(failure, TimeoutError)
+                cause = f"it was silent for {self._silence:g} s" if silent else f"{failure!s:.200}"
+                self._note(f"the Dask scheduler cannot be reached: {cause}")
+            await asyncio.sleep(ROLL_CALL_SECONDS)
+
+    async def _follow(self) -> None:
+        """One client's life. Its own reconnection gives up for good, so it is not relied on."""
+        client = distributed.Client(
+            self._address,
+            security=self._security,
+            timeout=2 * self._silence,
+            asynchronous=True,
+            set_as_default=False,
+            direct_to_workers=True,
+        )
+        try:
+            async with asyncio.timeout(self._silence):
+                await client
+            while client.status == "running":
+                async with asyncio.timeout(self._silence):
+                    threads = await client.scheduler.ncores()
+                    running = await client.scheduler.ncores_running()
+                self._update(client, threads, running)
+                self._note("" if threads else _NO_WORKER)
+                await asyncio.sleep(ROLL_CALL_SECONDS)
+            raise ConnectionError("it closed the connection")
+        finally:
+            self._update(client, {}, {})
+            for close in (client.close, client.rpc.close):
+                with suppress(Exception):
+                    await asyncio.wait_for(close(), 1)
+
+    def _update(self, client: Any, threads: dict[str, int], running: dict[str, int]) -> None:
+        for address in self._workers.keys() - threads.keys():
+            self._workers.pop(address).gone.set()
+            client.rpc.remove(address)  # ends any transfer that waits for it
+        for address, count in threads.items():
+            worker = self._workers.setdefault(address, Worker(client, address, count))
+            worker.paused = address not in running
+        self.threads = sum(threads.values())
+
+    def _note(self, trouble: str) -> None:
+        if trouble != self.trouble:
+            level = logging.WARNING if trouble else logging.INFO
+            _log.log(level, "%s", trouble or "Dask workers are connected")
+        self.trouble = trouble
