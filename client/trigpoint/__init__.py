@@ -16,7 +16,7 @@ from trigpoint._errors import (
 )
 from trigpoint._job import Job
 from trigpoint._map import Map
-from trigpoint._objects import Distances, Network, Shapes, Strings, Vectors
+from trigpoint._objects import Dataset, Distances, Network, Shapes, Strings, Vectors
 from trigpoint._results import Classification, Neighbors, Points, Quality
 from trigpoint.formats import read
 
@@ -28,6 +28,7 @@ __all__ = [
     "Classification",
     "Client",
     "Conflict",
+    "Dataset",
     "Distances",
     "DriftWarning",
     "Error",

@@ -16,7 +16,7 @@ from trigpoint._errors import InvalidInput
 from trigpoint._input import Input, ListedObjects, require_symmetric
 from trigpoint._job import Job
 from trigpoint._map import Map, Metric, open_map
-from trigpoint._objects import Distances
+from trigpoint._objects import Dataset, Distances
 from trigpoint._progress import Progress, someone_is_watching
 from trigpoint._submitting import submit
 from trigpoint_proto.codec import CHUNK_BYTES
@@ -106,7 +106,7 @@ class Client:
         """Fit a map and store it under `name`. Ctrl-C cancels the job.
 
         `objects` are vectors (an array, DataFrame or sparse matrix), a list of str, `Shapes`,
-        `Distances`, a `Network`, or an iterator of blocks of these. With a Python
+        `Distances`, a `Network`, an iterator of blocks of these, or a `Dataset`. With a Python
         function as the `metric` they may be anything: it runs here, and is never sent.
 
         `landmarks` is a count, a list of ids, "all" or "auto". `options` are those of the method.
@@ -155,6 +155,14 @@ class Client:
             align_to=None if align_to is None else _ref_of(align_to),
             discard_objects=not store_objects,
         )
+        if isinstance(objects, Dataset):
+            if callable(metric) or ids is not None or labels is not None:
+                raise InvalidInput(
+                    "a Dataset takes a metric by name, and its ids and labels from its own columns"
+                )
+            request.dataset.CopyFrom(_encoding.dataset(objects))
+            accepted = self._connection.call(self._connection.maps.Fit, request)
+            return Job(self._connection, accepted.job, self._open)
         if callable(metric):
             listed = ListedObjects.of(objects, ids, labels)
             return self._submit_compared(request, listed, metric, options.get("selection"))

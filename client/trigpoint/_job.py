@@ -41,7 +41,7 @@ class Job:
 
     @property
     def kind(self) -> str:
-        """One of fit, add and refit."""
+        """One of fit, add, refit, fit-dataset and place-dataset."""
         return self._message.kind
 
     @property

@@ -17,7 +17,7 @@ from trigpoint._connection import Connection
 from trigpoint._errors import InvalidInput
 from trigpoint._input import Input, ListedObjects
 from trigpoint._job import Job
-from trigpoint._objects import Distances, Strings
+from trigpoint._objects import Dataset, Distances, Strings
 from trigpoint._progress import Progress
 from trigpoint._results import Classification, Neighbors, Points, Quality
 from trigpoint._submitting import ask, submit
@@ -89,6 +89,11 @@ class Map:
         return self._message.stores_objects
 
     @property
+    def output(self) -> str | None:
+        """The folder of Parquet files that holds the points, if it was fitted on a `Dataset`."""
+        return self._message.output or None
+
+    @property
     def landmark_ids(self) -> list[str]:
         return list(self._in_full().landmark_ids)
 
@@ -137,6 +142,14 @@ class Map:
             return self._points([])
         request, first = pb.PlaceRequest(map=self._ref), pb.StreamPlaceRequest(map=self._ref)
         return self._points(submit(self._connection, "Place", request, first, given, "placing"))
+
+    def place_dataset(self, dataset: Dataset) -> str:
+        """Have the workers write where its objects would lie. Returns the folder of points."""
+        request = pb.PlaceDatasetRequest(
+            request_id=uuid.uuid4().hex, map=self._ref, dataset=_encoding.dataset(dataset)
+        )
+        accepted = self._connection.call(self._connection.maps.PlaceDataset, request)
+        return self._job(accepted)._see_through().output
 
     def add(
         self,
@@ -280,6 +293,8 @@ class Map:
         metric: Metric | None,
         landmark_objects: Mapping[str, Any] | None,
     ) -> Input:
+        if isinstance(objects, Dataset):
+            raise InvalidInput("a Dataset can be fitted, or placed with place_dataset")
         if metric is None and (self._metric is None or isinstance(objects, Distances)):
             return Input(objects, ids, labels, fitting=False)
         from trigpoint._python_metric import distances_to_place

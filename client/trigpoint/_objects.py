@@ -1,5 +1,6 @@
 """The kinds of object that can be mapped. Each may carry its own ids and labels."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -70,6 +71,23 @@ class Shapes:
     ids: Sequence[str] | None = None
     _: KW_ONLY
     labels: Sequence[str | None] | None = None
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """Vectors too big to upload: a Parquet or .npy file, or a folder of them, which workers read.
+
+    They write the points to `output`, a new or empty folder; by default, one beside the input. Both
+    must lie under a root that the gateway's operator allows. `columns` is one column of lists, or
+    one column for each feature. Columns named "id" and "label" need not be pointed out.
+    """
+
+    url: str | os.PathLike[str]
+    output: str | os.PathLike[str] | None = None
+    _: KW_ONLY
+    id_column: str | None = None
+    label_column: str | None = None
+    columns: Sequence[str] | None = None
 
 
 Objects = Vectors | Distances | Network | Strings | Shapes

@@ -1,6 +1,12 @@
 """What the service refuses, beyond what the mathematics does."""
 
-from trigpoint_worker.errors import Cancelled, InvalidInput, LimitExceeded, Refusal
+from trigpoint_worker.errors import (
+    Cancelled,
+    InvalidInput,
+    LimitExceeded,
+    PermissionDenied,
+    Refusal,
+)
 
 __all__ = [
     "AlreadyExists",
@@ -31,10 +37,6 @@ class Conflict(Refusal):
 
 class Unauthenticated(Refusal):
     """The token is absent or wrong."""
-
-
-class PermissionDenied(Refusal):
-    """The caller may not do this."""
 
 
 class Unavailable(Refusal):

@@ -60,6 +60,23 @@ class Classifier:
     def excluding(self, coordinates: Matrix, labels: list[str]) -> "Classifier":
         return self._changed(coordinates, labels, -1)
 
+    def joined(self, other: "Classifier") -> "Classifier":
+        """The sums of two that began as the same empty classifier."""
+        classes = sorted({*self.classes, *other.classes})
+        if self.overflowed or other.overflowed or len(classes) > self.most_classes:
+            return replace(self._keeping(np.empty(0, np.int64)), overflowed=True)
+        place = {label: index for index, label in enumerate(classes)}
+        members = [place[label] for label in (*self.classes, *other.classes)]
+
+        def added(mine: Matrix, theirs: Matrix) -> Matrix:
+            total = np.zeros((len(classes), *mine.shape[1:]), mine.dtype)
+            np.add.at(total, members, np.concatenate([mine, theirs]))
+            return total
+
+        counts, sums = added(self.counts, other.counts), added(self.sums, other.sums)
+        products = (np.add if self.kind == "linear" else added)(self.products, other.products)
+        return replace(self, classes=classes, counts=counts, sums=sums, products=products)
+
     def probabilities(self, coordinates: Matrix) -> Matrix:
         """Objects × classes, for Gaussian classes that are as likely as they are frequent."""
         self._require_classes()

@@ -13,5 +13,9 @@ class LimitExceeded(Refusal):
     """The work needs more than is allowed."""
 
 
+class PermissionDenied(Refusal):
+    """The caller may not do this."""
+
+
 class Cancelled(Refusal):
     """Nobody wants the result any more."""

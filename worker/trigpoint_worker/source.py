@@ -23,6 +23,9 @@ class Source(ABC):
     def take(self, positions: Index, columns: Index | None = None) -> Block:
         """The objects at these rising positions, with their ids and labels."""
 
+    def keep_at_hand(self, positions: Index) -> None:  # noqa: B027
+        """A hint that some of these will be taken again, for a source where each take is a pass."""
+
     @abstractmethod
     def find(self, ids: Sequence[str]) -> dict[str, int]:
         """The positions of those of `ids` that exist."""

@@ -107,6 +107,7 @@ def choose_landmarks(recipe: Recipe, ruler: Ruler, candidates: Candidates) -> In
     others = candidates.draw(len(drawn) + spare, rng)
     others = others[~np.isin(others, drawn)][:spare]
     pool = np.union1d(drawn, others)
+    source.keep_at_hand(pool)
     if not rectangular and len(pool) < len(candidates):
         pool = np.union1d(pool, _suspects(ruler, candidates, drawn[:count], others[:_PROBES]))
     kept = np.searchsorted(pool, drawn) if selection == "auto" else None

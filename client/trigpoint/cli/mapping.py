@@ -33,9 +33,33 @@ class MethodOptions:
     classifier: str | None = flag("For labelled objects: linear or quadratic.")
 
 
+@dataclass(frozen=True)
+class DatasetFlags:
+    dataset: bool | None = flag(
+        "FILE is Parquet or .npy that the workers read themselves, and -o a folder that they "
+        "write to. Its name is printed.",
+        "--dataset",
+    )
+    columns: str | None = flag("With --dataset: the vectors' columns, separated by commas.")
+
+    def chosen(self, file: str, reading: ReadOptions, out: Output) -> trigpoint.Dataset | None:
+        if not self.dataset:
+            if self.columns:
+                raise trigpoint.InvalidInput("--columns needs --dataset; see --ignore-columns")
+            out.check()
+            return None
+        flags = vars(reading) | {"format": out.format}
+        given = {name: value for name, value in flags.items() if value is not None}
+        for unused in given.keys() - {"id_column", "label_column"}:
+            raise trigpoint.InvalidInput(f"--dataset takes no --{unused.replace('_', '-')}")
+        columns = self.columns.split(",") if self.columns else None
+        return trigpoint.Dataset(file, out.output, columns=columns, **given)
+
+
 def fit(
     file: File,
     options: MethodOptions,
+    in_place: DatasetFlags,
     reading: ReadOptions,
     out: Output,
     where: Where,
@@ -68,14 +92,14 @@ def fit(
     Example:
       trigpoint fit genomes.dist --name genomes --method classical -o points.csv
     """
-    out.check()
+    dataset = in_place.chosen(file, reading, out)
     if plot:
         from trigpoint.plots import check_picture
 
         check_picture(plot)
     if name is None and file == "-":
         raise trigpoint.InvalidInput("a map from standard input needs a --name")
-    objects = _weighted(read_objects(file, reading), weights)
+    objects = _weighted(dataset or read_objects(file, reading), weights)
     as_network = isinstance(objects, trigpoint.Network) and metric is None
     arguments: dict[str, Any] = vars(options) | {
         "init": _start(options.init),
@@ -98,11 +122,20 @@ def fit(
         note(f"fitted {fitted.name!r} by {fitted.method}: {', '.join(sizes)}")
         if plot:
             fitted.plot(plot)
-        out.write(fitted.points(), fitted)
+        if dataset:
+            print(fitted.output)
+        else:
+            out.write(fitted.points(), fitted)
 
 
 def place(
-    name: Name, file: File, reading: ReadOptions, out: Output, where: Where, version: Version = None
+    name: Name,
+    file: File,
+    in_place: DatasetFlags,
+    reading: ReadOptions,
+    out: Output,
+    where: Where,
+    version: Version = None,
 ) -> None:
     """Write where the objects in FILE would lie. Nothing is stored.
 
@@ -110,10 +143,13 @@ def place(
     Example:
       trigpoint place genomes new.dist
     """
-    out.check()
+    dataset = in_place.chosen(file, reading, out)
     with where.connect() as client:
         target = client.open(name, version)
-        out.write(target.place(_read_for(target, file, reading)), target)
+        if dataset:
+            print(target.place_dataset(dataset))
+        else:
+            out.write(target.place(_read_for(target, file, reading)), target)
 
 
 def add(name: Name, file: File, reading: ReadOptions, out: Output, where: Where) -> None:

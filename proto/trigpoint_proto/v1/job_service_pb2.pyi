@@ -47,7 +47,7 @@ Global___JobState: _TypeAlias = JobState  # noqa: Y015
 
 @_typing.final
 class Job(_message.Message):
-    """A fit, add or refit. It is stored before it is acknowledged, and outlives any process."""
+    """Work that takes a while. It is stored before it is acknowledged, and outlives any process."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -85,9 +85,10 @@ class Job(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     DRIFT_WARNING_FIELD_NUMBER: _builtins.int
     CREATE_TIME_FIELD_NUMBER: _builtins.int
+    OUTPUT_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     kind: _builtins.str
-    """fit, add or refit."""
+    """fit, add, refit, fit-dataset or place-dataset."""
     state: Global___JobState.ValueType
     done: _builtins.bool
     """True once the state is final."""
@@ -100,6 +101,8 @@ class Job(_message.Message):
     """The batch that an add made. Give it to ReadPoints for the new points."""
     drift_warning: _builtins.str
     """Set if an add found recent objects unlike those that the map was fitted on."""
+    output: _builtins.str
+    """The folder of points, once a job on a dataset has succeeded."""
     @_builtins.property
     def map(self) -> _maps_pb2.MapRef:
         """Its version and uid are set once the job has succeeded."""
@@ -135,10 +138,11 @@ class Job(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         drift_warning: _builtins.str = ...,
         create_time: _timestamp_pb2.Timestamp | None = ...,
+        output: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "error", b"error", "map", b"map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "create_time", b"create_time", "done", b"done", "drift_warning", b"drift_warning", "error", b"error", "id", b"id", "kind", b"kind", "map", b"map", "shards_by_worker", b"shards_by_worker", "stage", b"stage", "state", b"state", "steps", b"steps", "total_steps", b"total_steps", "warnings", b"warnings"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "create_time", b"create_time", "done", b"done", "drift_warning", b"drift_warning", "error", b"error", "id", b"id", "kind", b"kind", "map", b"map", "output", b"output", "shards_by_worker", b"shards_by_worker", "stage", b"stage", "state", b"state", "steps", b"steps", "total_steps", b"total_steps", "warnings", b"warnings"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -363,6 +363,58 @@ class StreamPlaceResponse(_message.Message):
 Global___StreamPlaceResponse: _TypeAlias = StreamPlaceResponse  # noqa: Y015
 
 @_typing.final
+class PlaceDatasetRequest(_message.Message):
+    """Which dataset to place, and where."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MAP_FIELD_NUMBER: _builtins.int
+    DATASET_FIELD_NUMBER: _builtins.int
+    request_id: _builtins.str
+    """Optional, and best a UUID. Sending the request again with it gives the same job."""
+    @_builtins.property
+    def map(self) -> _maps_pb2.MapRef: ...
+    @_builtins.property
+    def dataset(self) -> _maps_pb2.Dataset: ...
+    def __init__(
+        self,
+        *,
+        request_id: _builtins.str = ...,
+        map: _maps_pb2.MapRef | None = ...,
+        dataset: _maps_pb2.Dataset | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["dataset", b"dataset", "map", b"map"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dataset", b"dataset", "map", b"map", "request_id", b"request_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlaceDatasetRequest: _TypeAlias = PlaceDatasetRequest  # noqa: Y015
+
+@_typing.final
+class PlaceDatasetResponse(_message.Message):
+    """The job that places."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    JOB_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def job(self) -> _job_service_pb2.Job: ...
+    def __init__(
+        self,
+        *,
+        job: _job_service_pb2.Job | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["job", b"job"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PlaceDatasetResponse: _TypeAlias = PlaceDatasetResponse  # noqa: Y015
+
+@_typing.final
 class ClassifyRequest(_message.Message):
     """What to classify, and where."""
 

@@ -80,6 +80,11 @@ class MapServiceStub:
                 request_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.StreamPlaceRequest.SerializeToString,
                 response_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.StreamPlaceResponse.FromString,
                 _registered_method=True)
+        self.PlaceDataset = channel.unary_unary(
+                '/trigpoint.v1.MapService/PlaceDataset',
+                request_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.PlaceDatasetRequest.SerializeToString,
+                response_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.PlaceDatasetResponse.FromString,
+                _registered_method=True)
         self.Classify = channel.unary_unary(
                 '/trigpoint.v1.MapService/Classify',
                 request_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.ClassifyRequest.SerializeToString,
@@ -199,6 +204,13 @@ class MapServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def PlaceDataset(self, request, context):
+        """Starts a job that writes where the objects of a dataset lie. The map does not change.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Classify(self, request, context):
         """Gives the most probable labels of objects, on a map that has labelled points.
         """
@@ -308,6 +320,11 @@ def add_MapServiceServicer_to_server(servicer, server):
                     servicer.StreamPlace,
                     request_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.StreamPlaceRequest.FromString,
                     response_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.StreamPlaceResponse.SerializeToString,
+            ),
+            'PlaceDataset': grpc.unary_unary_rpc_method_handler(
+                    servicer.PlaceDataset,
+                    request_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.PlaceDatasetRequest.FromString,
+                    response_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.PlaceDatasetResponse.SerializeToString,
             ),
             'Classify': grpc.unary_unary_rpc_method_handler(
                     servicer.Classify,
@@ -543,6 +560,33 @@ class MapService:
             '/trigpoint.v1.MapService/StreamPlace',
             trigpoint__proto_dot_v1_dot_map__service__pb2.StreamPlaceRequest.SerializeToString,
             trigpoint__proto_dot_v1_dot_map__service__pb2.StreamPlaceResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def PlaceDataset(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trigpoint.v1.MapService/PlaceDataset',
+            trigpoint__proto_dot_v1_dot_map__service__pb2.PlaceDatasetRequest.SerializeToString,
+            trigpoint__proto_dot_v1_dot_map__service__pb2.PlaceDatasetResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -63,6 +63,8 @@ class MapServiceStub:
     """Place, for many objects. Answers keep their order but not their grouping, and lag behind the
     requests: read while you send.
     """
+    PlaceDataset: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.PlaceDatasetRequest, _map_service_pb2.PlaceDatasetResponse]
+    """Starts a job that writes where the objects of a dataset lie. The map does not change."""
     Classify: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.ClassifyRequest, _map_service_pb2.ClassifyResponse]
     """Gives the most probable labels of objects, on a map that has labelled points."""
     FindNeighbors: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.FindNeighborsRequest, _map_service_pb2.FindNeighborsResponse]
@@ -121,6 +123,8 @@ class MapServiceAsyncStub(MapServiceStub):
     """Place, for many objects. Answers keep their order but not their grouping, and lag behind the
     requests: read while you send.
     """
+    PlaceDataset: _aio.UnaryUnaryMultiCallable[_map_service_pb2.PlaceDatasetRequest, _map_service_pb2.PlaceDatasetResponse]  # type: ignore[assignment]
+    """Starts a job that writes where the objects of a dataset lie. The map does not change."""
     Classify: _aio.UnaryUnaryMultiCallable[_map_service_pb2.ClassifyRequest, _map_service_pb2.ClassifyResponse]  # type: ignore[assignment]
     """Gives the most probable labels of objects, on a map that has labelled points."""
     FindNeighbors: _aio.UnaryUnaryMultiCallable[_map_service_pb2.FindNeighborsRequest, _map_service_pb2.FindNeighborsResponse]  # type: ignore[assignment]
@@ -212,6 +216,14 @@ class MapServiceServicer(metaclass=_abc_1.ABCMeta):
         """Place, for many objects. Answers keep their order but not their grouping, and lag behind the
         requests: read while you send.
         """
+
+    @_abc_1.abstractmethod
+    def PlaceDataset(
+        self,
+        request: _map_service_pb2.PlaceDatasetRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_map_service_pb2.PlaceDatasetResponse, _abc.Awaitable[_map_service_pb2.PlaceDatasetResponse]]:
+        """Starts a job that writes where the objects of a dataset lie. The map does not change."""
 
     @_abc_1.abstractmethod
     def Classify(

@@ -164,12 +164,21 @@ class Dataset(_message.Message):
     OUTPUT_FIELD_NUMBER: _builtins.int
     ID_COLUMN_FIELD_NUMBER: _builtins.int
     LABEL_COLUMN_FIELD_NUMBER: _builtins.int
+    COLUMNS_FIELD_NUMBER: _builtins.int
     url: _builtins.str
     """A file, or a folder of files."""
     output: _builtins.str
-    """A folder for the points, as Parquet files. By default they go beside the input."""
+    """A new or empty folder for the points, as Parquet files. By default, one beside the input."""
     id_column: _builtins.str
+    """By default "id", if there is such a column. Without ids, objects are numbered "0", "1", ..."""
     label_column: _builtins.str
+    """By default "label", if there is such a column."""
+    @_builtins.property
+    def columns(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """One column of lists, or one column for each feature. By default the only column of lists, or
+        else all other columns.
+        """
+
     def __init__(
         self,
         *,
@@ -177,10 +186,11 @@ class Dataset(_message.Message):
         output: _builtins.str = ...,
         id_column: _builtins.str = ...,
         label_column: _builtins.str = ...,
+        columns: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id_column", b"id_column", "label_column", b"label_column", "output", b"output", "url", b"url"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "id_column", b"id_column", "label_column", b"label_column", "output", b"output", "url", b"url"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

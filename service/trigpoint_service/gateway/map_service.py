@@ -16,8 +16,8 @@ from trigpoint_service.jobs.accepting import Reception
 from trigpoint_service.jobs.runner import Runner
 from trigpoint_service.maps import files, ledger
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
-from trigpoint_service.maps.queries import Queries
-from trigpoint_service.maps.reading import read_points
+from trigpoint_service.maps.queries import Queries, require_stored_points
+from trigpoint_service.maps.reading import read_output, read_points
 from trigpoint_service.settings import Settings
 from trigpoint_service.store import Store
 from trigpoint_service.store.jobs import Job
@@ -36,7 +36,14 @@ class MapService(MapServiceServicer):
     settings: Settings
 
     def Fit(self, request: pb.FitRequest, context: Context) -> pb.FitResponse:
-        plan, arrival = requests.fit_plan(request), requests.arrival(request.objects)
+        plan = requests.fit_plan(request)
+        if plan.dataset is not None:
+            if request.validate_only:
+                self.reception.checked(plan)
+                return pb.FitResponse()
+            job = self.reception.fit_dataset(requests.identity(request), plan)
+            return pb.FitResponse(job=self._started(job))
+        arrival = requests.arrival(request.objects)
         if request.validate_only:
             self.reception.checked(plan).recipe.space_for(arrival.objects)
             return pb.FitResponse()
@@ -88,6 +95,13 @@ class MapService(MapServiceServicer):
             for chunk in responses.points_in_chunks(points):
                 yield pb.StreamPlaceResponse(points=chunk, version=opened.version.number)
 
+    def PlaceDataset(
+        self, request: pb.PlaceDatasetRequest, context: Context
+    ) -> pb.PlaceDatasetResponse:
+        ref, dataset = requests.map_ref(request.map), requests.dataset(request.dataset)
+        job = self.reception.place_dataset(requests.identity(request), ref, dataset)
+        return pb.PlaceDatasetResponse(job=self._started(job))
+
     def Classify(self, request: pb.ClassifyRequest, context: Context) -> pb.ClassifyResponse:
         opened, arrival = self._open(request.map), requests.arrival(request.objects)
         classes, probabilities = self.queries.classify(opened, arrival)
@@ -109,6 +123,7 @@ class MapService(MapServiceServicer):
 
     def Remove(self, request: pb.RemoveRequest, context: Context) -> pb.RemoveResponse:
         opened = self._open(request.map)
+        require_stored_points(opened)
         with self.store.write() as tx:
             ledger.remove(tx, tx.versions.lock(opened.version.ref), opened.model, list(request.ids))
         return pb.RemoveResponse()
@@ -138,7 +153,11 @@ class MapService(MapServiceServicer):
     ) -> Iterator[pb.ReadPointsResponse]:
         opened = self._open(request.map)
         batch = request.batch if request.HasField("batch") else None
-        for points in read_points(self.store, opened, batch):
+        if opened.version.summary.output and not batch:
+            found = read_output(self.store, opened, self.settings.dataset_roots)
+        else:
+            found = read_points(self.store, opened, batch)
+        for points in found:
             for chunk in responses.points_in_chunks(points, request.plain_numbers):
                 yield pb.ReadPointsResponse(points=chunk, version=opened.version.number)
 

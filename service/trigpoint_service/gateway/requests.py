@@ -17,8 +17,10 @@ from trigpoint_service.maps.intake import Arrival
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.arrays import Index, Matrix
 from trigpoint_worker.block import Block
+from trigpoint_worker.datasets import Dataset
 from trigpoint_worker.recipe import Recipe
 
+_UNARY_ONLY = {"objects", "dataset", "validate_only"}
 _BROKEN = "the upload broke off before its commit, so nothing was kept: send it again"
 
 
@@ -42,7 +44,15 @@ def fit_plan(message: map_service_pb2.FitRequest) -> FitPlan:
         **landmarks(given.landmarks),
     )
     align_to = map_ref(message.align_to) if message.HasField("align_to") else None
-    return FitPlan(message.name, recipe, message.replace, not message.discard_objects, align_to)
+    plan = FitPlan(message.name, recipe, message.replace, not message.discard_objects, align_to)
+    return replace(plan, dataset=dataset(message.dataset)) if message.HasField("dataset") else plan
+
+
+def dataset(given: maps_pb2.Dataset) -> Dataset:
+    columns = list(given.columns)
+    if len(set(columns)) < len(columns):
+        raise InvalidInput("one of the dataset's `columns` is listed twice")
+    return Dataset(given.url, given.output, given.id_column, given.label_column, columns)
 
 
 def refit_changes(message: map_service_pb2.RefitRequest) -> dict[str, Any]:
@@ -77,7 +87,12 @@ class Upload:
         self.first: Any = next(messages, None)
         if self.first is None or not self.first.chunk.HasField("declaration"):
             raise InvalidInput("the first message of a stream needs a chunk with a declaration")
+        request = getattr(self.first, "request", None)
+        if request is not None and {f.name for f, _ in request.ListFields()} & _UNARY_ONLY:
+            raise InvalidInput(f"a stream takes none of {', '.join(sorted(_UNARY_ONLY))}")
         declaration = self.first.chunk.declaration
+        if declaration.count < 0:
+            raise InvalidInput(f"{declaration.count} objects cannot be declared")
         self.declared: int | None = declaration.count if declaration.HasField("count") else None
 
     def __iter__(self) -> Iterator[Arrival]:

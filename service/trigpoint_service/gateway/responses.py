@@ -101,6 +101,7 @@ def job(stored: Job) -> job_service_pb2.Job:
         total_steps=report.total_steps,
         shards_by_worker=report.shards_by_worker,
         batch=report.batch,
+        output=report.output,
         warnings=report.warnings,
         drift_warning=report.drift_warning,
     )

@@ -4,16 +4,20 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from trigpoint_service.errors import InvalidInput
-from trigpoint_service.jobs.plans import AddPlan, FitPlan, RefitPlan
+from trigpoint_service.jobs.plans import AddPlan, FitPlan, PlacePlan, RefitPlan
 from trigpoint_service.maps import drafts, intake
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
-from trigpoint_service.maps.queries import require_objects
+from trigpoint_service.maps.queries import require_objects, require_stored_points
 from trigpoint_service.settings import Settings
 from trigpoint_service.store import Store, Transaction
 from trigpoint_service.store.jobs import Job
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.block import Block
+from trigpoint_worker.datasets import Dataset
+from trigpoint_worker.datasets.places import Place
 from trigpoint_worker.packing import pack
 from trigpoint_worker.recipe import Recipe
 
@@ -51,6 +55,24 @@ class Reception:
             drafts.fill(self.store, draft, blocks())
             return self._queue(request, "fit", plan.name, draft, replace(plan, columns=columns))
 
+    def fit_dataset(self, request: Request, plan: FitPlan) -> Job:
+        if job := self._earlier(request):
+            return job
+        plan = replace(self.checked(plan), stores_objects=False)
+        with drafts.new_draft(self.store) as draft:
+            return self._queue(request, "fit-dataset", plan.name, draft, plan)
+
+    def place_dataset(self, request: Request, ref: MapRef, dataset: Dataset) -> Job:
+        if job := self._earlier(request):
+            return job
+        self._require_allowed(dataset)
+        opened = self.catalog.open(ref)
+        if opened.model.kind != "vectors" or opened.model.space.tag == "sparse":
+            raise InvalidInput(f"a dataset holds dense vectors, which {ref.name!r} is not made of")
+        with drafts.new_draft(self.store) as draft:
+            plan = PlacePlan(opened.version.ref, dataset)
+            return self._queue(request, "place-dataset", ref.name, draft, plan)
+
     def add(
         self,
         request: Request,
@@ -62,11 +84,7 @@ class Reception:
             return job
         opened = self.catalog.open(ref)
         opened.version.require_latest()
-        if output := opened.version.summary.output:
-            raise InvalidInput(
-                f"the points of {ref.name!r} are in the files of {output}, so it cannot store "
-                "more. It can still place objects"
-            )
+        require_stored_points(opened)
         self.settings.limit("max_objects", opened.version.size + (declared or 0), "objects")
         with drafts.new_draft(self.store) as draft:
             blocks = intake.for_map(arrivals, opened.model, self.settings)
@@ -102,12 +120,19 @@ class Reception:
     def checked(self, plan: FitPlan) -> FitPlan:
         check_name(plan.name)
         plan.recipe.verify()
+        if plan.dataset is not None:
+            self._require_allowed(plan.dataset)
+            plan.recipe.space_for(Block.of_rows("vectors", np.empty((0, 1))))
         if not plan.replace:
             with self.store.read() as tx:
                 tx.versions.require_free(plan.name)
         if plan.align_to is None:
             return plan
         return replace(plan, align_to=self.catalog.open(plan.align_to).version.ref)
+
+    def _require_allowed(self, dataset: Dataset) -> None:
+        for url in (dataset.url, dataset.output or dataset.url):
+            Place.allowed(url, self.settings.dataset_roots)
 
     def _earlier(self, request: Request) -> Job | None:
         """The job that this request started before. Without one, there must be room for one."""

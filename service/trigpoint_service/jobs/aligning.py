@@ -13,21 +13,28 @@ from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.alignment import movement, procrustes
 from trigpoint_worker.arrays import Index
 from trigpoint_worker.fitting import Fitted, place_fitted
+from trigpoint_worker.source import Source
 
 _ENOUGH = 5_000
 
 
-def align(attempt: Attempt, source: DraftSource, fitted: Fitted, earlier: MapRef) -> Fitted:
-    with attempt.store.read() as tx:
-        old_layout = Layout(tx, tx.versions.get(earlier).collection)
-        positions, old_positions = _shared(tx, source.layout, old_layout)
-        if len(positions) < 2:
-            raise InvalidInput(
-                f"align_to needs ids in common, but {len(positions)} of these objects' ids are on "
-                f"the map {earlier.name!r}"
-            )
-        rising, order = np.unique(old_positions, return_inverse=True)
-        old = old_layout.points(tx, rising).coordinates[order]
+def align(attempt: Attempt, source: Source, fitted: Fitted, earlier: MapRef) -> Fitted:
+    opened = attempt.catalog.open(earlier)
+    if isinstance(source, DraftSource) and not opened.version.summary.output:
+        with attempt.store.read() as tx:
+            old_layout = Layout(tx, opened.version.collection)
+            positions, old_positions = _shared(tx, source.layout, old_layout)
+            _require_common(len(positions), f"on the map {earlier.name!r}")
+            rising, order = np.unique(old_positions, return_inverse=True)
+            old = old_layout.points(tx, rising).coordinates[order]
+    else:
+        # A dataset has no index of its ids, so the earlier map's landmarks are looked for alone.
+        found = source.find(opened.model.landmark_ids)
+        _require_common(len(found), f"landmarks of {earlier.name!r}")
+        rows = [row for row, id_ in enumerate(opened.model.landmark_ids) if id_ in found]
+        at = [found[opened.model.landmark_ids[row]] for row in rows]
+        positions, first = np.unique(at, return_index=True)
+        old = opened.model.on_map(opened.model.landmarks)[rows][first]
     sample = source.take(positions, fitted.columns)
     [placed] = source.each_of("aligning", place_fitted, [sample], fitted)
 
@@ -38,6 +45,13 @@ def align(attempt: Attempt, source: DraftSource, fitted: Fitted, earlier: MapRef
         "alignment": {"rotation": alignment.rotation.tolist(), "shift": alignment.shift.tolist()},
     }
     return replace(fitted, model=replace(model, alignment=alignment, details=details))
+
+
+def _require_common(count: int, where: str) -> None:
+    if count < 2:
+        raise InvalidInput(
+            f"align_to needs ids in common, but {count} of these objects' ids are {where}"
+        )
 
 
 def _shared(tx: Transaction, new: Layout, old: Layout) -> tuple[Index, Index]:

@@ -15,11 +15,13 @@ from trigpoint_service.maps.queries import quality_sample
 from trigpoint_service.store import Transaction
 from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.versions import Version
+from trigpoint_worker.block import Block
 from trigpoint_worker.classifier import Classifier
 from trigpoint_worker.fitting import Fitted, fit_landmarks, place_fitted
 from trigpoint_worker.model import Model, Placement
 from trigpoint_worker.packing import pack
-from trigpoint_worker.quality import measure_quality
+from trigpoint_worker.quality import Report, measure_quality
+from trigpoint_worker.source import Source
 
 _WITHOUT_OBJECTS = (
     "the objects are not stored, which rules out refit and neighbors; "
@@ -36,21 +38,34 @@ class Finished:
     blobs: dict[str, object]
     superfluous: list[Shard]
     """Shards whose uploaded objects are not kept. Another attempt would need them until the end."""
+    output: str = ""
+    """The folder that holds the points, if the store does not."""
 
 
 def run_fit(attempt: Attempt) -> None:
     plan = attempt.plan(FitPlan)
-    finished = fit_draft(attempt, plan)
+    finish_fit(attempt, plan, fit_draft(attempt, plan))
+
+
+def finish_fit(attempt: Attempt, plan: FitPlan, finished: Finished) -> None:
     with attempt.write(durable=True) as tx:
         ledger.retire_old_versions(tx, publish(tx, attempt, plan, finished), attempt.settings)
 
 
+def fit_aligned(attempt: Attempt, plan: FitPlan, source: Source) -> Fitted:
+    fitted = fit_landmarks(plan.recipe, source, plan.columns)
+    return fitted if plan.align_to is None else align(attempt, source, fitted, plan.align_to)
+
+
+def measured_now(source: Source, model: Model, sample: Block, points: Placement) -> Report:
+    """The quality of a map whose objects will not be there to measure later."""
+    [report] = source.each_of("measuring", measure_quality, [sample], model, points, source.count)
+    return report
+
+
 def fit_draft(attempt: Attempt, plan: FitPlan) -> Finished:
     source = DraftSource(attempt)
-    fitted = fit_landmarks(plan.recipe, source, plan.columns)
-    if plan.align_to is not None:
-        fitted = align(attempt, source, fitted, plan.align_to)
-
+    fitted = fit_aligned(attempt, plan, source)
     classifier, nearest = Classifier.empty(fitted.model), []
     yardstick = {s.id: rows for s, _, rows in source.layout.split(fitted.yardstick(source.count))}
     for points, shard in zip(_place_all(source, fitted), source.layout.shards, strict=True):
@@ -67,9 +82,9 @@ def fit_draft(attempt: Attempt, plan: FitPlan) -> Finished:
         model = replace(model, warnings=[*model.warnings, _WITHOUT_OBJECTS])
         positions = quality_sample(model, source.count)
         with attempt.store.read() as tx:
-            shared = model, source.layout.points(tx, positions), source.count
+            points = source.layout.points(tx, positions)
         sample = source.take(positions, fitted.columns)
-        [blobs["quality"]] = source.each_of("measuring", measure_quality, [sample], *shared)
+        blobs["quality"] = measured_now(source, model, sample, points)
     keeps_upload = plan.stores_objects and not _narrow(attempt, source, fitted)
     return Finished(model, source.count, blobs, [] if keeps_upload else source.layout.shards)
 
@@ -81,11 +96,12 @@ def publish(tx: Transaction, attempt: Attempt, plan: FitPlan, finished: Finished
     tx.collections.put(draft, "plan", b"")
     for name, value in {"model": finished.model, **finished.blobs}.items():
         tx.collections.put(draft, name, pack(value))
-    summary = summarize(finished.model, plan.stores_objects)
+    summary = summarize(finished.model, plan.stores_objects, finished.output)
     version = tx.versions.publish(
         draft, plan.name, summary, plan.replace, size=count, batches=0, next_number=count
     )
-    attempt.succeed(tx, version=version.number, uid=version.uid, warnings=finished.model.warnings)
+    outcome = {"warnings": finished.model.warnings, "output": finished.output}
+    attempt.succeed(tx, version=version.number, uid=version.uid, **outcome)
     return version
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from trigpoint_service.store.versions import MapRef
+from trigpoint_worker.datasets import Dataset
 from trigpoint_worker.recipe import Recipe
 
 
@@ -14,6 +15,7 @@ class FitPlan:
     stores_objects: bool
     align_to: MapRef | None
     columns: list[str] | None = None
+    dataset: Dataset | None = None
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,12 @@ class AddPlan:
     map: MapRef
     named: bool
     """Whether the objects came with ids."""
+
+
+@dataclass(frozen=True)
+class PlacePlan:
+    map: MapRef
+    dataset: Dataset
 
 
 @dataclass(frozen=True)

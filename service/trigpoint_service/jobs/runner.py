@@ -9,6 +9,7 @@ from dataclasses import replace
 from trigpoint_service.errors import Interrupted, Refusal, Unavailable
 from trigpoint_service.jobs.add import run_add
 from trigpoint_service.jobs.attempt import Attempt
+from trigpoint_service.jobs.datasets import run_dataset_fit, run_dataset_place
 from trigpoint_service.jobs.fit import run_fit
 from trigpoint_service.jobs.refit import run_refit
 from trigpoint_service.maps import drafts
@@ -20,7 +21,13 @@ from trigpoint_service.workers import Inline, Workers
 
 _log = logging.getLogger("trigpoint.jobs")
 
-_KINDS = {"fit": run_fit, "add": run_add, "refit": run_refit}
+_KINDS = {
+    "fit": run_fit,
+    "add": run_add,
+    "refit": run_refit,
+    "fit-dataset": run_dataset_fit,
+    "place-dataset": run_dataset_place,
+}
 _TICK_SECONDS = 0.5
 _SWEEP_SECONDS = 60
 _SMALL_JOBS = 4

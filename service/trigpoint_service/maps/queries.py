@@ -120,6 +120,14 @@ def require_objects(opened: OpenMap, purpose: str) -> None:
         )
 
 
+def require_stored_points(opened: OpenMap) -> None:
+    if output := opened.version.summary.output:
+        raise InvalidInput(
+            f"the points of {opened.version.name!r} are in the files of {output}, so none can be "
+            "added or removed. It can still place objects"
+        )
+
+
 def _points(blocks: list[Block], placed: Placement, model: Model) -> Points:
     ids = list(chain.from_iterable(block.all_ids() for block in blocks))
     return Points(ids, None, placed, model.novelty(placed.nearest), batch=-1)

@@ -8,13 +8,15 @@ from typing import TypeVar
 
 import numpy as np
 
-from trigpoint_service.errors import NotFound
 from trigpoint_service.maps.catalog import OpenMap
 from trigpoint_service.store import Store, Transaction
 from trigpoint_service.store.shards import Shard
 from trigpoint_worker.arrays import Index, Vector
 from trigpoint_worker.block import Block, join
+from trigpoint_worker.datasets.output import Output
+from trigpoint_worker.datasets.places import Place, parse_roots
 from trigpoint_worker.model import Placement
+from trigpoint_worker.packing import unpack
 
 Result = TypeVar("Result")
 
@@ -26,6 +28,14 @@ class Points:
     placement: Placement
     novelty: Vector
     batch: int
+
+
+@dataclass(frozen=True)
+class Written:
+    """What a job left in a map's output."""
+
+    job: str
+    parts: int
 
 
 class Layout:
@@ -101,12 +111,17 @@ def from_shards(
         yield result
 
 
-def read_points(store: Store, opened: OpenMap, batch: int | None) -> Iterator[Points]:
-    if opened.version.summary.output and batch is None:
-        raise NotFound(
-            f"the points of this map are in the files of {opened.version.summary.output}"
-        )
+def read_output(store: Store, opened: OpenMap, roots: str) -> Iterator[Points]:
+    """The points of a map that was fitted on a dataset."""
+    with store.read() as tx:
+        collection = tx.versions.get(opened.version.ref).collection
+        written = unpack(tx.collections.get(collection, "written"), Written)
+    output = Output(Place(opened.version.summary.output, parse_roots(roots)), written.job)
+    for ids, labels, coordinates, error, novelty in output.read(written.parts, opened.model.dims):
+        yield Points(ids, labels, Placement(coordinates, error, np.zeros(len(ids))), novelty, 0)
 
+
+def read_points(store: Store, opened: OpenMap, batch: int | None) -> Iterator[Points]:
     def read(tx: Transaction, shard: Shard) -> Points:
         placed = tx.shards.points(shard)
         names = tx.shards.ids(shard), tx.shards.names(shard).labels

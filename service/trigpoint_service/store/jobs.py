@@ -22,6 +22,7 @@ class Report:
     version: int = 0
     uid: str = ""
     batch: int = 0
+    output: str = ""
     warnings: list[str] = field(default_factory=list)
     drift_warning: str = ""
     error: str = ""

@@ -1,0 +1,81 @@
+"""A dataset's files, as the mathematics sees them. Only samples pass through the gateway."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import accumulate, chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from trigpoint_service.errors import InvalidInput
+from trigpoint_service.jobs.attempt import Attempt
+from trigpoint_service.store.shards import as_number
+from trigpoint_worker.arrays import Index
+from trigpoint_worker.block import Block, join
+from trigpoint_worker.datasets import Dataset, reading
+from trigpoint_worker.datasets.places import Place
+from trigpoint_worker.recipe import Recipe
+from trigpoint_worker.source import Source
+
+Result = TypeVar("Result")
+
+
+class DatasetSource(Source):
+    """Vectors are never precomputed, so no call asks for some of their `columns`."""
+
+    def __init__(
+        self, attempt: Attempt, dataset: Dataset, recipe: Recipe, wanted: list[str] | None = None
+    ) -> None:
+        self._attempt, settings = attempt, attempt.settings
+        place = Place.allowed(dataset.url, settings.dataset_roots)
+        [(files, columns)] = self.each_of("listing", reading.find_files, [place], dataset, wanted)
+        settings.limit("max_columns", columns.width, "columns")
+        parts = list(chain.from_iterable(self.each_of("listing", reading.cut_file, files, columns)))
+        *starts, self.count = accumulate((part.size for part in parts), initial=0)
+        if not self.count:
+            raise InvalidInput(f"there are no objects in {place}: give at least one")
+        settings.limit("max_objects", self.count, "objects")
+        self.parts = [replace(part, start=at) for part, at in zip(parts, starts, strict=True)]
+        self.names: list[str] | None = columns.features if columns.named else None
+        self.like = Block.of_rows("vectors", np.empty((0, columns.width)))
+        measure = recipe.space_for(self.like), recipe.metric_for("vectors")
+        self.reader = reading.Reader(columns, *measure, settings.max_id_bytes)
+        self._at_hand: tuple[Index, Block] = np.empty(0, np.int64), self.like
+
+    def keep_at_hand(self, positions: Index) -> None:
+        self._at_hand = positions, self.take(positions)
+
+    def take(self, positions: Index, columns: Index | None = None) -> Block:
+        known, objects = self._at_hand
+        if np.isin(positions, known).all():
+            return objects.take(np.searchsorted(known, positions))
+        return join(list(self.each_at("sampling", reading.as_read, positions)))
+
+    def find(self, ids: Sequence[str]) -> dict[str, int]:
+        if self.reader.columns.id is None:
+            numbers = ((id_, as_number(id_)) for id_ in ids)
+            return {id_: at for id_, at in numbers if at is not None and at < self.count}
+        found = self.each_shard("finding ids", reading.positions_of_ids, frozenset(ids))
+        return {id_: position for some in found for id_, position in some.items()}
+
+    def each_at(
+        self, stage: str, task: Callable[..., Result], positions: Index, *shared: Any
+    ) -> Iterator[Result]:
+        """`task(block, *shared)` for blocks of the objects at these rising positions."""
+        runs = np.split(positions, np.searchsorted(positions, [p.start for p in self.parts[1:]]))
+        items = [(p, run - p.start) for p, run in zip(self.parts, runs, strict=True) if len(run)]
+        return self._through(stage, items, task, *shared)
+
+    def each_shard(
+        self, stage: str, task: Callable[..., Result], *shared: Any, columns: Index | None = None
+    ) -> Iterator[Result]:
+        return self._through(stage, [(part, None) for part in self.parts], task, *shared)
+
+    def each_of(
+        self, stage: str, task: Callable[..., Result], items: Sequence[Any], *shared: Any
+    ) -> Iterator[Result]:
+        return self._attempt.run(stage, len(items), task, items, *shared)
+
+    def _through(self, stage: str, items: Sequence[Any], *work: Any) -> Iterator[Any]:
+        results = self.each_of(stage, reading.work_through, items, self.reader, *work)
+        return chain.from_iterable(results)

@@ -1,0 +1,106 @@
+"""The jobs whose objects and points are in files: a fit, and placing on a map that exists."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trigpoint_service.errors import Interrupted, InvalidInput, Refusal
+from trigpoint_service.jobs.attempt import Attempt
+from trigpoint_service.jobs.dataset_source import DatasetSource
+from trigpoint_service.jobs.fit import Finished, finish_fit, fit_aligned, measured_now
+from trigpoint_service.jobs.plans import FitPlan, PlacePlan
+from trigpoint_service.maps import intake
+from trigpoint_service.maps.queries import quality_sample
+from trigpoint_service.maps.reading import Written
+from trigpoint_worker.classifier import Classifier
+from trigpoint_worker.datasets import Dataset
+from trigpoint_worker.datasets.output import Output
+from trigpoint_worker.datasets.places import Place
+from trigpoint_worker.datasets.placing import nearest_landmark, place_part
+from trigpoint_worker.fitting import Fitted, place_fitted
+from trigpoint_worker.model import Model
+
+
+def run_dataset_fit(attempt: Attempt) -> None:
+    plan = attempt.plan(FitPlan)
+    assert plan.dataset is not None
+    with _output(attempt, plan.dataset) as output:
+        source = DatasetSource(attempt, plan.dataset, plan.recipe)
+        first = intake.Arrival(source.like, source.names)
+        intake.admit(plan.recipe, first, source.count, attempt.settings)
+        _on_a_worker(source, Output.claim, output)
+        fitted = fit_aligned(attempt, replace(plan, columns=source.names), source)
+
+        # Each part is written with its novelty, so the yardstick has to come first.
+        yardstick = fitted.yardstick(source.count)
+        nearest = source.each_at("measuring", nearest_landmark, yardstick, fitted)
+        fitted = replace(fitted, model=fitted.finish(np.concatenate(list(nearest))))
+        sample = source.take(quality_sample(fitted.model, source.count))
+        [points] = source.each_of("measuring", place_fitted, [sample], fitted)
+        blobs = {
+            "quality": measured_now(source, fitted.model, sample, points),
+            "classifier": _place_all(source, output, fitted, fitted.model),
+            "written": Written(output.job, len(source.parts)),
+        }
+        finish_fit(attempt, plan, Finished(fitted.model, source.count, blobs, [], output.folder.url))
+
+
+def run_dataset_place(attempt: Attempt) -> None:
+    plan = attempt.plan(PlacePlan)
+    with _output(attempt, plan.dataset) as output:
+        model = attempt.catalog.open(plan.map).model
+        source = DatasetSource(attempt, plan.dataset, model.recipe, model.columns)
+        if source.like.width != model.width:
+            raise InvalidInput(
+                f"the dataset has {source.like.width} columns, but the map needs {model.width}"
+            )
+        _on_a_worker(source, Output.claim, output)
+        _place_all(source, output, model, model)
+        with attempt.write(durable=True) as tx:
+            tx.collections.delete(attempt.job.draft)
+            outcome = {"version": plan.map.version, "uid": plan.map.uid}
+            attempt.succeed(tx, output=output.folder.url, **outcome)
+
+
+def _place_all(
+    source: DatasetSource, output: Output, placer: Fitted | Model, model: Model
+) -> Classifier:
+    classifier, parts = Classifier.empty(model), list(enumerate(source.parts))
+    for sums in source.each_of("placing", place_part, parts, source.reader, output, placer):
+        classifier = classifier.joined(sums)
+    _on_a_worker(source, Output.complete, output, len(parts))
+    return classifier
+
+
+def _on_a_worker(source: DatasetSource, task: Callable[..., None], *given: Any) -> None:
+    list(source.each_of("writing", task, given[:1], *given[1:]))
+
+
+@contextmanager
+def _output(attempt: Attempt, dataset: Dataset) -> Iterator[Output]:
+    """Where the job writes. If it fails for good, what it wrote is removed."""
+    output = Output(_folder(dataset, attempt.job.id, attempt.settings.dataset_roots), attempt.job.id)
+    try:
+        yield output
+    except Interrupted:
+        raise
+    except Exception:
+        with suppress(Refusal):
+            with attempt.store.read() as tx:
+                job = tx.jobs.get(attempt.job.id)
+            # Otherwise it has passed to another gateway, which is writing the same parts.
+            if job.lease == attempt.job.lease or job.state == "cancelled":
+                output.abandon()  # here, since the loss of the workers may be why it failed
+        raise
+
+
+def _folder(dataset: Dataset, job: str, roots: str) -> Place:
+    if dataset.output:
+        return Place.allowed(dataset.output, roots)
+    given = Place.allowed(dataset.url, roots)
+    if given.parent.is_allowed:
+        return given.parent / f"{given.name.partition('.')[0]}-points-{job}"
+    return given / f"_points-{job}"

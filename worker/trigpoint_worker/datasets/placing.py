@@ -1,0 +1,35 @@
+"""The task that turns one part of a dataset into one part of its output."""
+
+from collections.abc import Iterator
+
+from trigpoint_worker.arrays import Vector
+from trigpoint_worker.block import Block
+from trigpoint_worker.classifier import Classifier
+from trigpoint_worker.datasets.layout import Part
+from trigpoint_worker.datasets.output import Output
+from trigpoint_worker.datasets.reading import Reader
+from trigpoint_worker.fitting import Fitted
+from trigpoint_worker.model import Model, Placement
+
+
+def place_part(
+    numbered: tuple[int, Part], reader: Reader, output: Output, placer: Fitted | Model
+) -> Classifier:
+    """Returns the sums of its labelled points, which is all that the gateway needs of them."""
+    number, part = numbered
+    model = placer.model if isinstance(placer, Fitted) else placer
+    classifier = Classifier.empty(model)
+
+    def placed() -> Iterator[tuple[Block, Placement, Vector]]:
+        nonlocal classifier
+        for objects in reader.blocks(part):
+            points = placer.place(objects)
+            classifier = classifier.including(points.coordinates, objects.labels or [])
+            yield objects, points, model.novelty(points.nearest)
+
+    output.write(number, placed())
+    return classifier
+
+
+def nearest_landmark(objects: Block, fitted: Fitted) -> Vector:
+    return fitted.place(objects).nearest
