@@ -6,11 +6,11 @@ import numpy as np
 
 from trigpoint.formats import _delimited
 from trigpoint.formats._blocks import Contents
+from trigpoint.formats._kinds import interpret
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._reading import Reading, explaining
 from trigpoint.formats._source import Source
 from trigpoint.formats._table import Table
-from trigpoint.formats._vectors import read_vectors
 
 
 def read(path: str, options: ReadOptions, target: Target | None, quiet: bool) -> Contents:
@@ -20,7 +20,7 @@ def read(path: str, options: ReadOptions, target: Target | None, quiet: bool) ->
             table = Table.of_numbers(np.load(reading.source.open()).astype(float))
         else:
             table = _delimited.read_table(reading)
-        contents = read_vectors(table, reading)
+        contents = interpret(table, reading)
     if not quiet:
         print(f"{reading.source.name}: {', '.join(reading.notes)}", file=sys.stderr)
     return contents
