@@ -6,6 +6,7 @@ import threading
 
 import numpy as np
 
+from trigpoint_service import logs, metrics
 from trigpoint_service.gateway.server import Gateway
 from trigpoint_service.settings import Settings
 from trigpoint_worker.block import Block
@@ -17,13 +18,14 @@ _log = logging.getLogger("trigpoint.gateway")
 
 def serve(listen: str, settings: Settings) -> None:
     """Until SIGTERM or SIGINT."""
-    logging.basicConfig(format="%(message)s")
-    logging.getLogger("trigpoint").setLevel(logging.INFO)
+    logs.configure(settings)
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
     gateway = Gateway(listen, settings)
     try:
+        if settings.metrics_listen:
+            _log.info("metrics are at %s", metrics.expose(settings.metrics_listen, gateway.store))
         _warm_up()
         gateway.announce_ready()
         _log.info("listening on %s", gateway.address)

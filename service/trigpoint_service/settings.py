@@ -1,11 +1,15 @@
 """What an operator can set. A field `x` is read from the environment variable `TRIGPOINT_X`."""
 
+import math
 import os
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from trigpoint_service.errors import InvalidInput, LimitExceeded
+from trigpoint_worker.datasets.places import parse_roots
+
+_CHOICES = {"log_format": ("text", "json"), "log_level": ("debug", "info", "warning", "error")}
 
 
 def _most_of_memory() -> int:
@@ -46,6 +50,7 @@ class Settings:
     max_queued_jobs: int = 1_000
     max_streams: int = 128
     max_neighbors: int = 1_000
+    max_answer_numbers: int = 20_000_000
     max_job_bytes: int = field(default_factory=_most_of_memory)
 
     kept_versions: int = 10
@@ -57,6 +62,19 @@ class Settings:
     upload_idle_seconds: float = 3_600
     job_retention_seconds: float = 7 * 86_400
     grace_seconds: float = 10
+
+    metrics_listen: str = ""
+    log_format: str = "text"
+    log_level: str = "info"
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if (given := getattr(self, name)).lower() not in choices:
+                listed = ", ".join(choices)
+                raise InvalidInput(f"{_variable(name)} must be one of {listed}, not {given!r}")
+        if self.workers < 0:
+            raise InvalidInput(f"the number of workers cannot be {self.workers}")
+        parse_roots(self.dataset_roots)
 
     @classmethod
     def from_environment(cls, **given: Any) -> "Settings":
@@ -81,6 +99,13 @@ class Settings:
             )
 
 
+def split_address(listen: str) -> tuple[str, int]:
+    host, _, port = listen.rpartition(":")
+    if not (host and port.isdecimal() and int(port) < 2**16):
+        raise InvalidInput(f"the address to listen on must be HOST:PORT, not {listen!r}")
+    return host, int(port)
+
+
 def _variable(name: str) -> str:
     return f"TRIGPOINT_{name.upper()}"
 
@@ -93,7 +118,7 @@ def _parse(name: str, kind: Any, text: str) -> Any:
             raise InvalidInput(f"{_variable(name)} must be true or false, not {text!r}")
         return text.lower() in ("1", "true", "yes")
     try:
-        if (value := kind(float(text))) > 0 or (value == 0 and name == "workers"):
+        if 0 < (value := kind(float(text))) < math.inf or (value == 0 and name == "workers"):
             return value
     except (ValueError, OverflowError):
         pass

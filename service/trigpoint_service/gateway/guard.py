@@ -3,13 +3,16 @@
 import hmac
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
 import grpc
+from google.protobuf.message import DecodeError
 
 from trigpoint_proto.codec import MalformedArray
+from trigpoint_service import metrics
 from trigpoint_service.errors import PermissionDenied, Refusal, Unauthenticated
 from trigpoint_service.gateway.responses import status
 from trigpoint_service.settings import Settings
@@ -32,6 +35,8 @@ _READING = {
     "ListJobs",
     "ServerReflectionInfo",
 }
+# Other refusals are the caller's business alone.
+_FOR_THE_OPERATOR = {"UNAUTHENTICATED", "PERMISSION_DENIED", "RESOURCE_EXHAUSTED", "UNAVAILABLE"}
 
 
 class Guard(grpc.ServerInterceptor):
@@ -44,49 +49,49 @@ class Guard(grpc.ServerInterceptor):
         handler = continuation(details)
         if handler is None or details.method.startswith("/grpc.health.v1."):
             return handler
+        method = details.method.rpartition("/")[2]
+        if refusal := self._objection(method, details.invocation_metadata):
+            return _refusing(method, refusal)
         shape = "_".join(
             "stream" if streaming else "unary"
             for streaming in (handler.request_streaming, handler.response_streaming)
         )
-        behave = getattr(handler, shape)
+        behave, parse = getattr(handler, shape), handler.request_deserializer
 
-        def answer(request: Any, context: grpc.ServicerContext) -> Any:
-            with self._guarded(details, context, shape):
-                return behave(request, context)
+        # Parsed here, since gRPC would report a caller's bad bytes as its own internal error.
+        def call(sent: Any, context: grpc.ServicerContext) -> Any:
+            return behave(map(parse, sent) if handler.request_streaming else parse(sent), context)
 
-        def answers(request: Any, context: grpc.ServicerContext) -> Iterator[Any]:
-            with self._guarded(details, context, shape):
-                yield from behave(request, context)
+        def answer(sent: Any, context: grpc.ServicerContext) -> Any:
+            with _answering(method, context):
+                if not handler.request_streaming:
+                    return call(sent, context)
+                with self._stream():
+                    return call(sent, context)
 
-        return handler._replace(**{shape: answers if handler.response_streaming else answer})
+        def answers(sent: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+            with _answering(method, context), self._stream():
+                yield from call(sent, context)
+
+        guarded = {shape: answers if handler.response_streaming else answer}
+        return handler._replace(request_deserializer=None, **guarded)
 
     @contextmanager
-    def _guarded(self, details: Any, context: grpc.ServicerContext, shape: str) -> Iterator[None]:
-        method, streams = details.method.rpartition("/")[2], int("stream" in shape)
+    def _stream(self) -> Iterator[None]:
         with self._lock:
-            self._streams = open_streams = self._streams + streams
+            self._settings.limit("max_streams", self._streams + 1, "open streams")
+            self._streams += 1
         try:
-            self._authorize(method, details.invocation_metadata)
-            self._settings.limit("max_streams", streams * open_streams, "open streams")
-            yield
-        except (Refusal, MalformedArray) as refusal:
-            _abort(context, type(refusal).__name__, str(refusal))
-        except grpc.RpcError:  # the client has gone
-            _abort(context, "Cancelled", "the call was cancelled")
-        except MemoryError:
-            _abort(context, "LimitExceeded", "the gateway ran out of memory")
-        except Exception as bug:
-            _log.exception("%s failed", method)
-            name = type(bug).__name__
-            _abort(context, "Internal", f"{method} failed with {name}; the log has the details")
+            with metrics.OPEN_STREAMS.track_inprogress():
+                yield
         finally:
             with self._lock:
-                self._streams -= streams
+                self._streams -= 1
 
-    def _authorize(self, method: str, metadata: Any) -> None:
+    def _objection(self, method: str, metadata: Any) -> Refusal | None:
         writing, reading = self._settings.token, self._settings.read_token
         if not (writing or reading):
-            return
+            return None
         scheme, _, given = dict(metadata).get("authorization", "").partition(" ")
 
         def matches(token: str) -> bool:
@@ -94,18 +99,60 @@ class Guard(grpc.ServerInterceptor):
             return same and bool(token) and scheme.lower() == "bearer"
 
         if matches(writing) or (matches(reading) and method in _READING):
-            return
+            return None
         if matches(reading):
-            raise PermissionDenied(f"this token can read and place, but {method} writes")
+            return PermissionDenied(f"this token can read and place, but {method} writes")
         fault = "the token is wrong" if given else "this gateway needs a token"
-        raise Unauthenticated(f"{fault}: give the operator's, for instance in TRIGPOINT_TOKEN")
+        return Unauthenticated(f"{fault}: give the operator's, for instance in TRIGPOINT_TOKEN")
 
 
-def _abort(context: grpc.ServicerContext, error: str, message: str) -> NoReturn:
+def _refusing(method: str, refusal: Refusal) -> Any:
+    """A handler of streams, whatever the method is, so that the request is never read."""
+
+    def refuse(_: Any, context: grpc.ServicerContext) -> None:
+        with _answering(method, context):
+            raise refusal
+
+    return grpc.stream_unary_rpc_method_handler(refuse)
+
+
+@contextmanager
+def _answering(method: str, context: grpc.ServicerContext) -> Iterator[None]:
+    """Count a call, and end it with the status for whatever it raises."""
+    started, code = time.perf_counter(), grpc.StatusCode.CANCELLED
+    try:
+        yield
+        code = grpc.StatusCode.OK
+    except Exception as failure:
+        code, text = status(*_explained(method, failure))
+        if code.name in _FOR_THE_OPERATOR:
+            about = {"method": method, "code": code.name, "peer": context.peer()}
+            _log.info("call refused: %s", text, extra=about)
+        _abort(context, code, text)
+    finally:
+        metrics.CALLS.labels(method, code.name).inc()
+        metrics.CALL_SECONDS.labels(method).observe(time.perf_counter() - started)
+
+
+def _explained(method: str, failure: Exception) -> tuple[str, str]:
+    name = type(failure).__name__
+    match failure:
+        case Refusal() | MalformedArray():
+            return name, str(failure)
+        case DecodeError():
+            return "InvalidInput", f"the message is not a request of {method}: see the .proto files"
+        case grpc.RpcError():  # the client has gone
+            return "Cancelled", "the call was cancelled"
+        case MemoryError():
+            return "LimitExceeded", "the gateway ran out of memory"
+    _log.error("call failed", exc_info=failure, extra={"method": method})
+    return "Internal", f"{method} failed with {name}; the log has the details"
+
+
+def _abort(context: grpc.ServicerContext, code: grpc.StatusCode, text: str) -> NoReturn:
     from google.rpc import error_details_pb2, status_pb2
     from grpc_status import rpc_status
 
-    code, text = status(error, message)
     described = status_pb2.Status(code=code.value[0], message=text)
     described.details.add().Pack(error_details_pb2.ErrorInfo(reason=code.name, domain="trigpoint"))
     context.abort_with_status(rpc_status.to_status(described))

@@ -20,7 +20,7 @@ from trigpoint_service.jobs.accepting import Reception
 from trigpoint_service.jobs.runner import Runner
 from trigpoint_service.maps.catalog import Catalog
 from trigpoint_service.maps.queries import Queries
-from trigpoint_service.settings import Settings
+from trigpoint_service.settings import Settings, split_address
 from trigpoint_service.store import Store
 from trigpoint_service.workers import Threads, Workers
 
@@ -41,7 +41,7 @@ class Gateway:
     """Listens from construction until `close`. Health says NOT_SERVING until `announce_ready`."""
 
     def __init__(self, listen: str, settings: Settings) -> None:
-        _check_exposure(listen, settings)
+        check_access(listen, settings)
         threads = settings.max_streams + _SPARE_THREADS
         pool = ThreadPoolExecutor(threads, thread_name_prefix="trigpoint-call")
         self._server = grpc.server(
@@ -104,17 +104,20 @@ def _is_socket(listen: str) -> bool:
     return listen.startswith("unix:")
 
 
-def _check_exposure(listen: str, settings: Settings) -> None:
+def check_access(listen: str, settings: Settings) -> None:
+    """Refuse to start with less protection than the operator must have meant."""
+    if not (tokens := settings.token + settings.read_token).isascii() or not tokens.isprintable():
+        raise InvalidInput("a token can have only printable ASCII characters")
+    if settings.token and settings.token == settings.read_token:
+        raise InvalidInput("TRIGPOINT_READ_TOKEN could write, as it equals TRIGPOINT_TOKEN")
     if _is_socket(listen):
         return
-    host, _, port = listen.rpartition(":")
-    if not (host and port.isdecimal() and int(port) < 2**16):
-        raise InvalidInput(f"the address to listen on must be HOST:PORT, not {listen!r}")
+    host, _ = split_address(listen)
     try:
         local = ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         local = host == "localhost"
-    if not (local or settings.token or settings.read_token or settings.allow_unauthenticated):
+    if not (local or tokens or settings.allow_unauthenticated):
         raise InvalidInput(
             f"anyone who can reach {listen} could read and delete every map. Set TRIGPOINT_TOKEN, "
             "listen on 127.0.0.1, or accept that with --allow-unauthenticated"

@@ -1,5 +1,6 @@
 """Turns a request into a stored job, or refuses it and leaves nothing behind."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -20,6 +21,8 @@ from trigpoint_worker.datasets import Dataset
 from trigpoint_worker.datasets.places import Place
 from trigpoint_worker.packing import pack
 from trigpoint_worker.recipe import Recipe
+
+_log = logging.getLogger("trigpoint.jobs")
 
 
 class Request(NamedTuple):
@@ -120,6 +123,7 @@ class Reception:
     def checked(self, plan: FitPlan) -> FitPlan:
         check_name(plan.name)
         plan.recipe.verify()
+        self.settings.limit("max_axes", plan.recipe.dims or 0, "axes")
         if plan.dataset is not None:
             self._require_allowed(plan.dataset)
             plan.recipe.space_for(Block.of_rows("vectors", np.empty((0, 1))))
@@ -159,6 +163,7 @@ class Reception:
                 tx.collections.delete(draft)
                 job = _repeated(tx, request)
         assert job is not None
+        _log.info("job accepted", extra={"job": job.id, "kind": kind, "map": name})
         return job
 
 

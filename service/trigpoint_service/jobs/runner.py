@@ -6,6 +6,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
+from trigpoint_service import metrics
 from trigpoint_service.errors import Interrupted, Refusal, Unavailable
 from trigpoint_service.jobs.add import run_add
 from trigpoint_service.jobs.attempt import Attempt
@@ -162,7 +163,8 @@ class Runner:
                     f"the job was interrupted {job.attempts - 1} times, by the loss of its gateway "
                     "or the database. It may be the cause: see the gateway's log and memory"
                 )
-            _KINDS[job.kind](attempt)
+            with metrics.counting_attempt(job.kind):
+                _KINDS[job.kind](attempt)
             _log.info("job succeeded", extra=about)
         except Interrupted as failure:
             # Its lease runs out, and then it is claimed again.

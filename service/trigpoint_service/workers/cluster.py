@@ -12,6 +12,7 @@ from typing import Any
 
 import distributed
 
+from trigpoint_service import metrics
 from trigpoint_service.errors import Interrupted, Unavailable
 from trigpoint_service.settings import Settings
 from trigpoint_service.workers import POLL_SECONDS, Call, FutureCall, Order, Workers
@@ -132,6 +133,7 @@ class _Shipment:
                 future.release()
         except _Lost:
             _log.warning("a task was lost with the worker %s", worker.address)
+            metrics.LOST_TASKS.inc()
             self._shared.pop(worker, None)
             await asyncio.sleep(2 * ROLL_CALL_SECONDS)  # for the roster to learn of it
             raise

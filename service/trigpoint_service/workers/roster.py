@@ -8,6 +8,8 @@ from typing import Any, NoReturn
 
 import distributed
 
+from trigpoint_service import metrics
+
 _log = logging.getLogger("trigpoint.workers")
 
 ROLL_CALL_SECONDS = 0.25
@@ -85,6 +87,7 @@ class Roster:
             worker = self._workers.setdefault(address, Worker(client, address, count))
             worker.paused = address not in running
         self.threads = sum(threads.values())
+        metrics.WORKER_THREADS.set(self.threads)
 
     def _note(self, trouble: str) -> None:
         if trouble != self.trouble:

@@ -1,0 +1,82 @@
+"""What a gateway counts, and the port on which Prometheus reads it. No label names a map."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import prometheus_client as prometheus
+from prometheus_client import Counter, Gauge, Histogram
+
+from trigpoint_service.errors import Cancelled, Interrupted, Refusal, Unavailable
+from trigpoint_service.settings import split_address
+from trigpoint_service.store import Store
+
+# Not the default registry, which belongs to the program that embeds a gateway.
+_REGISTRY = prometheus.CollectorRegistry()
+prometheus.ProcessCollector(registry=_REGISTRY)
+
+CALLS = Counter(
+    "trigpoint_calls", "Calls answered, by status code.", ["method", "code"], registry=_REGISTRY
+)
+CALL_SECONDS = Histogram(
+    "trigpoint_call_seconds",
+    "How long calls took.",
+    ["method"],
+    buckets=[0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60],
+    registry=_REGISTRY,
+)
+OPEN_STREAMS = Gauge("trigpoint_open_streams", "Streaming calls now open.", registry=_REGISTRY)
+WORKER_THREADS = Gauge(
+    "trigpoint_dask_threads", "Threads of the Dask workers now connected.", registry=_REGISTRY
+)
+LOST_TASKS = Counter("trigpoint_lost_tasks", "Tasks lost with their worker.", registry=_REGISTRY)
+
+_ATTEMPTS = Counter(
+    "trigpoint_job_attempts", "Attempts at jobs ended.", ["kind", "outcome"], registry=_REGISTRY
+)
+_ATTEMPT_SECONDS = Histogram(
+    "trigpoint_job_seconds",
+    "How long attempts at jobs took.",
+    ["kind"],
+    buckets=[0.1, 1, 10, 60, 300, 1_800, 7_200, 28_800],
+    registry=_REGISTRY,
+)
+_RUNNING = Gauge("trigpoint_running_jobs", "Jobs that this gateway runs now.", registry=_REGISTRY)
+_UNFINISHED = Gauge(
+    "trigpoint_unfinished_jobs", "Queued and running jobs of all gateways.", registry=_REGISTRY
+)
+
+
+@contextmanager
+def counting_attempt(kind: str) -> Iterator[None]:
+    outcome = "failed"
+    started = time.perf_counter()
+    try:
+        with _RUNNING.track_inprogress():
+            yield
+        outcome = "succeeded"
+    except (Cancelled, Interrupted) as ending:
+        outcome = "cancelled" if isinstance(ending, Cancelled) else "interrupted"
+        raise
+    finally:
+        _ATTEMPT_SECONDS.labels(kind).observe(time.perf_counter() - started)
+        _ATTEMPTS.labels(kind, outcome).inc()
+
+
+def expose(listen: str, store: Store) -> str:
+    """Serve the metrics until the process ends. Returns their URL."""
+
+    def unfinished() -> float:
+        with suppress(Refusal), store.read() as tx:
+            return tx.jobs.count_unfinished()
+        return math.nan
+
+    _UNFINISHED.set_function(unfinished)
+    prometheus.disable_created_metrics()  # type: ignore[no-untyped-call]
+    host, port = split_address(listen)
+    try:
+        server, _ = prometheus.start_http_server(port, host.strip("[]"), _REGISTRY)
+    except OSError as failure:
+        raise Unavailable(f"cannot serve metrics on {listen}: {failure.strerror}") from None
+    return f"http://{host}:{server.server_port}/metrics"
