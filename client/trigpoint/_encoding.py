@@ -1,7 +1,9 @@
 """From blocks of objects, and the arguments of a fit, to request messages."""
 
+import os
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +12,7 @@ from numpy.typing import NDArray
 from trigpoint._coercion import floats, is_sparse, texts, whole
 from trigpoint._errors import InvalidInput
 from trigpoint._input import Input
-from trigpoint._objects import Distances, Network, Objects, Shapes, Strings
+from trigpoint._objects import Dataset, Distances, Network, Objects, Shapes, Strings
 from trigpoint._progress import Progress
 from trigpoint_proto.codec import CHUNK_BYTES, write_array
 from trigpoint_proto.v1 import maps_pb2, objects_pb2
@@ -103,6 +105,25 @@ def recipe(
         except (TypeError, ValueError, OverflowError):
             raise InvalidInput(f"the option {name} cannot be {value!r:.40}") from None
     return message
+
+
+def dataset(given: Dataset) -> maps_pb2.Dataset:
+    if not isinstance(given, Dataset):
+        raise InvalidInput(f"give a trigpoint.Dataset(url), not {given!r:.40}")
+    columns = [given.columns] if isinstance(given.columns, str) else given.columns
+    return maps_pb2.Dataset(
+        url=_url(given.url),
+        output=_url(given.output) if given.output else "",
+        id_column=checked_name(given.id_column or "", "id_column"),
+        label_column=checked_name(given.label_column or "", "label_column"),
+        columns=texts(columns, "columns"),
+    )
+
+
+def _url(given: Any) -> str:
+    """A relative path starts from the caller's folder, which the workers do not know."""
+    url = checked_name(os.fspath(given) if isinstance(given, os.PathLike) else given, "a URL")
+    return url if "://" in url else os.path.normpath(Path(url).expanduser().absolute())
 
 
 def landmark_rule(landmarks: Any) -> maps_pb2.Landmarks:
