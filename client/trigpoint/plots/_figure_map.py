@@ -155,9 +155,8 @@ def _rgba(colors: Groups | Shades) -> _Array:
 
 
 def _diameters(view: View) -> _Array:
-    """In points: smaller on a fuller map, and larger for a network's best-linked nodes."""
-    diameter = np.clip(34 / max(len(view.points), 1) ** 0.3, 0.9, 6.5)
-    return np.asarray(diameter * (0.7 if view.terrain else 1) * (1 + 1.5 * np.sqrt(view.weights)))
+    """In points: the fuller the map, the smaller."""
+    return view.sizes * float(np.clip(34 / max(len(view.points), 1) ** 0.3, 0.9, 6.5))
 
 
 def _draw_points(
@@ -174,7 +173,7 @@ def _draw_points(
     # Unlabelled points go underneath, where they cannot hide the few that have a label.
     absent = (rgba == to_rgba_array(ABSENT)).all(axis=1)
     order = order[np.argsort(~absent[order], kind="stable")]
-    opacity = 1 if few else 0.62 if NEWCOMER in marked else 0.8
+    opacity = 1 if few or view.terrain else 0.62 if NEWCOMER in marked else 0.8
     scatter(
         order[~np.isin(view.roles[order], marked)],
         FITTED,
@@ -208,11 +207,13 @@ def _write_signposts(axes: Axes, places: _Array, names: list[str]) -> None:
 
 def _write_ids(axes: Axes, view: View, places: _Array) -> int:
     rows = view.named_rows()[: MOST_NAMED if len(places) <= MOST_NAMED else MOST_NAMED // 2]
-    halo = [withStroke(linewidth=1.8, foreground="#FFFFFFCC")]
+    halo = [withStroke(linewidth=2, foreground="white")]
     size = 7.5 if len(rows) <= 40 else 6.5
     texts = [letter(Text(path_effects=halo), view.points.ids[row], size, most=32) for row in rows]
     radii = _diameters(view)[rows] / 2
-    return _write(axes, texts, places[rows], radii, gaps=[1.5, 4, 11, 19, 29], padding=1.5)
+    # Far names need leader lines, which in a crowded network would pass for links.
+    gaps = [1.5, 4, 11, 19, 29] if len(places) <= MOST_NAMED else [1.5, 4]
+    return _write(axes, texts, places[rows], radii, gaps, padding=1.5)
 
 
 def _write(

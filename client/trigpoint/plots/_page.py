@@ -60,7 +60,7 @@ def _describe(view: View) -> dict[str, Any]:
         "ramp": RAMP,
         "absent": ABSENT,
         "named": view.named_rows().tolist(),
-        "weights": view.weights.tolist() if view.weights.any() else [],
+        "sizes": _array(view.sizes, "float32"),
         "mostNamed": MOST_NAMED,
         "mostMarked": MOST_MARKED,
         "links": {"ends": view.links.ends.tolist(), "strength": view.links.strength.tolist()},

@@ -109,6 +109,13 @@ class View:
         totals = np.bincount(links.ends.ravel(), links.strength.repeat(2), len(self.points))
         return np.asarray(totals / (totals.max(initial=0) or 1), dtype=np.float64)
 
+    @cached_property
+    def sizes(self) -> NDArray[np.float64]:
+        """How much larger than usual to draw each point."""
+        if self.weights.any():
+            return np.asarray(0.5 + 1.5 * np.sqrt(self.weights))
+        return np.full(len(self.points), 1.0 if self.terrain is None else 0.8)
+
     def named_rows(self) -> NDArray[np.intp]:
         """The points whose ids are worth their room, the most deserving first."""
         by_weight = np.argsort(-self.weights, kind="stable")

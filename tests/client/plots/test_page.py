@@ -27,25 +27,32 @@ FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking"]
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     require(chromium is not None, "Chromium is not on PATH")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        yield browser.new_page(viewport={"width": 1000, "height": 700}, offline=True)
+        browser.close()
 
 
 @pytest.fixture
-def page(browser):
-    """A tab in which any console message, error or request for another file fails the test."""
-    page = browser.new_page(viewport={"width": 1000, "height": 700}, offline=True)
+def page(tab):
+    """The tab, in which any console message, error or request for another file fails the test."""
     complaints, requests = [], []
-    page.on("console", lambda message: complaints.append(message.text))
-    page.on("pageerror", lambda error: complaints.append(str(error)))
-    page.on("request", lambda request: requests.append(request.url))
-    yield page
+    listeners = {
+        "console": lambda message: complaints.append(message.text),
+        "pageerror": lambda error: complaints.append(str(error)),
+        "request": lambda request: requests.append(request.url),
+    }
+    tab.mouse.move(0, 0)
+    for event, listener in listeners.items():
+        tab.on(event, listener)
+    yield tab
+    for event, listener in listeners.items():
+        tab.remove_listener(event, listener)
     assert complaints == []
-    assert set(requests) <= {page.url}
-    page.close()
+    assert set(requests) <= {tab.url}
 
 
 @pytest.fixture
@@ -175,6 +182,7 @@ def test_an_unusual_map_opens_and_its_first_point_can_be_found(page, show, name)
 
 def test_two_plots_work_side_by_side_in_a_notebook(page):
     scenes = [awkward_scene(), scene_of(RECTANGLE)]
+    page.goto("about:blank")
     page.set_content("".join(Plot(scene)._repr_html_() for scene in scenes))
     for frame, scene in zip(page.frames[1:], scenes, strict=True):
         frame.locator("#search").fill(scene.points.ids[1])

@@ -20,6 +20,7 @@ async function readData() {
   const unpacked = packed.body.pipeThrough(new DecompressionStream("deflate"));
   const data = await new Response(unpacked).json();
   data.roles = toArray(data.roles);
+  data.sizes = toArray(data.sizes);
   data.positions = data.positions.map(toArray);
   for (const coloring of Object.values(data.colorings)) {
     if (coloring.codes) coloring.codes = toArray(coloring.codes);

@@ -29,9 +29,6 @@ function dotRadius(count, frame) {
   return clamp((0.045 * Math.sqrt(frame.width * frame.height)) / count ** 0.3, 0.5, 5);
 }
 
-/** A network's best-linked nodes are drawn larger. */
-const growth = (weight = 0) => 1 + 1.5 * Math.sqrt(weight);
-
 function traceShape(pen, role, x, y, r) {
   if (role === LANDMARK) {
     trace(pen, [
@@ -53,13 +50,13 @@ function traceShape(pen, role, x, y, r) {
   pen.closePath();
 }
 
-function drawDots(pen, rows, { xs, ys, paint, weights }, { radius, opacity = 1, role = FITTED }) {
+function drawDots(pen, rows, { xs, ys, paint, sizes }, { radius, opacity = 1, role = FITTED }) {
   if (rows.length > MOST_SHAPES) return drawCrowd(pen, rows, { xs, ys, paint }, radius, opacity);
   pen.globalAlpha = opacity;
   const outline = (strokeStyle, lineWidth) =>
     Object.assign(pen, { strokeStyle, lineWidth }).stroke();
   for (const row of rows) {
-    traceShape(pen, role, xs[row], ys[row], radius * growth(weights[row]));
+    traceShape(pen, role, xs[row], ys[row], radius * sizes[row]);
     // The pale rim sets a newcomer's dark outline off from dark neighbours.
     if (role !== FITTED || radius > 4) outline("white", role === NEWCOMER ? 3 : 1.4);
     pen.fillStyle = `rgb(${paint.table[paint.codes[row]]})`;

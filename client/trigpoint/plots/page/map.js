@@ -18,7 +18,7 @@ class MapView {
     this.order = shuffled(count);
     this.xs = new Float32Array(count);
     this.ys = new Float32Array(count);
-    this.weights = data.weights;
+    this.sizes = data.sizes;
     /** The rows in view, in drawing order, other than those that are faded. */
     this.inView = new Int32Array(0);
     /** Tests of a row, by who set them. A point that fails one is faded. */
@@ -130,8 +130,8 @@ class MapView {
   }
 
   #drawPoints(pen, rows) {
-    const { roles, mostMarked, mostNamed, terrain } = this.data;
-    const radiusFor = (some) => dotRadius(some.length, this.frame) * (terrain ? 0.7 : 1);
+    const { roles, mostMarked, mostNamed } = this.data;
+    const radiusFor = (some) => dotRadius(some.length, this.frame);
     let radius = radiusFor(rows);
     if (this.filters.size) {
       const [chosen, faded] = split(rows, this.#passes());
@@ -159,7 +159,7 @@ class MapView {
   }
 
   #writeNames(pen) {
-    const { data, xs, ys, inView, coloring, weights, frame } = this;
+    const { data, xs, ys, inView, coloring, sizes, frame } = this;
     const names = new Names(pen, frame);
     const passes = this.#passes();
     const shows = (row) => this.#isInView(row, frame) && passes(row);
@@ -169,10 +169,12 @@ class MapView {
     }
     // In a network the best-linked nodes are named first, and more as the reader zooms in.
     const candidates = few ? [...inView] : data.named.filter(shows).slice(0, data.mostNamed / 2);
-    candidates.sort((a, b) => (weights[b] ?? 0) - (weights[a] ?? 0) || a - b);
-    const radius = (row) => this.radius * growth(weights[row]);
+    candidates.sort((a, b) => sizes[b] - sizes[a] || a - b);
+    const radius = (row) => this.radius * sizes[row];
     for (const row of candidates) names.keepClear(xs[row], ys[row], 0.8 * radius(row));
-    for (const row of candidates) names.writeId(data.ids[row], xs[row], ys[row], radius(row));
+    // Far names need leader lines, which in a crowded network would pass for links.
+    const gaps = few ? [3, 7, 17, 29] : [3, 7];
+    for (const row of candidates) names.writeId(data.ids[row], xs[row], ys[row], radius(row), gaps);
   }
 }
 

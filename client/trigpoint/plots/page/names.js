@@ -17,12 +17,12 @@ class Names {
   }
 
   /** An object's id, beside its point. */
-  writeId(id, x, y, radius) {
+  writeId(id, x, y, radius, gaps) {
     const { pen } = this;
     const text = shorten(id, 32);
     pen.font = font(11.5);
-    const gaps = [3, 7, 17, 29].map((gap) => radius + gap);
-    const box = this.#claim(x, y, pen.measureText(text).width / 2 + 1, 7, gaps);
+    const reaches = gaps.map((gap) => radius + gap);
+    const box = this.#claim(x, y, pen.measureText(text).width / 2 + 1, 7, reaches);
     if (!box) return;
     if (box.gap > radius + 10) {
       Object.assign(pen, { strokeStyle: MUTED, lineWidth: 0.6 });
@@ -35,7 +35,7 @@ class Names {
         ],
       );
     }
-    Object.assign(pen, { strokeStyle: "#ffffffcc", lineWidth: 3, fillStyle: INK });
+    Object.assign(pen, { strokeStyle: "white", lineWidth: 3.5, fillStyle: INK });
     pen.strokeText(text, box.x, box.y);
     pen.fillText(text, box.x, box.y);
   }
