@@ -108,6 +108,7 @@ class Descent:
             tolerance=self.tolerance,
             max_steps=3000 if len(start) <= SMALL else 500,
             preconditioner=2 * pooled(self.masses) * shares,
+            floor=1e-14 * variances.sum() * self.masses.sum(),  # as exact as float32 gets
         )
         return points[self.twins], value
 
@@ -143,7 +144,8 @@ class MetricStress:
         count = len(self._twins)
         masses = self._weights.sum(axis=1, keepdims=True, dtype=np.float64)
         masses = np.broadcast_to(np.where(masses > 0, masses, 1), (count, 1))
-        return Descent(self, masses, self._twins, 1e-12 if count <= SMALL else 1e-6)
+        tolerance = 1e-12 if count <= SMALL else 1e-7 if count <= 3 * SMALL else 1e-6
+        return Descent(self, masses, self._twins, tolerance)
 
     def roughed_out(self, start: Matrix) -> Matrix:
         """A few steps down, and then each point moved to its own minimum among the others.
