@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+import scipy.stats
 from scipy.spatial.distance import cdist
 
-from trigpoint_worker.landmarks import farthest_first, k_centers
+from trigpoint_worker.landmarks import farthest_first, k_centers, reservoir
 
 
 def between(square):
@@ -37,3 +38,17 @@ def test_k_centers_cover_more_tightly_than_farthest_first():
 def test_no_object_is_chosen_twice_among_copies_ties_or_gaps(moves, apart):
     square = np.where(np.eye(30), 0.0, apart)
     assert len(set(k_centers(between(square), 30, 20, np.random.default_rng(0), moves))) == 20
+
+
+def test_a_reservoir_gives_every_position_the_same_chance():
+    samples = [reservoir(50, 10, np.random.default_rng(seed)) for seed in range(2000)]
+    assert all(len(set(sample)) == 10 for sample in samples)
+    assert scipy.stats.chisquare(np.bincount(np.ravel(samples), minlength=50)).pvalue > 0.01
+    firsts = np.bincount([sample[0] for sample in samples], minlength=50)
+    assert scipy.stats.chisquare(firsts).pvalue > 0.01
+
+
+def test_a_reservoir_of_more_objects_differs_by_the_newcomers_alone():
+    few, more = (reservoir(n, 600, np.random.default_rng(0)) for n in (10**9, 12 * 10**8))
+    assert set(more[more < 10**9]) <= set(few)
+    assert np.mean(more >= 10**9) == pytest.approx(1 / 6, abs=0.05)

@@ -9,7 +9,7 @@ from trigpoint_worker.block import Block
 from trigpoint_worker.errors import InvalidInput
 from trigpoint_worker.methods import find_method
 from trigpoint_worker.methods.base import Training
-from trigpoint_worker.model import Model, Placement, require_complete
+from trigpoint_worker.model import Model, Placement, place_shard, require_complete
 from trigpoint_worker.parallel import each
 from trigpoint_worker.recipe import Recipe
 from trigpoint_worker.source import InMemory, Source
@@ -69,8 +69,13 @@ class Fitted:
         return replace(self.model, usual_nearest=np.sort(yardstick_nearest))
 
 
-def fit_landmarks(recipe: Recipe, source: Source, columns: list[str] | None = None) -> Fitted:
-    """`columns` names the vectors' columns, or the objects that a matrix's columns stand for."""
+def fit_landmarks(
+    recipe: Recipe, source: Source, columns: list[str] | None = None, earlier: Model | None = None
+) -> Fitted:
+    """`columns` names the vectors' columns, or the objects that a matrix's columns stand for.
+
+    A method that searches starts from the `earlier` map, and so ends in the same local minimum.
+    """
     first = source.take(np.arange(1))
     space, method = recipe.space_for(first), find_method(recipe.method)
     of_columns = _of_columns(source, first, columns) if space.precomputed else None
@@ -85,8 +90,13 @@ def fit_landmarks(recipe: Recipe, source: Source, columns: list[str] | None = No
         drawn = np.sort(rng.choice(source.count, min(size, source.count), replace=False))
         sample = source.take(drawn, candidates.columns(positions))
 
-    starts = range(getattr(recipe.method_options, "starts", 1))
-    given = recipe, ruler, candidates.take(positions), sample, source.count
+    landmarks, options = candidates.take(positions), recipe.method_options
+    if earlier is not None and hasattr(options, "init"):
+        [placed] = source.each_of("placing landmarks", place_shard, [[landmarks]], earlier)
+        if np.ptp(placed.coordinates, axis=0).any():
+            options = replace(options, init=placed.coordinates)
+    starts = range(getattr(options, "starts", 1))
+    given = recipe, options, ruler, landmarks, sample, source.count
     fits = source.each_of("fitting landmarks", _fit_start, starts, *given)
     best = min(fits, key=lambda fitted: fitted.loss)
     model = best.model if space.precomputed else replace(best.model, columns=columns)
@@ -122,7 +132,13 @@ def _of_columns(source: Source, first: Block, columns: list[str] | None) -> Inde
 
 
 def _fit_start(
-    start: int, recipe: Recipe, ruler: Ruler, landmarks: Block, sample: Block | None, count: int
+    start: int,
+    recipe: Recipe,
+    options: object,
+    ruler: Ruler,
+    landmarks: Block,
+    sample: Block | None,
+    count: int,
 ) -> Fitted:
     method = find_method(recipe.method)
     ids = landmarks.all_ids()
@@ -132,7 +148,7 @@ def _fit_start(
     require_complete(seen, recipe.method, ids)
     sample = None if sample is None else ruler.prepare(sample)
     training = Training(space, seen, sample, count, recipe.dims, recipe.seed, start)
-    fit = method.fit(training, recipe.method_options)
+    fit = method.fit(training, options)
     coordinates = np.asarray(fit.coordinates, np.float64)
 
     def measure(rows: slice) -> tuple[Vector, Vector, Vector]:

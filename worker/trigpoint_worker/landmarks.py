@@ -12,6 +12,25 @@ Between = Callable[[Index, Index], Matrix]
 _TRIED = 64
 
 
+def reservoir(count: int, size: int, rng: np.random.Generator) -> Index:
+    """A uniform sample of `range(count)` in random order, by Li's algorithm L.
+
+    With the same seed and a larger count, it changes only by the newcomers' fair share. A refit
+    thus draws afresh from all objects, yet its map is not shaken by the luck of the draw.
+    """
+    sample, order = np.arange(size), rng.permutation(size)
+    rng, threshold, last = rng.spawn(1)[0], 1.0, size - 1.0
+    while size and last < count:
+        shrink, skip, slot = 1 - rng.random((3, size))
+        thresholds = threshold * np.cumprod(shrink ** (1 / size))
+        positions = last + np.cumsum(np.floor(np.log(skip) / np.log1p(-thresholds)) + 1)
+        within = positions < count
+        slots = np.ceil(slot[within] * size).astype(np.int64) - 1
+        np.maximum.at(sample, slots, positions[within].astype(np.int64))
+        threshold, last = thresholds[-1], positions[-1]
+    return sample[order]
+
+
 def reserved_for_outliers(landmarks: int) -> int:
     """How many landmarks `auto` gives to farthest-first; the rest are random.
 

@@ -59,7 +59,7 @@ class Candidates:
         return block if (np.diff(order) > 0).all() else block.take(np.argsort(order))
 
     def draw(self, count: int, rng: np.random.Generator) -> Index:
-        drawn = rng.choice(len(self), min(count, len(self)), replace=False)
+        drawn = landmarks.reservoir(len(self), min(count, len(self)), rng)
         return drawn if self.of_columns is None else self.of_columns[drawn]
 
 

@@ -52,8 +52,10 @@ def finish_fit(attempt: Attempt, plan: FitPlan, finished: Finished) -> None:
         ledger.retire_old_versions(tx, publish(tx, attempt, plan, finished), attempt.settings)
 
 
-def fit_aligned(attempt: Attempt, plan: FitPlan, source: Source) -> Fitted:
-    fitted = fit_landmarks(plan.recipe, source, plan.columns)
+def fit_aligned(
+    attempt: Attempt, plan: FitPlan, source: Source, earlier: Model | None = None
+) -> Fitted:
+    fitted = fit_landmarks(plan.recipe, source, plan.columns, earlier)
     return fitted if plan.align_to is None else align(attempt, source, fitted, plan.align_to)
 
 
@@ -63,9 +65,9 @@ def measured_now(source: Source, model: Model, sample: Block, points: Placement)
     return report
 
 
-def fit_draft(attempt: Attempt, plan: FitPlan) -> Finished:
+def fit_draft(attempt: Attempt, plan: FitPlan, earlier: Model | None = None) -> Finished:
     source = DraftSource(attempt)
-    fitted = fit_aligned(attempt, plan, source)
+    fitted = fit_aligned(attempt, plan, source, earlier)
     classifier, nearest = Classifier.empty(fitted.model), []
     yardstick = {s.id: rows for s, _, rows in source.layout.split(fitted.yardstick(source.count))}
     for points, shard in zip(_place_all(source, fitted), source.layout.shards, strict=True):

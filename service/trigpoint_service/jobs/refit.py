@@ -34,7 +34,7 @@ def run_refit(attempt: Attempt) -> None:
     if not count:
         raise InvalidInput(f"the map {before.name!r} has no objects left to fit")
     fit = FitPlan(before.name, plan.recipe, True, True, plan.map, opened.model.columns)
-    finished = fit_draft(attempt, fit)
+    finished = fit_draft(attempt, fit, opened.model)
 
     with attempt.write(durable=True) as tx:
         old = tx.versions.lock(plan.map)
