@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from trigpoint._results import Points
@@ -129,11 +130,20 @@ def write_points(
     format: str | None = None,
     *,
     eigenvalues: ArrayLike | None = None,
+    explained: ArrayLike | None = None,
 ) -> None:
-    """Write points in the format that the path's ending names. None or "-" is standard output."""
-    from trigpoint.formats import _writers
+    """Write points in the format that the path's ending names. None or "-" is standard output.
 
-    _writers.write_points(points, path, format, eigenvalues)
+    An ordination file also holds the map's `eigenvalues`, and the share that each has `explained`.
+    """
+    from trigpoint.formats import _export, _writers
+
+    def per_axis(given: ArrayLike | None) -> NDArray[np.float64] | None:
+        fits = given is not None and np.shape(given) == points.coordinates.shape[1:]
+        return np.asarray(given, np.float64) if fits else None
+
+    export = _export.Export(points, per_axis(eigenvalues), per_axis(explained))
+    _writers.write_points(export, path, format)
 
 
 def write_table(

@@ -14,8 +14,7 @@ Numbers = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
 MISSING = frozenset(
-    ["", "?", "-", "--", "–", "—", ".", "..", "\\n", "missing", "nan", "nd", "n.d.", "none", "null"]
-    + ["na", "n/a", "n.a.", "#n/a", "<na>"]
+    r"|?|-|--|–|—|.|..|\n|missing|nan|nd|n.d.|none|null|na|n/a|n.a.|#n/a|<na>".split("|")  # noqa: SIM905
 )
 _TRUTH = {"true": 1.0, "false": 0.0}
 _GROUPED = {

@@ -108,7 +108,8 @@ def _find_separator(lines: Lines, reading: Reading) -> tuple[str, Lines]:
     declared = re.match(r'"?sep=(.)', lines[0][1], re.IGNORECASE) if lines else None
     lines = lines[1:] if declared else lines
     if (given := reading.options.separator) is None:
-        return declared[1] if declared else detect_separator(lines), lines
+        separator = declared[1] if declared else detect_separator(lines)
+        return NO_SEPARATOR if (separator, reading.wanted) == (" ", "strings") else separator, lines
     separator = _SEPARATORS.get(given.lower(), given)
     if len(separator) != 1 or separator in '"\r\n':
         raise reading.error(

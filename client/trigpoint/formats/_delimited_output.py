@@ -1,18 +1,11 @@
 """Write CSV and TSV."""
 
-import math
 import re
-from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from trigpoint.formats._cells import FORMULA, PLAIN_NUMBER, guarded
-
-Column = Sequence[Any] | NDArray[Any]
-Columns = Mapping[str, Column]
+from trigpoint.formats._export import Column, Columns, plain_values
 
 # Below this many cells, importing Arrow takes longer than writing without it.
 _MANY_CELLS = 500_000
@@ -27,13 +20,6 @@ def write_csv(columns: Columns, path: Path) -> None:
 
 def write_tsv(columns: Columns, path: Path) -> None:
     _write(columns, path, "\t")
-
-
-def plain_values(column: Column) -> list[Any]:
-    """Python's own numbers and texts, with None for what is missing."""
-    values = column.tolist() if isinstance(column, np.ndarray) else column
-    values = [value.item() if isinstance(value, np.generic) else value for value in values]
-    return [None if isinstance(v, float) and not math.isfinite(v) else v for v in values]
 
 
 def field(value: Any) -> str:

@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from itertools import pairwise
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -76,7 +77,7 @@ def _misspellings(word: str) -> int:
     scripts = {unicodedata.name(c, "?").split()[0] for c in letters}
     signs = sum(not (c.isalpha() or c.isascii() or c in _SYMBOLS) for c in word)
     signs += len(re.findall(r"[^\W\d³¹][³¹¾¼±£¥©®«»°µ§][^\W\d]", word))
-    capitals = sum(a.islower() and b.isupper() for a, b in zip(word, word[1:], strict=False))
+    capitals = sum(a.islower() and b.isupper() for a, b in pairwise(word))
     accents = len(re.findall(r"[^\0-\x7f]{4}", word)) if "LATIN" in scripts else 0
     # Icelandic has ý, þ and ð, but they are far more often Turkish ı, ş and ğ.
     turkish = bool(re.search("[ýÝ]", word))

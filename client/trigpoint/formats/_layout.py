@@ -58,6 +58,7 @@ def lay_out(
     *,
     complete: bool = True,
     position: Callable[[int], str] = lambda j: str(j + 1),
+    guarded: bool = True,
 ) -> Layout:
     """`rows` are trimmed and none is blank. If not `complete`, more follow them."""
     grid = _grid(rows, lines, decimal, reading)
@@ -76,7 +77,7 @@ def lay_out(
     if header and _lacks_corner(header, body, fields):
         header = ["", *header]
     ragged = _ragged(header, body, lines[start:stop], fields, reading)
-    used = grid.filled[start:stop].any(axis=0)
+    used = np.asarray(grid.filled[start:stop].any(axis=0))
     if header:
         header = [*header, *[""] * len(used)][: len(used)]
         used |= np.array([bool(name) for name in header])
@@ -90,7 +91,7 @@ def lay_out(
         lines[start:stop],
         [position(j) for j in kept],
     )
-    return Layout(replace(table, ragged=ragged), kept, fields)
+    return Layout(replace(table, ragged=ragged, guarded=guarded), kept, fields)
 
 
 def _grid(
@@ -194,10 +195,10 @@ def _names_columns(grid: _Grid, row: int, reading: Reading) -> bool:
     side = [other[corner] if corner < len(other) else "" for other in below]
     if grid.words_in(row) >= max(grid.numbers_in(row), 1):
         return True
-    if grid.numeric[corner] and grid.cells.wordy[row, corner] and grid.words_in(row) == 1:
-        # A word above numbered rows, unless it is the first x of a crossed-out diagonal.
-        if set(names[1:]) == set(side) and cells[corner] not in below[0]:
-            return True
+    # A word above numbered rows, unless it is the first x of a crossed-out diagonal.
+    lone_word = grid.numeric[corner] and grid.cells.wordy[row, corner] and grid.words_in(row) == 1
+    if lone_word and set(names[1:]) == set(side) and cells[corner] not in below[0]:
+        return True
     values = grid.cells.numbers[row, corner:]
     values = values[~np.isnan(values)]
     if not grid.filled[row, corner] and all(side):

@@ -46,20 +46,20 @@ def read_matrix(matrix: Matrix, reading: Reading, usual: str | None = None) -> D
         matrix = _symmetric(matrix, reading, "similarities")
         if reading.target is None and (matrix.values < 0).any():
             reading.note("some negative, which needs a --metric such as one-minus")
-        return _network(matrix, matrix.ids if reading.target else None)
+        return _network(_newcomers(matrix, reading))
     _check_distances(given, reading)
     matrix = _without_diagonal(matrix, reading)
     _point_out_typos(matrix, given, reading)
     matrix = _symmetric(matrix, reading, "distances")
-    return _distances(matrix, matrix.ids if reading.target else None, reading)
+    return _distances(_newcomers(matrix, reading), reading)
 
 
 def read_rows(matrix: Matrix, reading: Reading, usual: str | None = None) -> Distances | Network:
     """Objects against landmarks."""
     if (reading.wanted or usual) == "similarities":
-        return _network(matrix, matrix.columns)
+        return _network(matrix)
     _check_distances(matrix, reading)
-    return _distances(matrix, matrix.columns, reading)
+    return _distances(matrix, reading)
 
 
 def combined(lower: Numbers, upper: Numbers, how: str) -> Numbers:
@@ -78,11 +78,20 @@ def differing(there: Numbers, back: Numbers) -> Mask:
         return np.asarray(np.abs(there - back) > ROUNDING * size + floor)
 
 
-def _network(matrix: Matrix, columns: list[str] | None) -> Network:
-    return Network(np.nan_to_num(matrix.values), matrix.ids, columns, labels=matrix.labels)
+def _newcomers(matrix: Matrix, reading: Reading) -> Matrix:
+    """For a map, a square is the rows of its new objects."""
+    if reading.target is None or matrix.ids is None:
+        return matrix
+    rows = reading.new_rows(matrix.ids)
+    labels = matrix.labels and [matrix.labels[i] for i in rows]
+    return Matrix(matrix.values[rows], [matrix.ids[i] for i in rows], None, matrix.ids, labels)
 
 
-def _distances(matrix: Matrix, columns: list[str] | None, reading: Reading) -> Distances:
+def _network(matrix: Matrix) -> Network:
+    return Network(np.nan_to_num(matrix.values), matrix.ids, matrix.columns, labels=matrix.labels)
+
+
+def _distances(matrix: Matrix, reading: Reading) -> Distances:
     values = matrix.values
     if (gaps := np.isnan(values)).any():
         pairs = counted(int(gaps.sum()) // (1 if matrix.columns else 2) or 1, "pair")
@@ -91,7 +100,7 @@ def _distances(matrix: Matrix, columns: list[str] | None, reading: Reading) -> D
             reading.note(f"{pairs} without a distance set to {largest:g}")
         else:
             reading.note(f"{pairs} missing")
-    return Distances(values, matrix.ids, columns, labels=matrix.labels)
+    return Distances(values, matrix.ids, matrix.columns, labels=matrix.labels)
 
 
 def _mirrored(matrix: Matrix, reading: Reading) -> Matrix:
@@ -99,12 +108,11 @@ def _mirrored(matrix: Matrix, reading: Reading) -> Matrix:
     values = matrix.values
     blank, count = np.isnan(values), len(values)
     below = np.tri(count, k=-1, dtype=bool)
-    unused = blank | (values == 0)
+    unused = blank | (values == 0) if count > 2 else blank
     for name, half in (("lower", below), ("upper", below.T)):
         if unused.all(where=half.T) and not unused.all(where=half):
-            if count > 2 or blank.all(where=half.T):
-                reading.note(f"{name} triangle")
-                return replace(matrix, values=np.where(half.T, values.T, values))
+            reading.note(f"{name} triangle")
+            return replace(matrix, values=np.where(half.T, values.T, values))
     if blank.any() and (lone := blank & ~blank.T).any():
         reading.note(f"{counted(int(lone.sum()), 'pair')} given in one direction only")
         return replace(matrix, values=np.where(lone, values.T, values))

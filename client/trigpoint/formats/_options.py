@@ -1,6 +1,6 @@
 """What a reader can be told, so that it need not guess."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, get_args, get_origin
 
@@ -77,3 +77,5 @@ class Target:
     """The names of the fitted vectors' columns, if they had any."""
     width: int | None = None
     landmark_ids: Sequence[str] = ()
+    stored_ids: Callable[[], Collection[str]] | None = None
+    """When adding: gives the ids on the map, to pass over in a file of old and new objects."""

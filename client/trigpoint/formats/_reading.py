@@ -35,6 +35,14 @@ class Reading:
             return self.options.input
         return "similarities" if self.target.kind == "network" else self.target.kind
 
+    def new_rows(self, ids: Sequence[str]) -> list[int]:
+        """Which of a file's old and new objects to read: when adding, only the new."""
+        stored = set(self.target.stored_ids()) if self.target and self.target.stored_ids else ()
+        rows = [row for row, name in enumerate(ids) if name not in stored]
+        if rows and len(rows) < len(ids):
+            self.note(f"{len(ids) - len(rows):,} skipped as already on the map")
+        return rows or list(range(len(ids)))
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)

@@ -91,7 +91,8 @@ def _guess_ids(table: Table, free: list[int], reading: Reading) -> int | None:
     if 0 in texts and not unique and len(set(table.texts(0))) > max(0.8 * len(table), 3):
         # Names with a repeat or a gap are still names, and reading them will say where it is.
         return 0
-    if 0 in free and not table.textual[0] and _is_unique(table, 0):
+    is_array = table.header is None and table.positions is None
+    if 0 in free and not is_array and not table.textual[0] and _is_unique(table, 0):
         padded = any(re.fullmatch(r"0\d+", cell) for cell in table.texts(0))
         named = table.headed_as_names(0) and _is_whole(table, 0)
         if padded or named or (table.header is None and table.width > 2 and counts_rows(table, 0)):

@@ -21,7 +21,8 @@ from trigpoint.formats._reading import Reading, listed, quoted
 
 STREAMED_BYTES = 64 << 20
 _ID_NAME = re.compile(
-    r"(|#|ids?|.*[ _.#-]id|id[ _.].*|(sample|row|obs|case|item|subject|patient)[ _.]?(id|no\.?|number)"
+    r"(|#|ids?|.*[ _.#-]id|id[ _.].*"
+    r"|(sample|row|obs|case|item|subject|patient)[ _.]?(id|no\.?|number)"
     r"|row\.?names?|index|unnamed: 0|__index_level_0__|\.\.\.1|accession|uuid|identifier)"
 )
 _NAME_NAME = re.compile(r"#?(.*[ _.])?(names?|samples?|objects?|items?|subject|key|code|row|no\.?)")
@@ -49,6 +50,8 @@ class Table:
     """If this is only the start of a large table: all of it, given which columns hold text."""
     count: int | None = None
     """The number of rows in all `chunks`, if the file declares it."""
+    guarded: bool = True
+    """Whether the format needs an apostrophe to keep text from being a formula."""
 
     @classmethod
     def of_rows(
@@ -87,7 +90,7 @@ class Table:
         return np.asarray(self.wordy.sum(axis=0) > (~np.isnan(self.numbers)).sum(axis=0))
 
     def names(self, column: int) -> list[str]:
-        return unguarded(self.texts(column))
+        return unguarded(self.texts(column)) if self.guarded else list(map(str, self.texts(column)))
 
     def heading(self, column: int) -> str:
         return folded(self.header[column]) if self.header else ""

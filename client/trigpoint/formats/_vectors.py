@@ -28,6 +28,10 @@ class _Plan:
     reading: Reading
     means: Numbers | None = None
 
+    @property
+    def streamed(self) -> bool:
+        return self.table.chunks is not None and self.reading.source.size > STREAMED_BYTES
+
     def parts(self) -> Iterator[Table]:
         if self.table.chunks is None:
             return iter([self.table])
@@ -44,7 +48,9 @@ class _Plan:
             raise self.reading.error(f"every row lacks a value. Fill them in{_LEAVE_OUT}.")
         if gaps:
             done = "dropped" if self.means is None else "filled in with column means"
-            self.reading.note(f"{counted(gaps, 'incomplete row')} {done}")
+            # The note on a streamed table is printed before its rows are read.
+            tell = self.reading.warn if self.streamed else self.reading.note
+            tell(f"{counted(gaps, 'incomplete row')} {done}")
         if self.table.chunks and block.ids and TOTAL.fullmatch(block.ids[-1].lower()):
             self.reading.warn(f"{block.ids[-1]!r} is read as an object. Delete it if it is a sum.")
 
@@ -54,7 +60,7 @@ class _Plan:
         gaps = np.zeros(len(matrix), bool)
         if not np.isfinite(matrix).all():
             self._check_gaps(part, matrix, ids)
-            gaps = np.isnan(matrix).any(axis=1)
+            gaps[:] = np.isnan(matrix).any(axis=1)
         if self.means is not None:
             matrix = np.where(np.isnan(matrix), self.means, matrix)
         elif self.reading.options.missing == "drop":
@@ -109,7 +115,7 @@ def read_vectors(table: Table, reading: Reading) -> Vectors | VectorBlocks:
     plan.roles.note(table, plan.features, reading)
     if reading.options.missing == "mean" and reading.target is None:
         plan = replace(plan, means=plan.column_means())
-    if table.chunks and reading.source.size > STREAMED_BYTES:
+    if plan.streamed:
         reading.notes.insert(0, f"vectors of {counted(len(plan.features), 'feature')}, streamed")
         return VectorBlocks(plan.blocks, None if reading.options.missing == "drop" else table.count)
     blocks = list(plan.blocks())
@@ -160,7 +166,7 @@ def _matched_features(table: Table, names: list[str], reading: Reading) -> list[
 def _features(table: Table, roles: Roles, reading: Reading) -> list[int]:
     aside = roles.columns | table.ignored(reading)
     free = [j for j in range(table.width) if j not in aside]
-    empty = np.isnan(table.numbers).all(axis=0) & ~table.wordy.any(axis=0) & (not table.chunks)
+    empty = np.asarray((np.isnan(table.numbers) & ~table.wordy).all(axis=0)) & (not table.chunks)
     features = [j for j in free if not table.textual[j] or holds_quantities(table, j)]
     features = [j for j in features if not empty[j] and not table.headed_as_ids(j)]
     for j in free:

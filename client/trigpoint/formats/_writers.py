@@ -1,56 +1,63 @@
 """The table of formats that can be written."""
 
+import gzip
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from trigpoint._errors import InvalidInput
-from trigpoint._results import Points
-from trigpoint.formats import _delimited_output
-from trigpoint.formats._delimited_output import Columns
+from trigpoint.formats._export import Columns, Export
 from trigpoint.formats.atomic import check_writable, replacing
 
-_TABLES: dict[str, Callable[[Columns, Path], None]] = {
-    "csv": _delimited_output.write_csv,
-    "tsv": _delimited_output.write_tsv,
+# Named, not imported: CSV should not wait for Arrow to load.
+_TABLES = {
+    "csv": ("_delimited_output", "write_csv"),
+    "tsv": ("_delimited_output", "write_tsv"),
+    "parquet": ("_parquet", "write"),
+    "json": ("_json", "write_json"),
+    "jsonl": ("_json", "write_lines"),
+    "excel": ("_excel", "write"),
 }
-_MAPS: dict[str, Callable[[Points, Path], None]] = {}
-_ENDINGS = {".txt": "tsv", ".tab": "tsv", ".pq": "parquet", ".ndjson": "jsonl", ".xlsx": "excel"}
+_MAPS = {
+    "npy": ("_numpy", "write"),
+    "ordination": ("_ordination", "write"),
+    "vosviewer-map": ("_vosviewer", "write_map"),
+    "vosviewer-json": ("_vosviewer", "write_json"),
+}
+_ENDINGS = {
+    ".txt": "tsv",
+    ".tab": "tsv",
+    ".pq": "parquet",
+    ".ndjson": "jsonl",
+    ".xlsx": "excel",
+    ".vosviewer": "vosviewer-map",
+}
 _BINARY = ("parquet", "excel", "npy")
 
 
-def write_points(
-    points: Points, path: str | Path | None, format: str | None, eigenvalues: ArrayLike | None
-) -> None:
+def write_points(export: Export, path: str | Path | None, format: str | None) -> None:
     format = choose(path, format, table=False)
-    with _destination(path) as file:
-        if format in _MAPS:
-            _MAPS[format](points, file)
-        else:
-            _TABLES[format](_columns(points), file)
+    _write(export if format in _MAPS else export.columns, path, format)
 
 
 def write_table(columns: Columns, path: str | Path | None, format: str | None) -> None:
-    format = choose(path, format, table=True)
-    with _destination(path) as file:
-        _TABLES[format](columns, file)
+    _write(columns, path, choose(path, format, table=True))
 
 
 def choose(path: str | Path | None, format: str | None, table: bool) -> str:
     """The format to write in, once it is clear that writing can succeed."""
-    known = [*_TABLES] if table else [*_TABLES, *_MAPS, "ordination"]
+    known = [*_TABLES] if table else [*_TABLES, *_MAPS]
     choices = f"--format {', '.join(known[:-1])} or {known[-1]}"
     to_terminal = path is None or str(path) == "-"
     file = Path("/dev/stdout" if path is None or to_terminal else path).expanduser()
     check_writable(file)
     if format is None:
-        ending = ".csv" if str(file).startswith("/dev/") else file.suffix.lower()
+        ending = Path(file.name.lower().removesuffix(".gz")).suffix
+        ending = ".csv" if str(file).startswith("/dev/") and not ending else ending
         format = _ENDINGS.get(ending, ending[1:])
         if format not in known:
             raise InvalidInput(
@@ -65,10 +72,17 @@ def choose(path: str | Path | None, format: str | None, table: bool) -> str:
     return format
 
 
-def _columns(points: Points) -> Columns:
-    axes = {f"axis{k}": axis for k, axis in enumerate(np.asarray(points.coordinates).T, start=1)}
-    labels = {"label": points.labels} if points.labels and any(points.labels) else {}
-    return {"id": points.ids, **axes, "error": points.error, "novelty": points.novelty, **labels}
+def _write(contents: Export | Columns, path: str | Path | None, format: str) -> None:
+    module, function = (_TABLES | _MAPS)[format]
+    write = getattr(import_module(f"trigpoint.formats.{module}"), function)
+    with _destination(path) as file:
+        if not str(path).lower().endswith(".gz"):
+            write(contents, file)
+            return
+        with tempfile.TemporaryDirectory(prefix="trigpoint-") as folder:
+            write(contents, plain := Path(folder, "output"))
+            with plain.open("rb") as written, gzip.open(file, "wb", 6) as packed:
+                shutil.copyfileobj(written, packed)
 
 
 @contextmanager

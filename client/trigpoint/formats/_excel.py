@@ -1,0 +1,100 @@
+"""Excel workbooks and OpenDocument spreadsheets."""
+
+import datetime
+from pathlib import Path
+from typing import Any
+
+from trigpoint._errors import InvalidInput
+from trigpoint.formats._cells import Stored, detect_decimal, is_number, match_names
+from trigpoint.formats._export import Columns, plain_values
+from trigpoint.formats._layout import lay_out
+from trigpoint.formats._reading import Reading, listed, quoted
+from trigpoint.formats._records import as_text
+from trigpoint.formats._table import Table
+
+Rows = dict[int, list[str]]
+"""The rows that are not blank, by their numbers."""
+
+_MOST_ROWS, _MOST_COLUMNS, _LONGEST_TEXT = 1_048_576, 16_384, 32_767
+
+
+def read(reading: Reading) -> Table:
+    from python_calamine import CalamineWorkbook
+
+    reading.line_word = "row"
+    with reading.source.open() as stream:
+        numbered = _chosen_sheet(CalamineWorkbook.from_filelike(stream), reading)
+    rows, lines = list(numbered.values()), list(numbered)
+    decimal = detect_decimal(rows, lines, reading, point_is_usual=True)
+    return lay_out(rows, lines, decimal, reading, position=_letters, guarded=False).table
+
+
+def write(columns: Columns, path: Path) -> None:
+    from xlsxwriter import Workbook
+
+    values = [plain_values(column) for column in columns.values()]
+    longest = max((len(v) for column in values for v in column if isinstance(v, str)), default=0)
+    if len(values) > _MOST_COLUMNS or len(values[0]) >= _MOST_ROWS or longest > _LONGEST_TEXT:
+        raise InvalidInput("This is more than an Excel sheet can hold. Write CSV or Parquet.")
+    with path.open("wb") as file, Workbook(file, {"constant_memory": True}) as workbook:
+        sheet = workbook.add_worksheet()
+        sheet.freeze_panes(1, 0)
+        sheet.set_column(0, len(values) - 1, 14)
+        for j, name in enumerate(columns):
+            sheet.write_string(0, j, name, workbook.add_format({"bold": True}))
+        for i, row in enumerate(zip(*values, strict=True), start=1):
+            for j, value in enumerate(row):
+                # Unlike `write`, this never takes text for a formula or a link.
+                if isinstance(value, str):
+                    sheet.write_string(i, j, value)
+                elif value is not None:
+                    sheet.write_number(i, j, value)
+
+
+def _chosen_sheet(workbook: Any, reading: Reading) -> Rows:
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    names, given = workbook.sheet_names, reading.options.sheet
+    if given is not None:
+        numbers = [str(k + 1) for k in range(len(names))]
+        found = [k for among in (names, numbers) for k in match_names([given], among)]
+        if (at := next((k for k in found if k is not None), None)) is None:
+            raise reading.error(f"there is no sheet {quoted(given)}. It has {listed(names, 12)}.")
+        return _rows(workbook, names[at], reading)
+    shown = [
+        sheet.name
+        for sheet in workbook.sheets_metadata
+        if sheet.visible == SheetVisibleEnum.Visible and sheet.typ == SheetTypeEnum.WorkSheet
+    ]
+    sheets = {name: rows for name in shown if (rows := _rows(workbook, name, reading))}
+    tables = [name for name, rows in sheets.items() if _holds_numbers(rows)] or list(sheets)
+    if len(tables) > 1:
+        choices = listed([quoted(name) for name in tables], 12)
+        raise reading.error(f"it has several sheets of data: {choices}. Choose one with --sheet.")
+    if tables and len(names) > 1:
+        reading.note(f"sheet {quoted(tables[0])}")
+    return sheets[tables[0]] if tables else {}
+
+
+def _holds_numbers(rows: Rows) -> bool:
+    """Whether a sheet is more than notes."""
+    counts = [sum(map(is_number, row[:50])) for row in list(rows.values())[:50]]
+    return sum(counts) > 1 and (max(counts) > 1 or 2 * sum(counts) > len(counts) > 3)
+
+
+def _rows(workbook: Any, name: str, reading: Reading) -> Rows:
+    cells = workbook.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    rows = ((number, list(map(_text, row))) for number, row in enumerate(cells, start=1))
+    return {n: row for n, row in rows if any(row) and n > (reading.options.skip_rows or 0)}
+
+
+def _text(cell: Any) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
+    if isinstance(cell, int | float) and not isinstance(cell, bool):
+        return Stored(as_text(cell))
+    return cell.isoformat() if isinstance(cell, datetime.date) else str(cell)
+
+
+def _letters(column: int) -> str:
+    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)

@@ -1,0 +1,212 @@
+"""JSON and JSON Lines."""
+
+import json
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trigpoint._objects import Shapes
+from trigpoint.formats import _vosviewer
+from trigpoint.formats._blocks import Contents
+from trigpoint.formats._export import Columns, plain_values
+from trigpoint.formats._node_link import read_graph
+from trigpoint.formats._reading import Reading, explaining
+from trigpoint.formats._records import as_text, table_of_columns, table_of_records
+from trigpoint.formats._table import Table, check_ids
+
+_CHUNK_CHARACTERS = 4 << 20
+
+
+def read(reading: Reading) -> Contents | Table:
+    if not _has_lines(reading):
+        return _document(
+            _parsed("\n".join(text for _, text in reading.lines()), 1, reading), reading
+        )
+    batches = _batches(reading)
+    values, lines = next(batches)
+    if _point_key(values[0], reading) is not False:
+        for more, their_lines in batches:
+            values, lines = values + more, lines + their_lines
+        return _shapes(values, lines, reading)
+    sample = _table(values, lines, reading)
+
+    def chunks(_: Collection[int]) -> Iterator[Table]:
+        with explaining(reading.source.name, "JSON Lines file"):
+            for values, lines in _batches(reading):
+                yield _table(values, lines, reading, sample)
+
+    return sample if next(batches, None) is None else replace(sample, chunks=chunks)
+
+
+def write_json(columns: Columns, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.write("[")
+        file.writelines(f"{',' * bool(k)}\n{text}" for k, text in enumerate(_records(columns)))
+        file.write("\n]\n")
+
+
+def write_lines(columns: Columns, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="\n") as file:
+        file.writelines(f"{text}\n" for text in _records(columns))
+
+
+def _records(columns: Columns) -> Iterator[str]:
+    encode = json.JSONEncoder(ensure_ascii=False).encode
+    for row in zip(*map(plain_values, columns.values()), strict=True):
+        yield encode(dict(zip(columns, row, strict=True)))
+
+
+def _parsed(text: str, line: int, reading: Reading) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError as error:
+        reason = f"this is not valid JSON ({error.msg}, at character {error.colno}). Correct it."
+        raise reading.error(reason, line + error.lineno - 1) from error
+
+
+def _has_lines(reading: Reading) -> bool:
+    """Whether each line is a value of its own."""
+    texts = (text for _, text in reading.lines() if text.strip())
+    first, second = next(texts, None), next(texts, None)
+    if first is None:
+        raise reading.error("it holds no data. Check that the export worked.")
+    if second is None:
+        return reading.source.ending in (".jsonl", ".ndjson")
+    try:
+        json.loads(first)
+    except json.JSONDecodeError:
+        return False
+    return True
+
+
+def _batches(reading: Reading) -> Iterator[tuple[list[Any], list[int]]]:
+    values, lines, size = [], [], 0
+    for line, text in reading.lines():
+        if text.strip():
+            values.append(_parsed(text, line, reading))
+            lines.append(line)
+            size += len(text)
+        if size > _CHUNK_CHARACTERS:
+            yield values, lines
+            values, lines, size = [], [], 0
+    if values:
+        yield values, lines
+
+
+def _document(value: Any, reading: Reading) -> Contents | Table:
+    reading.line_word = "record"
+    if isinstance(value, dict):
+        if isinstance(value.get("network"), dict):
+            return _vosviewer.read_json(value["network"], reading)
+        if "nodes" in value and isinstance(links := value.get("links", value.get("edges")), list):
+            nodes = [node if isinstance(node, dict) else {"id": node} for node in value["nodes"]]
+            return read_graph(nodes, links, reading, additive=False)
+        value = _records_in(value, reading)
+    if not isinstance(value, list) or not value:
+        raise reading.error("it holds no list of objects. Give one record for each.")
+    lines = range(1, len(value) + 1)
+    if _point_key(value[0], reading) is not False:
+        return _shapes(value, lines, reading)
+    return _table(value, lines, reading)
+
+
+def _records_in(members: dict[str, Any], reading: Reading) -> list[Any]:
+    """The records, in whichever of the usual ways an object holds them."""
+    values = list(members.values())
+    if {"columns", "data"} <= members.keys():
+        ids = members.get("index")
+        rows = [dict(zip(map(str, members["columns"]), r, strict=True)) for r in members["data"]]
+        return [{"": i} | row for i, row in zip(ids, rows, strict=True)] if ids else rows
+    tables = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
+    if len(tables) == 1:
+        return tables[0]
+    if values and all(isinstance(v, dict) for v in values):
+        inner = list(dict.fromkeys(key for v in values for key in v))
+        if not all(map(str.isdigit, inner)):
+            reading.note("outer keys as objects")
+            return [{"id": key} | v for key, v in members.items()]
+        return [{"": i} | {key: v.get(i) for key, v in members.items()} for i in inner]
+    if values and all(isinstance(v, list) and v for v in values):
+        nested = all(isinstance(v[0], list) for v in values)
+        if "id" in members or "ids" in members or any(isinstance(v[0], str) for v in values):
+            return [dict(zip(members, row, strict=True)) for row in zip(*values, strict=True)]
+        reading.note("keys as objects")
+        return [{"id": key, "points" if nested else "vector": v} for key, v in members.items()]
+    return [members]
+
+
+def _table(
+    values: list[Any], lines: Sequence[int], reading: Reading, like: Table | None = None
+) -> Table:
+    for value, line in zip(values, lines, strict=True):
+        if type(value) is not type(values[0]) and isinstance(values[0], dict | list):
+            raise reading.error("this is another kind of value than the first. Correct it.", line)
+    if isinstance(values[0], dict):
+        return table_of_records(values, lines, reading, like)
+    if not isinstance(values[0], list):
+        return replace(table_of_columns([("", values)], lines), header=None)
+    width = like.width if like else len(values[0])
+    for value, line in zip(values, lines, strict=True):
+        if len(value) != width:
+            raise reading.error(f"it has {len(value):,} values, but the first has {width:,}.", line)
+    headed = len(values) > 1 and all(isinstance(cell, str) for cell in values[0]) and width > 1
+    headed = headed and not all(isinstance(cell, str) for cell in values[1])
+    columns = [list(column) for column in zip(*values[headed:], strict=True)]
+    table = table_of_columns([("", column) for column in columns], lines[headed:])
+    return replace(table, header=values[0] if headed else None)
+
+
+def _is_points(value: Any) -> bool:
+    if not (isinstance(value, list) and value):
+        return False
+    first = value[0]
+    listed = isinstance(first, list) and bool(first) and isinstance(first[0], int | float)
+    return listed or (isinstance(first, dict) and {"x", "y"} <= first.keys())
+
+
+def _point_key(value: Any, reading: Reading) -> str | bool | None:
+    """The key of a record's points; None if it is the points itself; False if it has none."""
+    if reading.wanted not in (None, "shapes"):
+        return False
+    if not isinstance(value, dict):
+        return None if _is_points(value) or (value == [] and reading.wanted) else False
+    keys = [key for key in value if _is_points(value[key]) or (key, value[key]) == ("points", [])]
+    return reading.options.value_column or keys[0] if keys else False
+
+
+def _shapes(values: list[Any], lines: Sequence[int], reading: Reading) -> Shapes:
+    key = _point_key(values[0], reading)
+    arrays: list[Any] = []
+    for value, line in zip(values, lines, strict=True):
+        try:
+            points = value[key] if key else value
+            if points and isinstance(points[0], dict):
+                points = [[point[axis] for axis in "xyz" if axis in point] for point in points]
+            array = np.array(points, float)
+        except (TypeError, ValueError, LookupError):
+            array = np.empty(0)
+        like_first = not arrays or array.shape[1:] == arrays[0].shape[1:]
+        if array.ndim != 2 or not like_first or not np.isfinite(array).all():
+            raise reading.error(
+                "a shape needs one point or more, all with the same number of coordinates, as in "
+                "[[0, 0], [1, 0.5]].",
+                line,
+            )
+        arrays.append(array)
+    if not key:
+        return Shapes(arrays)
+
+    def member(given: str | None, usual: tuple[str, ...]) -> list[str] | None:
+        name = given or next((n for n in usual if any(n in value for value in values)), "none")
+        if given not in (None, "none") and not any(given in value for value in values):
+            raise reading.error(f"no record has a member {given!r}.")
+        return None if name == "none" else [as_text(value.get(name)) for value in values]
+
+    ids = member(reading.options.id_column, ("id", "name"))
+    labels = member(reading.options.label_column, ("label", "class"))
+    if ids:
+        check_ids(ids, lines, reading)
+    return Shapes(arrays, ids, labels=labels and [label or None for label in labels])

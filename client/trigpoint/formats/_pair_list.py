@@ -1,0 +1,173 @@
+"""A table with a row for each pair: an edge list, or what mothur, mash and VOSviewer write."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trigpoint._objects import Distances, Network
+from trigpoint.formats._layout import PAIR_ENDS
+from trigpoint.formats._names import Names, find_names
+from trigpoint.formats._pairs import Pairs, read_pairs
+from trigpoint.formats._reading import Reading, listed, quoted
+from trigpoint.formats._table import Table
+
+_KINDS = {
+    "distances": re.compile(r"(.*[ _.])?(dist|distances?|dissimilarity|snps|km|miles)([ _.].*)?"),
+    "similarities": re.compile(
+        r"(.*[ _.])?(weight|strength|similarity|count|co-?occurrences?|correlation)"
+    ),
+}
+_EDGE_ENDINGS = (".edges", ".edgelist", ".el", ".ncol")
+
+
+@dataclass(frozen=True)
+class _Columns:
+    ends: tuple[int, int]
+    values: list[int]
+    """Those that could hold the pairs' values."""
+    named: bool
+
+
+def read_pair_list(table: Table, reading: Reading) -> Distances | Network | None:
+    """None if the table is no list of pairs."""
+    columns = _find_columns(table, reading)
+    if columns is None or not _lists_pairs(table, columns, reading):
+        return None
+    value = _value_column(table, columns, reading)
+    names = find_names(reading)
+    kind = reading.wanted or _kind(table, columns, value, names, reading)
+    if value is None and kind == "distances":
+        raise reading.error("its pairs have no distances. For links, pass --input similarities.")
+    if table.ragged and (kind == "distances" or table.width > 3):
+        raise table.ragged
+    reading.note("from mash dist" if _is_mash(table) else "from a list of pairs")
+    if value is not None and table.header:
+        reading.note(f"values from {table.title(value)}")
+    short_rows = table.ragged is not None
+    table = table.whole(set(range(table.width)) - {value})
+    first, second = (table.names(end) for end in columns.ends)
+    for ends in (first, second):
+        if "" in ends:
+            raise reading.error("a pair needs two ids.", table.lines[ends.index("")])
+    values = np.ones(len(table)) if value is None else table.values([value], reading)[:, 0]
+    if short_rows:
+        reading.note("strength 1 where none is given")
+        values = np.where(np.isnan(values), 1, values)
+    pairs = Pairs.of_names(first, second, values, table.lines)
+    return read_pairs(_named(pairs, names, reading) if names else pairs, reading, kind)
+
+
+def _is_mash(table: Table) -> bool:
+    shared_hashes = re.compile(r"\d+/\d+")
+    return table.width == 5 and all(map(shared_hashes.fullmatch, table.texts(4)[:20]))
+
+
+def _find_columns(table: Table, reading: Reading) -> _Columns | None:
+    if table.width > 50:
+        return None
+    free = [j for j in range(table.width) if j not in table.ignored(reading)]
+    ends = [j for j in free if PAIR_ENDS.fullmatch(table.heading(j).lstrip("#"))][:2]
+    named = len(ends) == 2
+    if len(free) > 3 and not named:
+        free = [j for j in free if table.heading(j) or not table.headed_as_ids(j)]
+    if not named:
+        worded = len(free) > 1 and table.textual[free[:2]].all()
+        if not (2 <= len(free) <= 3 or worded):
+            return None
+        ends = free[:2]
+    numbers = table.numbers[:, ends]
+    if ((numbers != np.round(numbers)) & ~np.isnan(numbers) & ~table.textual[ends]).any():
+        return None
+    rest = [j for j in free if j not in ends and not table.textual[j]]
+    values = [j for j in rest if not table.headed_as_ids(j) and table.heading(j) != "label"]
+    values = [j for j in values if not np.isnan(table.numbers[:, j]).all()]
+    return _Columns((ends[0], ends[1]), values, named)
+
+
+def _lists_pairs(table: Table, columns: _Columns, reading: Reading) -> bool:
+    first, second = (table.names(end) for end in columns.ends)
+    simple = len(columns.values) <= 1
+    worded = bool(table.textual[list(columns.ends)].all())
+    if _is_mash(table) or (columns.named and (simple or reading.wanted)):
+        return True
+    if reading.target is not None:
+        landmarks = set(reading.target.landmark_ids)
+        # Distinct names beside plain numbers are landmarks beside their distances.
+        if table.textual[columns.ends[0]] and not worded and not landmarks & set(second):
+            return bool(columns.values) and len(set(second)) == 1
+        linked = bool(landmarks & {*first, *second}) or find_names(reading) is not None
+        return linked and (simple or worded)
+    if reading.wanted or reading.source.ending in _EDGE_ENDINGS:
+        return simple or worded
+    shared = len(set(first) & set(second)) / min(len(set(first)), len(set(second)))
+    if worded or columns.named:
+        return shared >= 0.2 or (simple and table.header is None and len(set(first)) < len(first))
+    if table.header or not table.positions or table.textual[columns.ends[0]] or len(table) < 3:
+        return False
+    # Whole numbers may be the nodes of a network, or the features of small vectors.
+    nodes = np.unique(table.numbers[:, columns.ends])
+    numbered = 0 <= nodes[0] <= 1 and len(nodes) >= 0.7 * (nodes[-1] - nodes[0] + 1)
+    in_order = len(table) >= 50 and (np.diff(table.numbers[:, columns.ends[0]]) >= 0).all()
+    distinct = len(set(zip(first, second, strict=True))) >= 0.9 * len(table)
+    repeating = len(set(first)) < len(table) / 2
+    return bool(shared >= 0.2 and distinct and (numbered or (in_order and repeating)))
+
+
+def _value_column(table: Table, columns: _Columns, reading: Reading) -> int | None:
+    if reading.options.value_column is not None:
+        return table.find(reading.options.value_column, "--value-column", reading)
+    if _is_mash(table):
+        return 2
+    if len(columns.values) < 2:
+        if table.width == 3 and table.header is None and 2 not in table.ignored(reading):
+            return 2
+        return columns.values[0] if columns.values else None
+    patterns = [_KINDS[reading.wanted]] if reading.wanted else _KINDS.values()
+    headed = [j for j in columns.values if any(p.fullmatch(table.heading(j)) for p in patterns)]
+    if len(headed) == 1:
+        return headed[0]
+    raise reading.error(
+        f"it lists pairs with several values: {listed([table.title(j) for j in columns.values])}. "
+        "Choose one with --value-column, or pass --input vectors."
+    )
+
+
+def _kind(
+    table: Table, columns: _Columns, value: int | None, names: Names | None, reading: Reading
+) -> str:
+    if _is_mash(table):
+        return "distances"
+    for kind, pattern in _KINDS.items():
+        if value is not None and pattern.fullmatch(table.heading(value)):
+            return kind
+    edges = reading.source.ending in _EDGE_ENDINGS or (names and names.from_vosviewer)
+    if edges or (value is None and columns.named):
+        return "similarities"
+    ways = ["--input similarities if they are links, or the larger the more alike"]
+    if value is not None:
+        ways.insert(0, "--input distances if the larger the value, the further apart")
+    if not table.textual[list(columns.ends)].all():
+        ways.append("--input vectors if each row is an object")
+    elif value is None:
+        ways.append("--input strings if each line is a text")
+    raise reading.error(f"it looks like a list of pairs. Pass {'; '.join(ways)}.")
+
+
+def _named(pairs: Pairs, names: Names, reading: Reading) -> Pairs:
+    keys = names.keys or names.ids
+    if names.keys is None and not set(pairs.ids) <= set(keys):
+        base = 0 if "0" in pairs.ids else 1
+        keys = [str(k + base) for k in range(len(keys))]
+        reading.note(f"nodes counted from {base}")
+    at = {key: k for k, key in enumerate(keys)}
+    places = np.array([at.get(name, -1) for name in pairs.ids])
+    first, second = places[pairs.first], places[pairs.second]
+    for entry in np.flatnonzero((first < 0) | (second < 0))[:1].tolist():
+        stranger = pairs.ids[(pairs.first if first[entry] < 0 else pairs.second)[entry]]
+        raise reading.error(
+            f"{quoted(stranger)} is not in {names.file}. Add it there, or pass --names none.",
+            pairs.line(entry),
+        )
+    named = replace(pairs, ids=names.ids, first=first, second=second, labels=names.labels)
+    return replace(named, additive=names.from_vosviewer)

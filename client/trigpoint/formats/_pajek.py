@@ -1,0 +1,103 @@
+"""Pajek's .net files."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from trigpoint._objects import Distances, Network
+from trigpoint.formats._cells import number
+from trigpoint.formats._delimited import split_words
+from trigpoint.formats._pairs import Pairs, read_pairs
+from trigpoint.formats._reading import Reading, quoted
+
+Line = tuple[int, list[str]]
+
+_MOST_NODES = 50_000_000
+_LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
+
+
+@dataclass
+class _Graph:
+    reading: Reading
+    count: int = 0
+    names: dict[int, str] = field(default_factory=dict)
+    links: list[tuple[int, int, float, int]] = field(default_factory=list)
+
+    def node(self, word: str, line: int) -> int:
+        if not (word.isdecimal() and 1 <= int(word) <= self.count):
+            reason = f"{quoted(word)} is not a vertex: they are numbered 1 to {self.count:,}."
+            raise self.reading.error(reason, line)
+        return int(word) - 1
+
+    def weight(self, word: str, line: int) -> float:
+        if (value := number(word)) is None and (value := number(word, ",")) is None:
+            raise self.reading.error(f"{quoted(word)} is not a number. Correct it.", line)
+        return value
+
+    def add_link(self, words: list[str], line: int) -> None:
+        if len(words) < 2:
+            raise self.reading.error("a link needs two vertices.", line)
+        # Drawing attributes, such as c Red, may stand where the weight would.
+        weighted = len(words) > 2 and not (words[2].isalpha() and len(words) > 3)
+        weight = self.weight(words[2], line) if weighted else 1
+        self.links.append((self.node(words[0], line), self.node(words[1], line), weight, line))
+
+    def add_list(self, words: list[str], line: int) -> None:
+        source, *targets = (self.node(word, line) for word in words)
+        self.links += [(source, target, 1, line) for target in targets]
+
+    def add_matrix(self, cells: list[tuple[str, int]], first_mode: int, line: int) -> None:
+        rows, columns = first_mode or self.count, self.count - first_mode
+        if len(cells) != rows * columns:
+            reason = f"the matrix has {len(cells):,} values, not {rows:,} × {columns:,}."
+            raise self.reading.error(reason, line)
+        for k, (word, line) in enumerate(cells):
+            if weight := self.weight(word, line):
+                self.links.append((k // columns, first_mode + k % columns, weight, line))
+
+
+def read(reading: Reading) -> Distances | Network:
+    graph, first_mode = _Graph(reading), 0
+    for (line, head), body in _sections(reading):
+        section = head[0].lower()
+        if section == "*vertices" and not graph.count:
+            if len(head) < 2 or not head[1].isdecimal() or int(head[1]) > _MOST_NODES:
+                raise reading.error("*Vertices must be followed by their number.", line)
+            graph.count = int(head[1])
+            first_mode = graph.node(head[2], line) + 1 if head[2:] and head[2] != "0" else 0
+            graph.names = {graph.node(w[0], line): w[1].strip() for line, w in body if w[1:]}
+        elif section == "*matrix":
+            graph.add_matrix([(w, line) for line, words in body for w in words], first_mode, line)
+        elif section in _LINKS:
+            for line, words in body:
+                (graph.add_list if section.endswith("list") else graph.add_link)(words, line)
+        elif graph.count:
+            if section not in ("*network", "*vertices", "*partition", "*vector", "*cluster"):
+                raise reading.error(f"{quoted(head[0])} is no section of a Pajek file.", line)
+            reading.note(f"read up to line {line}")
+            break
+    if not graph.links:
+        raise reading.error("it has no links under *Edges or *Arcs. Check that it is whole.")
+    reading.note("from Pajek")
+    ids = [graph.names.get(k) or str(k + 1) for k in range(graph.count)]
+    if len(set(ids)) < len(ids):
+        reading.note("vertices numbered, as some share a name")
+        ids = [str(k + 1) for k in range(graph.count)]
+    first, second, values, lines = (np.array(part) for part in zip(*graph.links, strict=True))
+    return read_pairs(
+        Pairs(ids, first, second, values.astype(float), lines), reading, "similarities"
+    )
+
+
+def _sections(reading: Reading) -> list[tuple[Line, list[Line]]]:
+    sections: list[tuple[Line, list[Line]]] = []
+    for line, text in reading.lines():
+        if not (words := split_words(text)) or words[0].startswith(("%", "#")):
+            continue
+        if words[0].startswith("*"):
+            sections.append(((line, words), []))
+        elif sections:
+            sections[-1][1].append((line, words))
+        else:
+            raise reading.error("a Pajek file begins with *Vertices and their number.", line)
+    return sections

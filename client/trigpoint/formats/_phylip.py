@@ -1,0 +1,135 @@
+"""PHYLIP's distance matrices, which mothur and `mash triangle` write too."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from trigpoint._objects import Distances, Network
+from trigpoint.formats._cells import number, parse_column
+from trigpoint.formats._kinds import named
+from trigpoint.formats._matrix import Matrix, read_matrix
+from trigpoint.formats._reading import Reading, counted, quoted
+from trigpoint.formats._table import check_ids
+
+Lines = list[tuple[int, str]]
+Naming = Callable[[str], tuple[str, str]]
+Span = Callable[[int, int], tuple[int, int]]
+
+# The columns that row i of n holds. Nothing in the file says which of these it follows.
+_LAYOUTS: tuple[Span, ...] = (
+    lambda i, n: (0, n),
+    lambda i, n: (0, i + 1),
+    lambda i, n: (i, n),
+    lambda i, n: (0, i),
+    lambda i, n: (i + 1, n),
+)
+_COUNT = re.compile(r"\s*\d{1,9}\s*")
+
+
+@dataclass
+class _Misfit(Exception):
+    progress: int
+    line: int
+    reason: str
+
+
+def is_phylip(reading: Reading) -> bool:
+    texts = list(islice((text for _, text in reading.lines() if text.strip()), 4))
+    if len(texts) < 3 or not _COUNT.fullmatch(texts[0]) or int(texts[0]) < 2:
+        return False
+    rows = [text.split() for text in texts[1:]]
+    if not any(len(row) > 1 and _is_value(row[-1]) for row in rows) or ";" in texts[2]:
+        return False
+    # A triangle of whole numbers without names also begins with one, and goes on with two.
+    return not (len(rows[0]) == 2 and all(map(_is_value, rows[0])) and number(rows[0][1]))
+
+
+def read(reading: Reading) -> Distances | Network:
+    lines = [(line, text) for line, text in reading.lines() if text.strip()]
+    if not lines or not _COUNT.fullmatch(lines[0][1]) or int(lines[0][1]) < 2:
+        raise reading.error("a PHYLIP matrix begins with the number of its objects.", 1)
+    count, body = int(lines[0][1]), lines[1:]
+    if count > len(body):
+        reason = f"it ends here, short of the {count:,} objects that it declares. Copy it again."
+        raise reading.error(reason, lines[-1][0])
+    commas = any(re.search(r"\d,\d+\s*$", text) for _, text in body[:3])
+    decimal, misfits = reading.options.decimal or ("," if commas else "."), []
+    for span in _LAYOUTS:
+        for naming in (_relaxed, _strict, _spaced):
+            try:
+                matrix = _parse(body, count, span, naming, decimal, reading)
+            except _Misfit as misfit:
+                misfits.append(misfit)
+                continue
+            reading.note("from PHYLIP")
+            return read_matrix(named(matrix, reading), reading, "distances")
+    furthest = max(misfits, key=lambda misfit: misfit.progress)
+    raise reading.error(f"{furthest.reason} Correct it, or copy the file again.", furthest.line)
+
+
+def _is_value(word: str) -> bool:
+    return number(word) is not None or number(word, ",") is not None
+
+
+def _relaxed(text: str) -> tuple[str, str]:
+    name, *rest = text.split(maxsplit=1)
+    return name, "".join(rest)
+
+
+def _strict(text: str) -> tuple[str, str]:
+    """Ten characters, which may hold spaces and may touch the first number."""
+    return _spaced(text) if "\t" in text[:11] else (text[:10].strip(), text[10:])
+
+
+def _spaced(text: str) -> tuple[str, str]:
+    """Any length, with spaces: up to a tab, or else up to the last word that is no number."""
+    if "\t" in text:
+        name, _, rest = text.strip().partition("\t")
+        return name.strip(), rest
+    words = text.split()
+    length = max((k + 1 for k, word in enumerate(words[:20]) if not _is_value(word)), default=1)
+    return " ".join(words[:length]), " ".join(words[length:])
+
+
+def _parse(
+    body: Lines, count: int, span: Span, naming: Naming, decimal: str, reading: Reading
+) -> Matrix:
+    ids, lines, rows, at = [], [], [], 0
+    for i in range(count):
+        start, stop = span(i, count)
+        if at == len(body):
+            raise _Misfit(i, body[-1][0], f"it ends after {i:,} of {count:,} objects.")
+        line, (name, rest) = body[at][0], naming(body[at][1])
+        words, at = rest.split(), at + 1
+        while len(words) < stop - start and at < len(body):
+            if not _is_value((more := body[at][1].split())[0]):
+                break
+            words, at = words + more, at + 1
+        row, wordy = parse_column(words, decimal)
+        if wordy.any():
+            raise _Misfit(i, line, f"{quoted(words[int(wordy.argmax())])} is not a number.")
+        if len(row) != stop - start:
+            found = f"{quoted(name)} has {counted(len(row), 'value')}"
+            raise _Misfit(i, line, f"{found}, where {stop - start:,} are expected.")
+        ids.append(name)
+        lines.append(line)
+        rows.append(row)
+    values = np.full((count, count), np.nan)
+    for i, row in enumerate(rows):
+        values[i, slice(*span(i, count))] = row
+    if span in _LAYOUTS[1:3] and len(set(np.nan_to_num(values.diagonal()))) > 1:
+        raise _Misfit(count - 1, lines[-1], "the diagonal of this triangle is not all 0.")
+    if at < len(body):
+        if not _COUNT.fullmatch(body[at][1]):
+            raise _Misfit(
+                count, body[at][0], f"there are more than the {count:,} objects declared."
+            )
+        reading.warn("another matrix begins here. Only the first is read.", body[at][0])
+    check_ids(ids, lines, reading)
+    if reading.wanted != "similarities" and (undefined := values == -1).any():
+        reading.note("-1 read as unknown")
+        values[undefined] = np.nan
+    return Matrix(values, ids, lines)

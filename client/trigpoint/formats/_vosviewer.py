@@ -1,0 +1,117 @@
+"""VOSviewer's map and JSON files. Its network file is a list of pairs like any other."""
+
+import csv
+import html
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trigpoint._errors import MapWarning
+from trigpoint._objects import Distances, Network, Vectors
+from trigpoint.formats._export import Export, plain_values
+from trigpoint.formats._names import is_vosviewer_map, names_in, sibling
+from trigpoint.formats._node_link import read_graph
+from trigpoint.formats._reading import Reading
+from trigpoint.formats._records import table_of_records
+from trigpoint.formats._table import Table
+
+_MOST_CLUSTERS = 1000
+
+
+def is_layout(table: Table, reading: Reading) -> bool:
+    """Whether a table is a map file. A plain id, label, x, y could be anyone's vectors."""
+    headings = {table.heading(j) for j in range(min(table.width, 100))}
+    marked = any("<" in heading for heading in headings)
+    paired = sibling(reading.source.path, "map", "network") is not None
+    return (marked or paired) and not reading.options.ignore_columns and is_vosviewer_map(table)
+
+
+def read_layout(table: Table, reading: Reading) -> Vectors:
+    """The items' coordinates."""
+    network = sibling(reading.source.path, "map", "network")
+    axes = [j for name in "xy" for j in range(table.width) if table.heading(j) == name]
+    advice = f"To lay out the network, read {network or 'its network file'}"
+    if len(axes) != 2:
+        raise reading.error(f"this VOSviewer map has no coordinates. {advice}, with --names.")
+    if network and reading.wanted is None:
+        reading.warn(f"these are the coordinates of a finished VOSviewer map. {advice}.")
+    reading.note("x and y of a VOSviewer map")
+    table = table.whole(set(range(table.width)) - set(axes))
+    names, points = names_in(table, reading), table.values(axes, reading)
+    for i in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1].tolist():
+        raise reading.error("this item lacks a coordinate. Correct it.", table.lines[i])
+    return Vectors(points, names.ids, ["x", "y"], labels=names.labels)
+
+
+def read_json(network: dict[str, Any], reading: Reading) -> Vectors | Distances | Network:
+    clusters = {c.get("cluster"): c.get("label") for c in network.get("clusters") or ()}
+    items = [
+        {key: item[key] for key in ("id", "label", "x", "y") if key in item}
+        | (
+            {"cluster": clusters.get(item["cluster"]) or item["cluster"]}
+            if "cluster" in item
+            else {}
+        )
+        for item in network.get("items") or ()
+    ]
+    if items and (reading.wanted == "vectors" or not network.get("links")):
+        return read_layout(table_of_records(items, range(1, len(items) + 1), reading), reading)
+    reading.note("from VOSviewer")
+    return read_graph(items, network.get("links") or [], reading, additive=True)
+
+
+def write_map(export: Export, path: Path) -> None:
+    items, clusters = _items(export)
+    header = ["id", "label", "x", "y", "score<Error>", "score<Novelty>"]
+    with path.open("w", encoding="utf-8", newline="") as file:
+        # VOSviewer splits at a tab, a comma or a semicolon, whichever it finds.
+        rows = csv.writer(file, delimiter="\t", quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+        file.write("\t".join(header + ["cluster", "description"] * bool(clusters)) + "\n")
+        for item in items:
+            scores = [item["scores"].get(name, 0) for name in ("Error", "Novelty")]
+            group = [item["cluster"], html.escape(clusters[item["cluster"]])] if clusters else []
+            rows.writerow([item["id"], item["label"], item["x"], item["y"], *scores, *group])
+
+
+def write_json(export: Export, path: Path) -> None:
+    items, clusters = _items(export)
+    named = [{"cluster": number, "label": label} for number, label in clusters.items()]
+    network = {"items": items, **({"clusters": named} if named else {})}
+    path.write_text(json.dumps({"network": network}, ensure_ascii=False) + "\n", "utf-8")
+
+
+def _items(export: Export) -> tuple[list[dict[str, Any]], dict[int, str]]:
+    """VOSviewer would take the ids 007 and 7 for one, so items are numbered and ids are labels."""
+    points = export.points
+    if points.coordinates.shape[1] > 2:
+        warnings.warn(
+            "VOSviewer shows two axes: the others are left out.", MapWarning, stacklevel=2
+        )
+    plane = np.pad(points.coordinates, ((0, 0), (0, 1)))[:, :2].tolist()
+    labels = [label or "" for label in points.labels or ()]
+    numbers = _cluster_numbers(labels)
+    scores = zip(plain_values(points.error), plain_values(points.novelty), strict=True)
+    items = []
+    for k, (name, (x, y), (error, novelty)) in enumerate(
+        zip(points.ids, plane, scores, strict=True)
+    ):
+        known = {n: s for n, s in (("Error", error), ("Novelty", novelty)) if s is not None}
+        cluster = {"cluster": numbers[labels[k]]} if numbers else {}
+        items.append({"id": k + 1, "label": name, "x": x, "y": y, **cluster, "scores": known})
+    return items, {number: label or "unlabelled" for label, number in numbers.items()}
+
+
+def _cluster_numbers(labels: list[str]) -> dict[str, int]:
+    distinct = list(dict.fromkeys(labels))
+    if len(distinct) > _MOST_CLUSTERS:
+        warnings.warn(
+            "VOSviewer takes 1,000 clusters: labels are left out.", MapWarning, stacklevel=2
+        )
+    if not any(distinct) or len(distinct) > _MOST_CLUSTERS:
+        return {}
+    if set(distinct) <= set(map(str, range(1, _MOST_CLUSTERS + 1))):
+        return {label: int(label) for label in distinct}
+    return {label: number for number, label in enumerate(distinct, start=1)}
