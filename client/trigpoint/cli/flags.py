@@ -47,8 +47,8 @@ class Output:
         check_output(self.output, self.format, table=table)
 
     def write(self, points: trigpoint.Points, source: trigpoint.Map) -> None:
-        eigenvalues = source.details.get("eigenvalues")
-        write_points(points, self.output, self.format, eigenvalues=eigenvalues)
+        spectrum = {k: v for k, v in source.details.items() if k in ("eigenvalues", "explained")}
+        write_points(points, self.output, self.format, **spectrum)
 
 
 def parse_landmarks(text: str) -> int | str | list[str]:

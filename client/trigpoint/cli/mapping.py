@@ -162,7 +162,7 @@ def add(name: Name, file: File, reading: ReadOptions, out: Output, where: Where)
     out.check()
     with where.connect() as client:
         target = client.open(name)
-        added = target.add(_read_for(target, file, reading))
+        added = target.add(_read_for(target, file, reading, adding=True))
         note(f"added {counted(len(added), 'object')} to {name!r}, which now has {len(target):,}")
         out.write(added, target)
 
@@ -232,10 +232,11 @@ def neighbors(
     write_table(table, out.output, out.format)  # type: ignore[arg-type]
 
 
-def _read_for(target: trigpoint.Map, file: str, reading: ReadOptions) -> Any:
+def _read_for(target: trigpoint.Map, file: str, reading: ReadOptions, adding: bool = False) -> Any:
     width = target._message.width
+    stored = (lambda: target.points().ids) if adding else None
     return read_objects(
-        file, reading, Target(target.kind, target.columns, width, target.landmark_ids)
+        file, reading, Target(target.kind, target.columns, width, target.landmark_ids, stored)
     )
 
 
