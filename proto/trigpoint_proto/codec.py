@@ -37,9 +37,9 @@ def write_array(message: pb.Array, array: NDArray[Any], plain: bool = False) -> 
 
 def read_array(message: pb.Array) -> NDArray[Any]:
     """The array, which may be read-only."""
-    shape, data = tuple(message.shape), message.data
+    shape, data = tuple(message.shape[:5]), message.data
     if not 1 <= len(shape) <= 2 or min(shape) < 0 or max(shape) > 2**31:
-        raise MalformedArray(f"an array needs a shape of one or two sizes, not {list(shape[:5])}")
+        raise MalformedArray(f"an array needs a shape of one or two sizes, not {list(shape)}")
     size = math.prod(shape)
     if not data:
         if len(message.numbers) != size:

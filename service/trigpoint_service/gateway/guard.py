@@ -19,6 +19,7 @@ from trigpoint_service.settings import Settings
 
 _log = logging.getLogger("trigpoint.gateway")
 
+_HEALTH = "/grpc.health.v1.Health/"
 # A call that is not listed here needs the token for writing.
 _READING = {
     "Place",
@@ -34,6 +35,7 @@ _READING = {
     "WaitJob",
     "ListJobs",
     "ServerReflectionInfo",
+    "Watch",
 }
 # Other refusals are the caller's business alone.
 _FOR_THE_OPERATOR = {"UNAUTHENTICATED", "PERMISSION_DENIED", "RESOURCE_EXHAUSTED", "UNAVAILABLE"}
@@ -47,11 +49,13 @@ class Guard(grpc.ServerInterceptor):
 
     def intercept_service(self, continuation: Callable[..., Any], details: Any) -> Any:
         handler = continuation(details)
-        if handler is None or details.method.startswith("/grpc.health.v1."):
+        if handler is None or details.method == f"{_HEALTH}Check":
             return handler
         method = details.method.rpartition("/")[2]
         if refusal := self._objection(method, details.invocation_metadata):
             return _refusing(method, refusal)
+        if details.method.startswith(_HEALTH):
+            return handler
         shape = "_".join(
             "stream" if streaming else "unary"
             for streaming in (handler.request_streaming, handler.response_streaming)

@@ -10,7 +10,7 @@ from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1.job_service_pb2 import Job as JobMessage
 from trigpoint_proto.v1.map_service_pb2_grpc import MapServiceServicer
 from trigpoint_proto.v1.maps_pb2 import Ids, Map, MapRef
-from trigpoint_service.errors import InvalidInput
+from trigpoint_service.errors import InvalidInput, NotFound
 from trigpoint_service.gateway import requests, responses
 from trigpoint_service.jobs.accepting import Reception
 from trigpoint_service.jobs.runner import Runner
@@ -79,8 +79,9 @@ class MapService(MapServiceServicer):
         return pb.RefitResponse(job=self._started(job))
 
     def Place(self, request: pb.PlaceRequest, context: Context) -> pb.PlaceResponse:
-        opened = self._open(request.map)
-        points = self.queries.place(opened, requests.arrival(request.objects))
+        opened, arrival = self._open(request.map), requests.arrival(request.objects)
+        self._require_room(len(arrival.objects) * (opened.model.dims + 2))
+        points = self.queries.place(opened, arrival)
         return pb.PlaceResponse(
             points=responses.points(points, True), version=opened.version.number
         )
@@ -104,6 +105,9 @@ class MapService(MapServiceServicer):
 
     def Classify(self, request: pb.ClassifyRequest, context: Context) -> pb.ClassifyResponse:
         opened, arrival = self._open(request.map), requests.arrival(request.objects)
+        with self.store.read() as tx:
+            known = ledger.read_classifier(tx, opened.version, opened.model).classes
+        self._require_room(len(arrival.objects) * (opened.model.dims + len(known)))
         classes, probabilities = self.queries.classify(opened, arrival)
         labels = [classes[best] for best in probabilities.argmax(axis=1)]
         response = pb.ClassifyResponse(labels=labels, classes=classes)
@@ -115,8 +119,10 @@ class MapService(MapServiceServicer):
     ) -> pb.FindNeighborsResponse:
         stored = request.HasField("stored")
         query = list(request.stored.ids) if stored else requests.arrival(request.objects)
-        k = request.k or _USUAL_NEIGHBORS
-        found, scope = self.queries.find_neighbors(self._open(request.map), query, k)
+        opened, k = self._open(request.map), request.k or _USUAL_NEIGHBORS
+        self.settings.limit("max_neighbors", k, "neighbours")
+        self._require_room(len(query if isinstance(query, list) else query.objects) * k)
+        found, scope = self.queries.find_neighbors(opened, query, k)
         response = pb.FindNeighborsResponse(neighbors=[Ids(ids=r) for r in found.ids], scope=scope)
         write_array(response.distances, found.distances, plain=True)
         return response
@@ -153,6 +159,8 @@ class MapService(MapServiceServicer):
     ) -> Iterator[pb.ReadPointsResponse]:
         opened = self._open(request.map)
         batch = request.batch if request.HasField("batch") else None
+        if not 0 <= (batch or 0) <= opened.version.batches:
+            raise NotFound(f"the map {opened.version.name!r} has no batch {batch}")
         if opened.version.summary.output and not batch:
             found = read_output(self.store, opened, self.settings.dataset_roots)
         else:
@@ -177,6 +185,10 @@ class MapService(MapServiceServicer):
         if first is None or not first.HasField("start"):
             raise InvalidInput("the first message of the stream must be a `start`")
         start = first.start
+        if start.name and not start.replace:
+            check_name(start.name)
+            with self.store.read() as tx:
+                tx.versions.require_free(start.name)
         self.settings.limit("max_upload_bytes", start.size, "bytes in one upload")
         pieces = requests.file_pieces(messages, start.size)
         version = files.load(self.store, self.settings, pieces, start.name, start.replace)
@@ -184,6 +196,9 @@ class MapService(MapServiceServicer):
 
     def _open(self, ref: MapRef) -> OpenMap:
         return self.catalog.open(requests.map_ref(ref))
+
+    def _require_room(self, numbers: int) -> None:
+        self.settings.limit("max_answer_numbers", numbers, "numbers in one answer")
 
     def _describe(self, opened: OpenMap) -> Map:
         with self.store.read() as tx:

@@ -133,6 +133,12 @@ def _check_commit(commit: objects_pb2.Commit, declared: int | None, count: int, 
 
 
 def _finished(block: Block, message: objects_pb2.Objects, columns: list[str] | None) -> Arrival:
+    # Counted before they are copied, which takes far more memory than the message did.
+    for name in ("ids", "labels"):
+        if (count := len(getattr(message, name))) and count != len(block):
+            raise InvalidInput(f"{count} {name} for {len(block)} objects")
+    if (count := len(message.columns)) and count != block.width:
+        raise InvalidInput(f"there are {count} names for {block.width} columns")
     block = replace(block, ids=list(message.ids) or None, labels=list(message.labels) or None)
     if block.kind == "network" and not block.is_sparse:
         block = block.with_rows(block.sparse())
@@ -148,7 +154,7 @@ def _block(message: objects_pb2.Objects) -> Block:
             if not matrix.HasField("sparse"):
                 return Block.of_rows(kind, _values(matrix.dense, 2))
             sparse = matrix.sparse
-            indexing = _index(sparse.offsets), _index(sparse.indices)
+            indexing = _offsets(sparse.offsets), _index(sparse.indices)
             return Block(kind, sparse.width, _values(sparse.values, 1), *indexing)
         case "distances":
             given = message.distances
@@ -158,7 +164,7 @@ def _block(message: objects_pb2.Objects) -> Block:
             return Block.of_texts(message.strings.values)
         case "shapes":
             points = _values(message.shapes.points, 2)
-            return Block(kind, points.shape[1], points, _index(message.shapes.offsets))
+            return Block(kind, points.shape[1], points, _offsets(message.shapes.offsets))
     raise InvalidInput(
         "there are no objects: give vectors, distances, a network, strings or shapes"
     )
@@ -171,6 +177,8 @@ def _values(message: objects_pb2.Array, dimensions: int) -> Matrix:
             f"the values must be floats in {dimensions} dimensions, "
             f"not {values.dtype} of shape {values.shape}"
         )
+    if len(values) and not values.size:  # a few bytes could otherwise stand for 2³¹ objects
+        raise InvalidInput("the objects have no columns")
     return values
 
 
@@ -181,3 +189,9 @@ def _index(message: objects_pb2.Array) -> Index:
     if given.ndim != 1 or (index != given).any():
         raise InvalidInput("offsets and indices must be lists of whole numbers")
     return index
+
+
+def _offsets(message: objects_pb2.Array) -> Index:
+    if not len(offsets := _index(message)):
+        raise InvalidInput("the offsets must begin with 0")
+    return offsets

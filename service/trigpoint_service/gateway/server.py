@@ -1,6 +1,7 @@
 """Puts the service together behind one address."""
 
 import ipaddress
+import ssl
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
@@ -132,6 +133,7 @@ def _bind(server: grpc.Server, listen: str, settings: Settings) -> int:
         if not any(files):
             return server.add_insecure_port(listen)
         key, certificate, authority = (Path(file).read_bytes() if file else b"" for file in files)
+        _check_tls(settings)
         credentials = grpc.ssl_server_credentials(
             [(key, certificate)], authority or None, require_client_auth=bool(authority)
         )
@@ -139,7 +141,22 @@ def _bind(server: grpc.Server, listen: str, settings: Settings) -> int:
     except OSError as failure:
         raise InvalidInput(f"cannot read {failure.filename}: {failure.strerror}") from None
     except RuntimeError:
-        suspect = ", or the TLS files are not valid" if any(files) else ""
         raise Unavailable(
-            f"cannot listen on {listen}: the port is in use, or the host is not this one{suspect}"
+            f"cannot listen on {listen}: the port is in use, or the host is not this one"
         ) from None
+
+
+def _check_tls(settings: Settings) -> None:
+    """gRPC would say only that it cannot listen."""
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    fault = (
+        f"{settings.tls_cert} and {settings.tls_key} are not a PEM certificate and its own key, "
+        "without a password"
+    )
+    try:
+        context.load_cert_chain(settings.tls_cert, settings.tls_key, password="")
+        fault = f"{settings.tls_client_ca} holds no PEM certificate"
+        if settings.tls_client_ca:
+            context.load_verify_locations(settings.tls_client_ca)
+    except ssl.SSLError:
+        raise InvalidInput(fault) from None

@@ -68,8 +68,8 @@ class Reception:
     def place_dataset(self, request: Request, ref: MapRef, dataset: Dataset) -> Job:
         if job := self._earlier(request):
             return job
-        self._require_allowed(dataset)
         opened = self.catalog.open(ref)
+        self._require_allowed(dataset)
         if opened.model.kind != "vectors" or opened.model.space.tag == "sparse":
             raise InvalidInput(f"a dataset holds dense vectors, which {ref.name!r} is not made of")
         with drafts.new_draft(self.store) as draft:

@@ -1,9 +1,10 @@
 """Moves a map between the store and a map file."""
 
+import dataclasses
 import tempfile
 from collections.abc import Iterable, Iterator
 
-from trigpoint_service.errors import InvalidInput, LimitExceeded
+from trigpoint_service.errors import LimitExceeded
 from trigpoint_service.maps import drafts, intake, ledger
 from trigpoint_service.maps.catalog import OpenMap, check_name, summarize
 from trigpoint_service.maps.reading import from_shards
@@ -11,28 +12,31 @@ from trigpoint_service.settings import Settings
 from trigpoint_service.store import Store, Transaction
 from trigpoint_service.store.shards import Names, Shard
 from trigpoint_service.store.versions import Version
-from trigpoint_worker import map_file, quality
+from trigpoint_worker import map_file
 from trigpoint_worker.classifier import Classifier
 from trigpoint_worker.packing import pack, unpack
+
+_WITHOUT_POINTS = "the fitted points are not part of this map: they stayed in its dataset's output"
 
 
 def save(store: Store, opened: OpenMap) -> Iterator[bytes]:
     version, summary = opened.version, opened.version.summary
-    # The classifier follows from the points, unless those are in a dataset's output.
-    names = ["model", "quality", "recent", *(["classifier"] if summary.output else [])]
+    sources = {name: name for name in ("model", "quality", "recent", "unlisted")}
+    if summary.output:  # the classifier follows from the points, unless the file lacks those
+        sources["unlisted"] = "classifier"
     with store.read() as tx:
-        blobs = {
-            name: data for name in names if (data := tx.collections.get(version.collection, name))
-        }
+        found = {name: tx.collections.get(version.collection, at) for name, at in sources.items()}
+    blobs = {name: data for name, data in found.items() if data}
+    if summary.output:
+        warnings = [*opened.model.warnings, _WITHOUT_POINTS]
+        blobs["model"] = pack(dataclasses.replace(opened.model, warnings=warnings))
 
     def read(tx: Transaction, shard: Shard) -> map_file.SavedShard:
         objects = tx.shards.objects(shard) if summary.stores_objects else None
         named = tx.shards.ids(shard), tx.shards.names(shard).labels
         return map_file.SavedShard(shard.batch, *named, tx.shards.points(shard), objects)
 
-    manifest = map_file.Manifest(
-        version.name, version.next_number, summary.stores_objects, summary.output
-    )
+    manifest = map_file.Manifest(version.name, version.next_number, summary.stores_objects)
     shards = from_shards(store, opened, read, range(version.batches + 1))
     return map_file.write(manifest, blobs, shards)
 
@@ -52,6 +56,7 @@ def load(
         file = map_file.MapFile(spool, settings.max_job_bytes)
         check_name(name := name or file.manifest.name)
         settings.limit("max_axes", file.model.dims, "axes")
+        settings.limit("max_columns", file.model.width, "columns")
         settings.limit("max_landmarks", len(file.model.landmark_ids), "landmarks")
         with drafts.new_draft(store) as draft:
             return _store(store, settings, file, draft, name, replace)
@@ -61,13 +66,9 @@ def _store(
     store: Store, settings: Settings, file: map_file.MapFile, draft: int, name: str, replace: bool
 ) -> Version:
     model, manifest = file.model, file.manifest
-    blobs = {name: file.blob(name) for name in ("quality", "recent", "classifier")}
-    if model.usual_nearest is None or len(blobs["recent"]) % 8:
-        raise InvalidInput("the map file is damaged: it has no yardstick for novelty")
-    if not manifest.stores_objects:
-        unpack(blobs["quality"], quality.Report)
-
-    classifier, size, batches = Classifier.empty(model), 0, 0
+    blobs, size, batches = file.blobs(), 0, 0
+    unlisted = blobs.get("unlisted")
+    classifier = unpack(unlisted, Classifier) if unlisted else Classifier.empty(model)
     for saved in file.shards():
         intake.check_names(saved.ids, saved.labels, settings)
         with store.write(durable=False) as tx:
@@ -82,9 +83,7 @@ def _store(
         size, batches = size + shard.size, saved.batch
         settings.limit("max_objects", size, "objects")
 
-    if blobs["classifier"]:
-        classifier = unpack(blobs["classifier"], Classifier)
-    summary = summarize(model, manifest.stores_objects, manifest.output)
+    summary = summarize(model, manifest.stores_objects)
     with store.write() as tx:
         for key, data in (blobs | {"model": pack(model), "classifier": pack(classifier)}).items():
             tx.collections.put(draft, key, data)

@@ -30,11 +30,13 @@ def for_fit(
     arrivals: Iterable[Arrival], recipe: Recipe, declared: int | None, settings: Settings
 ) -> Iterator[Arrival]:
     """The objects, all with the columns of the first."""
+    settings.limit("max_objects", declared or 0, "objects")
     first, count = None, 0
     for objects, columns in _within_limits(arrivals, settings):
         if first is None:
             first = Arrival(objects.take(slice(1)), columns)
             space = recipe.space_for(objects)
+            _check_length("a column's name", columns, settings)
             if declared is not None:
                 admit(recipe, first, declared, settings)
         objects = _conform(objects, columns, first.objects.kind, first.objects.width, first.columns)
@@ -106,10 +108,15 @@ def is_small(objects: Block, model: Model) -> bool:
 
 
 def check_names(ids: list[str] | None, labels: list[str] | None, settings: Settings) -> None:
-    for what, texts in (("an id", ids), ("a label", labels)):
-        if texts and 4 * max(map(len, texts)) > settings.max_id_bytes:
-            longest = max((text.encode() for text in texts), key=len)
-            settings.limit("max_id_bytes", len(longest), f"bytes in {what} ({longest[:20]!r}…)")
+    _check_length("an id", ids, settings)
+    _check_length("a label", labels, settings)
+
+
+def _check_length(what: str, texts: list[str] | None, settings: Settings) -> None:
+    if texts and 4 * max(map(len, texts)) > settings.max_id_bytes:
+        longest = max(texts, key=lambda text: len(text.encode()))
+        size = len(longest.encode())
+        settings.limit("max_id_bytes", size, f"bytes in {what} ({longest[:20]!r}…)")
 
 
 def _within_limits(arrivals: Iterable[Arrival], settings: Settings) -> Iterator[Arrival]:
@@ -118,12 +125,12 @@ def _within_limits(arrivals: Iterable[Arrival], settings: Settings) -> Iterator[
     for objects, columns in arrivals:
         if not len(objects):
             continue
-        objects = replace(objects, positions=np.arange(count, count + len(objects)))
-        count, size = count + len(objects), size + objects.values.nbytes
+        count, size = count + len(objects), size + _bytes_of(objects)
         settings.limit("max_objects", count, "objects")
         settings.limit("max_upload_bytes", size, "bytes in one upload")
         settings.limit("max_columns", objects.width, "columns")
         check_names(objects.ids, objects.labels, settings)
+        objects = replace(objects, positions=np.arange(count - len(objects), count))
         if named not in (None, objects.ids is not None):
             raise InvalidInput(f"give every object an id, or none: see {objects.name_of(0)}")
         named = objects.ids is not None
@@ -136,6 +143,12 @@ def _within_limits(arrivals: Iterable[Arrival], settings: Settings) -> Iterator[
         yield Arrival(objects, columns)
     if not count:
         raise InvalidInput("there are no objects: give at least one")
+
+
+def _bytes_of(objects: Block) -> int:
+    arrays = objects.values, objects.offsets, objects.indices, objects.weights
+    texts = (sum(map(len, names)) for names in (objects.ids, objects.labels) if names)
+    return sum(array.nbytes for array in arrays if array is not None) + sum(texts)
 
 
 def _conform(
