@@ -26,7 +26,7 @@ def serve(listen: str, settings: Settings) -> None:
     try:
         if settings.metrics_listen:
             _log.info("metrics are at %s", metrics.expose(settings.metrics_listen, gateway.store))
-        _warm_up()
+        warm_up()
         gateway.announce_ready()
         _log.info("listening on %s", gateway.address)
         stopping.wait()
@@ -35,7 +35,7 @@ def serve(listen: str, settings: Settings) -> None:
         gateway.close()
 
 
-def _warm_up() -> None:
+def warm_up() -> None:
     """Compile or load the usual kernels, so that the first request is as quick as the rest."""
     vectors = np.random.default_rng(0).random((40, 4), np.float32)
     fit_in_memory(Recipe(landmark_count=20), Block.of_rows("vectors", vectors))

@@ -35,7 +35,7 @@ class Attempt:
     def write(self, durable: bool = False) -> Iterator[Transaction]:
         """A transaction that happens only if this attempt still holds the lease."""
         with self.store.write(durable) as tx:
-            tx.jobs.hold(self.job)
+            tx.jobs.hold(self.job, self.settings.lease_seconds)
             yield tx
 
     def succeed(self, tx: Transaction, **outcome: Any) -> None:

@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from trigpoint_service import metrics
-from trigpoint_service.errors import Interrupted, Refusal, Unavailable
+from trigpoint_service.errors import Interrupted, LimitExceeded, Refusal, Unavailable
 from trigpoint_service.jobs.add import run_add
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.datasets import run_dataset_fit, run_dataset_place
@@ -43,6 +43,8 @@ class Runner:
         self._attempts: dict[Attempt, threading.Thread] = {}
         self._changed = threading.Condition()
         self._finished = 0
+        self._no_room: LimitExceeded | None = None
+        """Why no job can be claimed, while the store cannot even record that one has failed."""
         self._nudged = threading.Event()
         self._closing = threading.Event()
         self._threads = [
@@ -72,7 +74,13 @@ class Runner:
             finished = self._finished
             job = self.get(id_)
             left = deadline - time.monotonic()
-            if job.done or left <= 0 or self._closing.is_set():
+            if job.done:
+                return job
+            if self._closing.is_set():
+                raise Interrupted("the gateway is stopping")
+            if no_room := self._no_room:
+                raise LimitExceeded(f"{no_room}. The job {id_} is kept, and will then go on")
+            if left <= 0:
                 return job
             with self._changed:
                 if finished == self._finished:
@@ -109,27 +117,32 @@ class Runner:
             return list(self._attempts)
 
     def _claiming(self) -> None:
-        next_sweep = 0.0
+        next_sweep, trouble = 0.0, ""
         while not self._closing.is_set():
             self._nudged.clear()
             try:
                 self._claim(small=True, room=_SMALL_JOBS)
                 self._claim(small=False, room=self._settings.concurrent_jobs)
+                self._no_room, trouble = None, ""
                 if time.monotonic() > next_sweep:
                     interval = min(_SWEEP_SECONDS, self._settings.upload_idle_seconds)
                     next_sweep = time.monotonic() + interval
                     self._sweep()
             except Exception as failure:
-                _log.warning("cannot look for jobs: %s", failure, exc_info=_is_bug(failure))
+                self._no_room = failure if isinstance(failure, LimitExceeded) else None
+                if str(failure) != trouble:
+                    _log.warning("cannot look for jobs: %s", failure, exc_info=_is_bug(failure))
+                trouble = str(failure)
             self._nudged.wait(_TICK_SECONDS)
 
     def _claim(self, small: bool, room: int) -> None:
         while sum(attempt.job.small == small for attempt in self._running()) < room:
+            in_hand = [attempt.job.serial for attempt in self._running()]
             with self._store.read() as tx:
-                if not tx.jobs.any_claimable(small):
+                if not tx.jobs.any_claimable(small, in_hand):
                     return
             with self._store.write(durable=False) as tx:
-                job = tx.jobs.claim(small, self._settings.lease_seconds)
+                job = tx.jobs.claim(small, self._settings.lease_seconds, in_hand)
             if job is None:
                 return
             workers = Inline() if small else self._workers

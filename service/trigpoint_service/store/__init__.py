@@ -14,6 +14,8 @@ from trigpoint_service.store.jobs import Jobs
 from trigpoint_service.store.shards import Shards
 from trigpoint_service.store.versions import Versions
 
+_FULL = "the store's disk is full: make room on it"
+
 
 class Transaction:
     def __init__(self, connection: sql.Connection) -> None:
@@ -55,14 +57,15 @@ class Store:
 @contextmanager
 def _explained() -> Iterator[None]:
     """Turn a failure of the database into an error for the user, without the query or the URL."""
-    full = LimitExceeded("the store's disk is full: delete a map, or make room")
     try:
         yield
     except sql.exc.DBAPIError as failure:
         cause = failure.orig
         code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)
         if code in ("SQLITE_FULL", "53100"):
-            raise full from None
+            raise LimitExceeded(_FULL) from None
+        if code in ("SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE"):
+            raise LimitExceeded(f"{_FULL}, or see if it is failing or over its quota") from None
         lost = failure.connection_invalidated or isinstance(failure, sql.exc.OperationalError)
         if not lost and code not in ("SQLITE_NOTADB", "SQLITE_CORRUPT"):
             raise
@@ -72,5 +75,5 @@ def _explained() -> Iterator[None]:
         raise Interrupted("the database is too busy: try again") from None
     except OSError as failure:
         if failure.errno in (errno.ENOSPC, errno.EDQUOT):
-            raise full from None
+            raise LimitExceeded(_FULL) from None
         raise

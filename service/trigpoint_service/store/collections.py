@@ -27,7 +27,10 @@ class Collections:
 
     def discard(self, collection: int) -> None:
         """Delete a draft, unless a version or an unfinished job has come to own it."""
-        self._run(collections.delete().where(collections.c.id == collection, _unowned()))
+        mine = collections.c.id == collection
+        # Locked first: a delete that waited for the lock would not see the owner who held it.
+        self._run(sql.select(collections.c.id).where(mine).with_for_update())
+        self._run(collections.delete().where(mine, _unowned()))
 
     def abandoned(self, idle_seconds: float) -> list[int]:
         idle = collections.c.touched < Now() - idle_seconds

@@ -11,7 +11,7 @@ from typing import Any
 
 import sqlalchemy as sql
 
-from trigpoint_service.errors import InvalidInput
+from trigpoint_service.errors import Interrupted, InvalidInput
 
 
 class Database(ABC):
@@ -74,6 +74,8 @@ class _SQLite(Database):
     @contextmanager
     def _lock(self) -> Iterator[None]:
         with self._threads:
+            if self._processes.closed:
+                raise Interrupted("the gateway is stopping")
             fcntl.flock(self._processes, fcntl.LOCK_EX)
             try:
                 yield
@@ -94,9 +96,11 @@ class _SQLite(Database):
             yield connection
 
     def close(self) -> None:
-        with self._lock():
-            super().close()
-        self._processes.close()
+        with self._threads:
+            if not self._processes.closed:
+                fcntl.flock(self._processes, fcntl.LOCK_EX)
+                super().close()
+                self._processes.close()
 
 
 def _driver(connection: sql.Connection) -> Any:
@@ -107,17 +111,38 @@ class _PostgreSQL(Database):
     def __init__(self, url: sql.URL) -> None:
         # Without these, a database that vanishes from the network leaves calls waiting for good.
         patience = {"connect_timeout": "5", "keepalives_idle": "10", "tcp_user_timeout": "30000"}
-        url = url.set(drivername="postgresql+psycopg", query={**patience, **url.query})
+        query = {**patience, "client_encoding": "utf8", "application_name": "trigpoint"}
+        url = url.set(drivername="postgresql+psycopg", query={**query, **url.query})
         try:
             self.engine = sql.create_engine(
-                url, pool_pre_ping=True, pool_size=8, max_overflow=24, hide_parameters=True
+                url, pool_pre_ping=True, pool_size=8, max_overflow=12, hide_parameters=True
             )
         except ImportError:
             raise InvalidInput("PostgreSQL needs a driver: install trigpoint[postgres]") from None
+        sql.event.listen(self.engine, "connect", self._configure)
+        sql.event.listen(self.engine, "before_cursor_execute", self._ask_for_binary)
         self._snapshots = self.engine.execution_options(isolation_level="REPEATABLE READ")
+
+    @staticmethod
+    def _configure(connection: Any, _: Any) -> None:
+        """Have the server free the locks of a gateway that has vanished or frozen."""
+        connection.execute(
+            "SET tcp_keepalives_idle = 10; SET tcp_keepalives_interval = 5;"
+            "SET tcp_keepalives_count = 4; SET idle_in_transaction_session_timeout = '15min'"
+        )
+        connection.commit()
+
+    @staticmethod
+    def _ask_for_binary(_: Any, cursor: Any, *__: Any) -> None:
+        """Or every shard would come back as hexadecimal text."""
+        from psycopg.pq import Format
+
+        cursor.format = Format.BINARY
 
     def read(self) -> AbstractContextManager[sql.Connection]:
         return self._snapshots.connect()
 
     def write(self, durable: bool) -> AbstractContextManager[sql.Connection]:
+        # Always durable: the gateway outlives a crash of this database, and would not notice that
+        # a shard in the middle of an upload had gone with it.
         return self.engine.begin()

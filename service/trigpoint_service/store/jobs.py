@@ -2,6 +2,7 @@
 
 import json
 import uuid
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -56,7 +57,6 @@ class Job:
 
 
 _UNFINISHED = jobs.c.state.in_(["queued", "running"])
-_CLAIMABLE = sql.select(jobs.c.serial).where(_UNFINISHED, jobs.c.lease_ends < Now())
 
 
 class Jobs:
@@ -108,12 +108,12 @@ class Jobs:
         query = sql.select(jobs.c.id).where(_UNFINISHED, jobs.c.kind == kind, jobs.c.name == name)
         return self._run(query.limit(1)).first() is not None
 
-    def any_claimable(self, small: bool) -> bool:
-        return self._run(_CLAIMABLE.where(jobs.c.small == small).limit(1)).first() is not None
+    def any_claimable(self, small: bool, in_hand: Collection[int] = ()) -> bool:
+        return self._run(_claimable(small, in_hand).limit(1)).first() is not None
 
-    def claim(self, small: bool, seconds: float) -> Job | None:
+    def claim(self, small: bool, seconds: float, in_hand: Collection[int] = ()) -> Job | None:
         """Take the oldest job that is waiting, or whose gateway has stopped renewing its lease."""
-        oldest = _CLAIMABLE.where(jobs.c.small == small).order_by(jobs.c.serial).limit(1)
+        oldest = _claimable(small, in_hand).order_by(jobs.c.serial).limit(1)
         serial = self._run(oldest.with_for_update(skip_locked=True)).scalar()
         claim = jobs.update().where(jobs.c.serial == (serial or -1)).returning(jobs)
         lease = {"lease": uuid.uuid4().hex, "lease_ends": Now() + seconds}
@@ -121,11 +121,15 @@ class Jobs:
 
     def renew(self, job: Job, seconds: float, report: Report) -> bool:
         """False if the job was cancelled or taken over."""
+        # Waiting for one job's long transaction would let the gateway's other leases run out.
+        row = sql.select(jobs.c.serial).where(jobs.c.serial == job.serial)
+        if self._run(row.with_for_update(skip_locked=True)).first() is None:
+            return True
         return self._update(job, lease_ends=Now() + seconds, report=json.dumps(asdict(report)))
 
-    def hold(self, job: Job) -> None:
+    def hold(self, job: Job, seconds: float) -> None:
         """Let the transaction go on only if the lease is still good, and keep it so to the end."""
-        if not self._update(job):
+        if not self._update(job, lease_ends=Now() + seconds):
             raise Cancelled("the job was cancelled, or taken over by another gateway")
 
     def release(self, job: Job) -> None:
@@ -151,6 +155,12 @@ class Jobs:
     def _one(self, query: sql.Executable) -> Job | None:
         row = self._run(query).first()
         return None if row is None else _job(row)
+
+
+def _claimable(small: bool, in_hand: Collection[int]) -> sql.Select[int]:
+    """`in_hand` are serials of the claimer's own jobs, which a late renewal must not restart."""
+    lane = jobs.c.small == small, jobs.c.serial.not_in(in_hand)
+    return sql.select(jobs.c.serial).where(_UNFINISHED, jobs.c.lease_ends < Now(), *lane)
 
 
 def _job(row: sql.Row[Any]) -> Job:

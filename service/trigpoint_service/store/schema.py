@@ -1,5 +1,6 @@
 """Brings a database to the schema of this release."""
 
+import threading
 from pathlib import Path
 
 import sqlalchemy as sql
@@ -8,6 +9,8 @@ from trigpoint_service.errors import InvalidInput
 
 MIGRATIONS = Path(__file__).with_name("migrations")
 _MIGRATION_LOCK = 0x7472_6967
+# Alembic keeps the migration in hand in globals.
+_alembic = threading.Lock()
 
 
 def is_current(connection: sql.Connection) -> bool:
@@ -31,4 +34,5 @@ def upgrade(connection: sql.Connection) -> None:
         connection.execute(sql.select(sql.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(MIGRATIONS).replace("%", "%%"))
-    command.upgrade(config, "head")
+    with _alembic:
+        command.upgrade(config, "head")

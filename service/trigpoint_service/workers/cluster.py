@@ -13,7 +13,7 @@ from typing import Any
 import distributed
 
 from trigpoint_service import metrics
-from trigpoint_service.errors import Interrupted, Unavailable
+from trigpoint_service.errors import Interrupted, LimitExceeded, Unavailable
 from trigpoint_service.settings import Settings
 from trigpoint_service.workers import POLL_SECONDS, Call, FutureCall, Order, Workers
 from trigpoint_service.workers.roster import ROLL_CALL_SECONDS, Roster, Worker
@@ -68,8 +68,15 @@ class Cluster(Workers):
             self._thread.join(self._settings.grace_seconds)
 
     def _serve(self) -> None:
-        with asyncio.Runner(loop_factory=lambda: self._loop) as runner, suppress(_Lost):
-            runner.run(_unless(self._closing, self._roster.keep()))
+        with asyncio.Runner(loop_factory=lambda: self._loop) as runner:
+            runner.run(self._keep_roster())
+
+    async def _keep_roster(self) -> None:
+        keeping = asyncio.create_task(self._roster.keep())
+        await self._closing.wait()
+        # Dask swallows a cancellation now and then.
+        while keeping.cancel():
+            await asyncio.wait([keeping], timeout=3)
 
 
 class _Shipment:
@@ -94,7 +101,7 @@ class _Shipment:
                 with suppress(_Lost):
                     return await self._try(item)
             self._deadly = True
-        raise Unavailable(
+        raise LimitExceeded(
             f"one task was lost {_TRIES_IN_COMPANY + _TRIES_ALONE} times with the worker that ran "
             "it. The job may be killing them: give the workers more memory, or use fewer landmarks"
         )
@@ -110,7 +117,7 @@ class _Shipment:
                     async with asyncio.timeout(allowed):
                         return await self._run_on(worker, item)
                 except TimeoutError:
-                    raise Unavailable(
+                    raise LimitExceeded(
                         f"a task on {worker.address} did not finish in {allowed:g} s. "
                         "The gateway's TRIGPOINT_TASK_SECONDS sets that"
                     ) from None
@@ -126,6 +133,7 @@ class _Shipment:
             try:
                 future = await _unless(worker.gone, self._submit(worker, item))
             except Exception as failure:  # Dask raises many types, bare Exception among them.
+                self._shared.pop(worker, None)
                 raise _Undelivered(f"{failure!r:.200}") from None
             try:
                 return await _unless(worker.gone, _outcome(future))
@@ -164,9 +172,12 @@ async def _scatter(worker: Worker, contents: Any) -> Any:
 
 
 async def _outcome(future: Any) -> tuple[str, Any]:
+    fetching = asyncio.ensure_future(future)
+    # Or asyncio would log the failure of a fetch that nobody waits for any more.
+    fetching.add_done_callback(lambda fetch: fetch.cancelled() or fetch.exception())
     try:
         # Dask fetches results in batches: calling off one fetch would call off the others.
-        name, result = await asyncio.shield(future)
+        name, result = await asyncio.shield(fetching)
     except (CancelledError, distributed.KilledWorker):
         raise _Lost from None
     except Exception:

@@ -78,6 +78,7 @@ class Roster:
             for close in (client.close, client.rpc.close):
                 with suppress(Exception):
                     await asyncio.wait_for(close(), 1)
+            client.status = "closed"  # or its destructor would try again, outside the loop
 
     def _update(self, client: Any, threads: dict[str, int], running: dict[str, int]) -> None:
         for address in self._workers.keys() - threads.keys():

@@ -78,3 +78,7 @@ def upgrade() -> None:
     op.create_index("jobs_by_id", "jobs", ["id"], unique=True)
     op.create_index("jobs_by_request", "jobs", ["request_id"], unique=True)
     op.create_index("jobs_by_state", "jobs", ["state"])
+    if op.get_bind().dialect.name == "postgresql":
+        # Compressing arrays of floats takes long, and saves little.
+        for table in ("blobs", "parts"):
+            op.execute(f"ALTER TABLE {table} ALTER COLUMN data SET STORAGE EXTERNAL")
