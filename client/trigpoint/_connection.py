@@ -38,6 +38,8 @@ _ERRORS: dict[int, type[_errors.Error]] = {
         grpc.StatusCode.CANCELLED: _errors.Cancelled,
     }.items()
 }
+# gRPC's own words for it. The gateway's errors are told from these by their details.
+_BROKEN_CONNECTION = grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.UNKNOWN
 
 
 def error_for(code: int, message: str) -> _errors.Error:
@@ -85,12 +87,26 @@ class Connection:
         self.maps, self.jobs = MapServiceStub(self.channel), JobServiceStub(self.channel)
         self.address, self.progress = address, progress
         self._metadata = (("authorization", f"Bearer {token}"),) if token else None
-        self._retry_seconds = retry_seconds
+        self.retry_seconds = retry_seconds
         self._answered = self._closed = False
 
     def close(self) -> None:
         self._closed = True
         self.channel.close()
+
+    def require_serving(self, seconds: float) -> None:
+        """Ask the standard health service, once."""
+        from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+        check = health_pb2_grpc.HealthStub(self.channel).Check
+        try:
+            status = check(health_pb2.HealthCheckRequest(), timeout=seconds).status
+        except grpc.RpcError as failure:
+            if failure.code() != grpc.StatusCode.DEADLINE_EXCEEDED:
+                raise self._translated(failure) from None
+            raise _errors.Unavailable(f"{self.address} did not answer in {seconds:g} s") from None
+        if status != health_pb2.HealthCheckResponse.SERVING:
+            raise _errors.Unavailable(f"the gateway at {self.address} is starting or stopping")
 
     def call(self, method: Any, request: Any, safe: bool = True) -> Any:
         """A unary call. Only one that is `safe` to repeat is tried again."""
@@ -122,11 +138,15 @@ class Connection:
             except grpc.RpcError as failure:
                 error = self._translated(failure)
                 since = since or time.monotonic()
-                patience = self._retry_seconds
+                patience = self.retry_seconds
                 if not self._answered:
                     patience = min(patience, _FIRST_CONTACT_SECONDS)
-                again = safe and isinstance(error, _errors.Unavailable) and not self._closed
-                if not again or time.monotonic() > since + patience:
+                if not isinstance(error, _errors.Unavailable) or self._closed:
+                    raise error from None
+                if not safe and self._answered:
+                    doubt = "The request may have been carried out: check before sending it again"
+                    raise _errors.Unavailable(f"{error}. {doubt}") from None
+                if not safe or time.monotonic() > since + patience:
                     raise error from None
                 time.sleep(pause * random.uniform(0.5, 1))
                 pause = min(2 * pause, 2.0)
@@ -139,7 +159,7 @@ class Connection:
         trailers: Any = failure.trailing_metadata() or ()
         ours = "grpc-status-details-bin" in dict(trailers)
         self._answered |= ours
-        if not ours and code in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED):
+        if not ours and code in _BROKEN_CONNECTION:
             return _errors.Unavailable(
                 f"cannot reach a gateway at {self.address}: check that it is running, and that "
                 f"both ends agree on TLS ({message})"
@@ -189,7 +209,8 @@ def _in_background(work: Callable[[], Result]) -> Future[Result]:
 
 
 def _is_local(address: str) -> bool:
-    host = address.rpartition(":")[0].strip("[]")
+    first = address.removeprefix("ipv4:").removeprefix("ipv6:").partition(",")[0]
+    host = first.rpartition(":")[0].strip("[]")
     with suppress(ValueError):
         return ipaddress.ip_address(host).is_loopback
     return host == "localhost" or address.startswith("unix:")

@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 import trigpoint
-from trigpoint.cli import demo, evaluate, keeping, mapping, reporting, serve
+from trigpoint.cli import demo, evaluate, health, keeping, mapping, reporting, serve
 from trigpoint.cli.flags import with_flag_groups
 from trigpoint.cli.terminal import note
 
@@ -33,6 +33,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "save": keeping.save,
     "load": keeping.load,
     "serve": serve.serve,
+    "health": health.health,
     "demo": demo.demo,
 }
 _USERS_FAULT = trigpoint.InvalidInput, trigpoint.NotFound, trigpoint.AlreadyExists

@@ -10,6 +10,8 @@ from typer import Option
 from trigpoint._refusals import public_errors
 from trigpoint.cli.flags import flag
 
+USUAL_ADDRESS = "127.0.0.1:50051"
+
 
 @dataclass(frozen=True)
 class GatewayFlags:
@@ -32,7 +34,7 @@ def serve(
     flags: GatewayFlags,
     listen: Annotated[
         str, Option(envvar="TRIGPOINT_LISTEN", help="HOST:PORT; port 0 takes a free one.")
-    ] = "127.0.0.1:50051",
+    ] = USUAL_ADDRESS,
     home: Annotated[Path | None, Option(help="The folder for the default store.")] = None,
 ) -> None:
     """Run a gateway. Tokens, limits and the rest are set by TRIGPOINT_ variables.

@@ -1,0 +1,28 @@
+"""The command that health checks run."""
+
+import os
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Option
+
+from trigpoint.cli.flags import Where
+from trigpoint.cli.serve import USUAL_ADDRESS
+
+
+def health(
+    where: Where,
+    timeout: Annotated[float, Option(min=0, help="Seconds to wait for an answer.")] = 5,
+) -> None:
+    """Exit with 0 if a gateway is serving, and with 1 if not. It needs no token.
+
+    Without --address or TRIGPOINT_ADDRESS it asks 127.0.0.1:50051.
+
+    \b
+    Example:
+      trigpoint health --address maps.internal:50051
+    """
+    address = where.address or os.environ.get("TRIGPOINT_ADDRESS") or USUAL_ADDRESS
+    with replace(where, address=address).connect() as client:
+        client._connection.require_serving(timeout)
+    print(f"{address} is serving")
