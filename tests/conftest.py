@@ -4,6 +4,8 @@ import uuid
 import pytest
 
 import trigpoint
+from tests.forks import Forks
+from tests.postgres import Postgres
 from tests.processes import Gateway
 
 # A developer's own gateway and maps must never be touched.
@@ -30,6 +32,19 @@ def dask_gateway(tmp_path_factory):
 def remote(dask_gateway):
     with trigpoint.connect(dask_gateway.address) as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    """A PostgreSQL server. Give each test a `new_database` of its own."""
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def forks():
+    with Forks() as started:
+        yield started
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import os
 import re
+import secrets
 import signal
 import socket
 import subprocess
@@ -23,9 +24,12 @@ def wait_until(condition, what, seconds=120):
 
 
 def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """Below the ports of outgoing connections, so that it is still free after a restart."""
+    while True:
+        port = 10_000 + secrets.randbelow(22_000)
+        with socket.socket() as probe, suppress(OSError):
+            probe.bind(("127.0.0.1", port))
+            return port
 
 
 class Process:
@@ -49,6 +53,10 @@ class Process:
 
     def __exit__(self, *_):
         self.kill()
+
+    @property
+    def running(self):
+        return self.popen.poll() is None
 
     @property
     def output(self):

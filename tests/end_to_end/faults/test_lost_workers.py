@@ -1,0 +1,123 @@
+import os
+import signal
+
+import numpy as np
+import pytest
+
+import trigpoint
+from tests.end_to_end.faults.workload import (
+    ADDED,
+    FITTED,
+    RECIPE,
+    assert_same_places,
+    in_background,
+)
+from tests.processes import wait_until
+from tests.stack import restarting
+from tests.trap import DEADLY_WIDTH
+
+
+def held_fit(stack, **settings):
+    """A job that has a worker in the middle of a shard."""
+    client = stack.connect(gateway := stack.start_gateway(**settings))
+    stack.trap.set()
+    job = client.submit(FITTED, **RECIPE)
+    stack.trap.caught()
+    return gateway, client, job
+
+
+def test_the_shard_of_a_killed_worker_is_placed_by_another(stack, undisturbed):
+    stack.start_scheduler()
+    workers = {name: stack.start_worker("--name", name) for name in ("one", "two")}
+    gateway, _, job = held_fit(stack)
+    [victim] = [worker for worker in workers.values() if worker.pid == stack.trap.caught()]
+    victim.kill()
+    stack.trap.lift()
+    undisturbed.check(job.wait())
+    assert "a task was lost" in gateway.process.output
+
+
+def test_a_job_waits_for_a_late_worker_after_all_were_killed(stack, undisturbed):
+    stack.start_scheduler()
+    workers = [stack.start_worker(), stack.start_worker()]
+    gateway, _, job = held_fit(stack)
+    for worker in workers:
+        worker.kill()
+    gateway.process.wait_for("no worker is connected")
+    stack.trap.lift()
+    assert job.state == "running"
+    stack.start_worker("--name", "late")
+    undisturbed.check(job.wait())
+    assert job.shards_by_worker["late"] >= 2
+
+
+def test_a_job_outlives_the_scheduler(stack, undisturbed):
+    scheduler, worker = stack.start_scheduler(), stack.start_worker()
+    gateway, _, job = held_fit(stack)
+    scheduler.kill()
+    gateway.process.wait_for("scheduler cannot be reached")
+    stack.trap.lift()
+    with restarting(scheduler, worker):
+        undisturbed.check(job.wait())
+
+
+def test_a_streamed_place_outlives_its_worker(stack):
+    stack.start_scheduler()
+    worker = stack.start_worker()
+    fitted = stack.connect(stack.start_gateway()).fit(FITTED[:100], **RECIPE)
+    expected = fitted.place(ADDED).coordinates
+    stack.trap.set()
+    placing = in_background(fitted.place, ADDED)
+    stack.trap.caught()
+    worker.kill()
+    stack.trap.lift()
+    worker.start()
+    assert_same_places(placing.result().coordinates, expected)
+
+
+@pytest.mark.parametrize(
+    ("lost", "reason"),
+    [("worker", "no worker is connected"), ("scheduler", "scheduler cannot be reached")],
+)
+def test_a_job_fails_with_the_reason_if_nothing_comes_back(stack, lost, reason):
+    services = {"scheduler": stack.start_scheduler(), "worker": stack.start_worker()}
+    services[lost].kill()
+    client = stack.connect(gateway := stack.start_gateway(worker_wait_seconds=1))
+    gateway.process.wait_for(reason)
+    with pytest.raises(trigpoint.Unavailable, match=r"gave up after 1 s: .*Dask scheduler"):
+        client.fit(FITTED[:100], **RECIPE)
+    assert client.maps() == []
+    assert stack.count("collections") == 0
+
+
+def test_a_frozen_worker_does_not_hang_a_job(stack):
+    stack.start_scheduler()
+    worker = stack.start_worker()
+    os.kill(worker.pid, signal.SIGSTOP)
+    client = stack.connect(stack.start_gateway(task_seconds=1))
+    with pytest.raises(trigpoint.LimitExceeded, match=r"did not finish in 1 s.*TASK_SECONDS"):
+        client.fit(FITTED[:100], **RECIPE)
+
+
+def test_a_job_that_kills_each_worker_fails_and_the_next_succeeds(stack, undisturbed):
+    stack.start_scheduler()
+    worker = stack.start_worker()
+    client = stack.connect(stack.start_gateway())
+    deadly = np.random.default_rng(0).random((30_000, DEADLY_WIDTH), np.float32)
+    with restarting(worker):
+        with pytest.raises(trigpoint.LimitExceeded, match="may be killing them"):
+            client.fit(deadly, **RECIPE)
+        undisturbed.check(client.fit(FITTED, **RECIPE))
+
+
+def test_a_job_is_cancelled_while_its_worker_is_stuck(stack):
+    stack.start_scheduler()
+    stack.start_worker()
+    _, client, job = held_fit(stack, concurrent_jobs=1)
+    job.cancel()
+    following = client.submit(FITTED[:100], **RECIPE)
+    wait_until(lambda: following.state != "queued", "the cancelled job to make room")
+    stack.trap.lift()
+    assert len(following.wait()) == 100
+    assert job.state == "cancelled"
+    assert stack.count("collections") == 1

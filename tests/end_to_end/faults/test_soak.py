@@ -1,0 +1,105 @@
+"""Eight clients add to one map through two gateways, while processes are killed at random.
+
+`make soak` runs it for longer. SOAK_KILLS and SOAK_SEED set the length and the order of the kills.
+"""
+
+import itertools
+import os
+import random
+import threading
+import time
+from collections import Counter
+
+import numpy as np
+
+import trigpoint
+from tests.end_to_end.faults.workload import FITTED, RECIPE, assert_same_places, in_background
+from tests.processes import wait_until
+from tests.stack import restarting
+
+KILLS, SEED = int(os.environ.get("SOAK_KILLS", 6)), int(os.environ.get("SOAK_SEED", 0))
+CLIENTS = 8
+# Placed by the gateway, by one worker, and by several.
+SIZES, CHANCES = [1, 30, 500, 21_000], [0.3, 0.35, 0.34, 0.01]
+
+
+class Ledger:
+    """What the clients sent, and what they were told."""
+
+    def __init__(self):
+        self.sent, self.acknowledged, self.failures = {}, {}, []
+        self.over = threading.Event()
+
+    def keep_adding(self, stored, client):
+        random = np.random.default_rng([SEED, client])
+        for number in itertools.count():
+            if self.over.is_set():
+                return
+            batch = f"{client}.{number}"
+            objects = self.sent[batch] = random.random((random.choice(SIZES, p=CHANCES), 4), "f4")
+            try:
+                added = stored.add(objects, ids=[f"{batch}/{row}" for row in range(len(objects))])
+                self.acknowledged[batch] = added.coordinates
+            except (trigpoint.Unavailable, trigpoint.LimitExceeded) as failure:
+                self.failures.append(failure)
+
+    def check(self, stored, earlier):
+        """The map's points, which must begin with the `earlier` ones."""
+        acknowledged, points = dict(self.acknowledged), stored.points()
+        assert len(set(points.ids)) == len(points)
+        assert points.ids[: len(earlier)] == earlier.ids
+        np.testing.assert_array_equal(points.coordinates[: len(earlier)], earlier.coordinates)
+        batches = [id_.partition("/")[0] if "/" in id_ else None for id_ in points.ids]
+        sizes = Counter(filter(None, batches))
+        assert sizes == {batch: len(self.sent[batch]) for batch in sizes}
+        starts = {batch: row for row, batch in reversed(list(enumerate(batches)))}
+        for batch, coordinates in acknowledged.items():
+            rows = slice(starts[batch], starts[batch] + sizes[batch])
+            np.testing.assert_array_equal(points.coordinates[rows], coordinates)
+        return points
+
+
+def test_every_acknowledged_object_is_kept_once_whatever_is_killed(shared_stack, postgres, capsys):
+    stack, ledger, chance = shared_stack, Ledger(), random.Random(SEED)
+    dask = [stack.start_scheduler(), stack.start_worker(), stack.start_worker()]
+    gateways = [stack.start_gateway(), stack.start_gateway()]
+    fitted = stack.connect(gateways[0]).fit(FITTED[:1_000], **RECIPE)
+    points = fitted.points()
+    handles = [stack.connect(gateways[client % 2]).open("map") for client in range(CLIENTS)]
+    services = [*dask, *gateways, postgres]
+    rounds = (chance.sample(services, len(services)) for _ in itertools.count())
+
+    with restarting(*dask, *gateways):
+        clients = [in_background(ledger.keep_adding, *each[::-1]) for each in enumerate(handles)]
+        try:
+            for victim in itertools.islice(itertools.chain.from_iterable(rounds), KILLS):
+                goal = len(ledger.acknowledged) + chance.randint(4, 16)
+
+                def due(goal=goal, victim=victim):
+                    progress = len(ledger.acknowledged) >= goal or any(c.done() for c in clients)
+                    return progress and victim.running
+
+                wait_until(due, "the clients to get on")
+                time.sleep(chance.uniform(0, 0.1))  # so that kills do not follow commits alone
+                victim.kill()
+                if victim is postgres:
+                    postgres.start()
+                    points = ledger.check(fitted, points)
+        finally:
+            ledger.over.set()
+        for client in clients:
+            client.result()
+
+        points = ledger.check(fitted, points)
+        assert len(fitted) == len(points)
+        objects = np.concatenate([ledger.sent[batch] for batch in ledger.acknowledged])
+        told = np.concatenate(list(ledger.acknowledged.values()))
+        assert_same_places(told, fitted.place(objects).coordinates)
+
+    assert len(ledger.failures) <= KILLS, ledger.failures
+    if "SOAK_KILLS" in os.environ:
+        with capsys.disabled():
+            print(
+                f"\n{KILLS} kills with seed {SEED}: {len(ledger.acknowledged):,} adds of "
+                f"{len(objects):,} objects acknowledged and kept, {len(ledger.failures)} refused"
+            )
