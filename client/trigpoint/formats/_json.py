@@ -13,7 +13,7 @@ from trigpoint.formats import _vosviewer
 from trigpoint.formats._blocks import Contents
 from trigpoint.formats._export import Columns, plain_values
 from trigpoint.formats._node_link import read_graph
-from trigpoint.formats._reading import Reading, explaining
+from trigpoint.formats._reading import Reading, explaining, listed
 from trigpoint.formats._records import as_text, table_of_columns, table_of_records
 from trigpoint.formats._table import Table, check_ids
 
@@ -107,6 +107,9 @@ def _document(value: Any, reading: Reading) -> Contents | Table:
         value = _records_in(value, reading)
     if not isinstance(value, list) or not value:
         raise reading.error("it holds no list of objects. Give one record for each.")
+    one_row = reading.target and reading.target.width != 1 and isinstance(value[0], int | float)
+    if one_row or (reading.wanted == "shapes" and _is_points(value)):
+        value = [value]
     lines = range(1, len(value) + 1)
     if _point_key(value[0], reading) is not False:
         return _shapes(value, lines, reading)
@@ -123,19 +126,37 @@ def _records_in(members: dict[str, Any], reading: Reading) -> list[Any]:
     tables = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
     if len(tables) == 1:
         return tables[0]
-    if values and all(isinstance(v, dict) for v in values):
-        inner = list(dict.fromkeys(key for v in values for key in v))
-        if not all(map(str.isdigit, inner)):
-            reading.note("outer keys as objects")
-            return [{"id": key} | v for key, v in members.items()]
-        return [{"": i} | {key: v.get(i) for key, v in members.items()} for i in inner]
-    if values and all(isinstance(v, list) and v for v in values):
-        nested = all(isinstance(v[0], list) for v in values)
-        if "id" in members or "ids" in members or any(isinstance(v[0], str) for v in values):
-            return [dict(zip(members, row, strict=True)) for row in zip(*values, strict=True)]
-        reading.note("keys as objects")
-        return [{"id": key, "points" if nested else "vector": v} for key, v in members.items()]
-    return [members]
+    if not values or not all(isinstance(v, dict | list) and v for v in values):
+        return [members]
+    if all(map(_is_points, values)):
+        return [{"id": key, "points": v} for key, v in members.items()]
+    keyed = all(isinstance(v, dict) for v in values)
+    if not _keys_name_columns(members, reading):
+        return [{"id": key} | (v if keyed else {"vector": v}) for key, v in members.items()]
+    if not keyed:
+        return [dict(zip(members, row, strict=True)) for row in zip(*values, strict=True)]
+    ids = dict.fromkeys(key for v in values for key in v)
+    return [{"": i} | {key: v.get(i) for key, v in members.items()} for i in ids]
+
+
+def _keys_name_columns(members: dict[str, Any], reading: Reading) -> bool:
+    """Whether an object holds a table column by column, as pandas writes it, or row by row."""
+    if reading.options.header is not None:
+        return reading.options.header
+    if target := reading.target:
+        return bool(members.keys() & set(target.columns or target.landmark_ids))
+    parts = list(members.values())
+    inner = [key for part in parts if isinstance(part, dict) for key in part]
+    cells = [list(part.values()) if isinstance(part, dict) else part for part in parts]
+    worded = [{isinstance(cell, str) for cell in part if cell is not None} for part in cells]
+    if {True, False} in worded or set(inner) == members.keys():
+        return False
+    if {True} in worded or "id" in members or (inner and all(map(str.isdigit, inner))):
+        return True
+    raise reading.error(
+        f"its keys ({listed(list(members), 3)}) may name columns or objects. Pass --header if "
+        "they name columns, or --no-header if they are ids."
+    )
 
 
 def _table(
@@ -163,8 +184,8 @@ def _is_points(value: Any) -> bool:
     if not (isinstance(value, list) and value):
         return False
     first = value[0]
-    listed = isinstance(first, list) and bool(first) and isinstance(first[0], int | float)
-    return listed or (isinstance(first, dict) and {"x", "y"} <= first.keys())
+    paired = isinstance(first, list) and bool(first) and isinstance(first[0], int | float)
+    return paired or (isinstance(first, dict) and {"x", "y"} <= first.keys())
 
 
 def _point_key(value: Any, reading: Reading) -> str | bool | None:

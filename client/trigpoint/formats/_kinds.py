@@ -31,6 +31,8 @@ def interpret(table: Table, reading: Reading) -> Contents:
         return _vosviewer.read_layout(table, reading)
     if wanted == "vectors":
         return read_vectors(table, reading)
+    if network := _vosviewer.read_network(table, reading):
+        return network
     if reading.target is not None:
         return _for_map(table, list(reading.target.landmark_ids), reading)
     if matrix := find_matrix(table, reading) or _condensed(table, reading):
@@ -93,10 +95,7 @@ def _for_map(table: Table, landmarks: list[str], reading: Reading) -> Distances 
             return read_matrix(square, reading)
     if rows := _to_landmarks.named_in_header(table, landmarks, reading):
         return read_matrix(rows, reading)
-    as_wide = table.header is None and (~table.textual).sum() == len(landmarks) > 1
-    if not (as_wide and reading.wanted == "distances") and (
-        pairs := read_pair_list(table, reading)
-    ):
+    if pairs := read_pair_list(table, reading):
         return pairs
     rows = _to_landmarks.named_at_side(table, landmarks, reading)
     return read_matrix(rows or _to_landmarks.unnamed(table, landmarks, reading), reading)

@@ -185,8 +185,10 @@ def _names_columns(grid: _Grid, row: int, reading: Reading) -> bool:
     known = target and (target.columns or (target.kind != "vectors" and target.landmark_ids))
     if known and len(known) > 2 and set(known) <= set(names):
         return True
-    if not below or len(set(names)) < len(names):
+    if len(set(names)) < len(names):
         return False
+    if not below:
+        return len(words) == len(names) > 1 and any(map(is_heading, words))
     if asked & set(map(folded, words)) or any(map(is_heading, words)):
         return True
     if sum(bool(PAIR_ENDS.fullmatch(folded(word))) for word in words if len(word) > 1) >= 2:
@@ -203,7 +205,7 @@ def _names_columns(grid: _Grid, row: int, reading: Reading) -> bool:
     values = values[~np.isnan(values)]
     if not grid.filled[row, corner] and all(side):
         blank_diagonal = not grid.filled[row + 1, corner + 1] and grid.numeric[corner]
-        return not blank_diagonal or (names == side and _counts_up(values))
+        return not blank_diagonal or (names == side and _are_names(grid, row, corner, values))
     if len(cells) == len(below[0]) - 1 and set(names) == set(side):
         return True
     if len(values) < 2 or not all(name.isdigit() for name in names if name not in words):
@@ -217,6 +219,15 @@ def _names_columns(grid: _Grid, row: int, reading: Reading) -> bool:
     unlike_rest = np.mean((rest >= values.min()) & (rest <= values.max())) < 0.2
     evenly = _counts_up(values) and (fractions or len(values) >= 5)
     return bool(not square and (evenly or (years and unlike_rest)))
+
+
+def _are_names(grid: _Grid, row: int, corner: int, values: np.ndarray) -> bool:
+    """Whether numbers along two sides of a blank diagonal are ids, or one object's distances."""
+    inside = grid.cells.numbers[row + 1 :, corner + 1 :]
+    known = inside[~np.isnan(inside)]
+    whole_beside_fractions = (values == np.round(values)).all() and (known != np.round(known)).any()
+    triangle = len(values) > 2 and 2 * len(known) <= len(values) * (len(values) - 1)
+    return bool(whole_beside_fractions or triangle or _counts_up(values))
 
 
 def _counts_up(values: np.ndarray) -> bool:

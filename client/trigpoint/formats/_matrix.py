@@ -37,6 +37,7 @@ class Matrix:
 
 def read_matrix(matrix: Matrix, reading: Reading, usual: str | None = None) -> Distances | Network:
     """`usual` is the kind that the format holds, unless the user says otherwise."""
+    reading.expect("distances", "similarities")
     if matrix.columns is not None:
         return read_rows(matrix, reading, usual)
     given, matrix = matrix, _mirrored(matrix, reading)

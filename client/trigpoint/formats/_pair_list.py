@@ -29,10 +29,12 @@ class _Columns:
     named: bool
 
 
-def read_pair_list(table: Table, reading: Reading) -> Distances | Network | None:
+def read_pair_list(
+    table: Table, reading: Reading, *, surely: bool = False
+) -> Distances | Network | None:
     """None if the table is no list of pairs."""
     columns = _find_columns(table, reading)
-    if columns is None or not _lists_pairs(table, columns, reading):
+    if columns is None or not (surely or _lists_pairs(table, columns, reading)):
         return None
     value = _value_column(table, columns, reading)
     names = find_names(reading)
@@ -92,12 +94,7 @@ def _lists_pairs(table: Table, columns: _Columns, reading: Reading) -> bool:
     if _is_mash(table) or (columns.named and (simple or reading.wanted)):
         return True
     if reading.target is not None:
-        landmarks = set(reading.target.landmark_ids)
-        # Distinct names beside plain numbers are landmarks beside their distances.
-        if table.textual[columns.ends[0]] and not worded and not landmarks & set(second):
-            return bool(columns.values) and len(set(second)) == 1
-        linked = bool(landmarks & {*first, *second}) or find_names(reading) is not None
-        return linked and (simple or worded)
+        return (simple or worded) and _reaches_map(table, columns, reading)
     if reading.wanted or reading.source.ending in _EDGE_ENDINGS:
         return simple or worded
     shared = len(set(first) & set(second)) / min(len(set(first)), len(set(second)))
@@ -112,6 +109,21 @@ def _lists_pairs(table: Table, columns: _Columns, reading: Reading) -> bool:
     distinct = len(set(zip(first, second, strict=True))) >= 0.9 * len(table)
     repeating = len(set(first)) < len(table) / 2
     return bool(shared >= 0.2 and distinct and (numbered or (in_order and repeating)))
+
+
+def _reaches_map(table: Table, columns: _Columns, reading: Reading) -> bool:
+    assert reading.target is not None
+    landmarks = set(reading.target.landmark_ids)
+    first, second = (set(table.names(end)) for end in columns.ends)
+    if not table.textual[columns.ends[1]]:
+        # Numbers may also be one object's distances to two or three landmarks.
+        as_wide = reading.wanted == "distances" and (~table.textual).sum() == len(landmarks)
+        if as_wide and not (columns.values and landmarks in (first, second)):
+            return False
+        # Distinct names beside plain numbers are landmarks beside their distances.
+        if table.textual[columns.ends[0]] and not landmarks & second:
+            return bool(columns.values) and (len(second) == 1 or len(first) < len(table))
+    return bool(landmarks & (first | second)) or find_names(reading) is not None
 
 
 def _value_column(table: Table, columns: _Columns, reading: Reading) -> int | None:

@@ -59,6 +59,7 @@ class Pairs:
 
 
 def read_pairs(pairs: Pairs, reading: Reading, usual: str) -> Distances | Network:
+    reading.expect("similarities", "distances")
     kind = reading.wanted or usual
     if not pairs.ids:
         raise reading.error("it holds no objects. Check that the export worked.")

@@ -56,7 +56,7 @@ def _suspects(values: Numbers) -> dict[tuple[int, int], int]:
         others = np.where(np.isnan(rows), np.inf, rows)
         np.fill_diagonal(others[:, start:], np.inf)
         nearest = np.argpartition(others, 2, axis=1)[:, :3]
-        shortest, longest = rows / _GROSS, 5 * rows
+        shortest, longest = rows / _GROSS, _GROSS * rows
         votes = []
         for k in nearest.T:
             first, second = rows[np.arange(len(rows)), k][:, None], values[k]

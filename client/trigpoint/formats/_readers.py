@@ -60,9 +60,7 @@ def read(path: str, options: ReadOptions, target: Target | None, quiet: bool) ->
     with explaining(reading.source.name, what):
         found = getattr(import_module(f"trigpoint.formats.{module}"), function)(reading)
         contents: Contents = interpret(found, reading) if isinstance(found, Table) else found
-    if reading.wanted not in (None, kind := _KINDS[type(contents)]):
-        asker = "--input asks for" if target is None else "the map is made of"
-        raise reading.error(f"it holds {kind}, but {asker} {reading.wanted}.")
+    reading.expect(_KINDS[type(contents)])
     if not quiet:
         notes = ", ".join([*_summary(contents), *reading.notes])
         print(f"{reading.source.name}: {notes}", file=sys.stderr)

@@ -35,6 +35,12 @@ class Reading:
             return self.options.input
         return "similarities" if self.target.kind == "network" else self.target.kind
 
+    def expect(self, *kinds: str) -> None:
+        """Refuse a file that can hold only other kinds of object than the one wanted."""
+        if self.wanted not in (None, *kinds):
+            asker = "--input asks for" if self.target is None else "the map is made of"
+            raise self.error(f"it holds {' or '.join(kinds)}, but {asker} {self.wanted}.")
+
     def new_rows(self, ids: Sequence[str]) -> list[int]:
         """Which of a file's old and new objects to read: when adding, only the new."""
         stored = set(self.target.stored_ids()) if self.target and self.target.stored_ids else ()

@@ -18,7 +18,7 @@ from trigpoint._errors import InvalidInput
 HEAD_BYTES = 1 << 20
 _COMPRESSED: dict[bytes, Callable[[Path], Any]] = {
     b"\x1f\x8b": gzip.open,
-    b"BZh91AY": bz2.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
     b"\xfd7zXZ": lzma.open,
 }
 _QIIME_DATA = ("distance-matrix.tsv", "ordination.txt", "dna-sequences.fasta")

@@ -86,13 +86,15 @@ def _looks_square(values: Numbers) -> bool:
     others, hollow = values[apart], not np.nan_to_num(values.diagonal()).any()
     if len(values) < 2 or not np.nan_to_num(others).any() or (len(values) < 3 and not hollow):
         return False
-    if is_triangle(values) or np.mean(differing(values, values.T)[apart]) == 0:
+    if is_triangle(values):
+        return len(values) > 2
+    if not differing(values, values.T).any():
         return True
     if not hollow or len(values) < 3:
         return False
     halves = values[np.triu(apart)], values[np.tril(apart)]
     filled = any((half > 0).all() and not other.any() for half, other in (halves, halves[::-1]))
-    return bool(filled or np.mean(others > 0) > 0.9 or not np.nan_to_num(values - values.T).any())
+    return bool(filled or np.mean(others > 0) > 0.9)
 
 
 def _begins_like_distances(values: Numbers) -> bool:

@@ -170,7 +170,8 @@ def _features(table: Table, roles: Roles, reading: Reading) -> list[int]:
     features = [j for j in free if not table.textual[j] or holds_quantities(table, j)]
     features = [j for j in features if not empty[j] and not table.headed_as_ids(j)]
     for j in free:
-        if table.textual[j] and j not in features and np.isfinite(table.numbers[:, j]).mean() > 0.2:
+        left_out = table.textual[j] and j not in features and not table.headed_as_ids(j)
+        if left_out and np.isfinite(table.numbers[:, j]).mean() > 0.2:
             reading.warn(f"{table.title(j)} is left out, because it has more words than numbers.")
     # Beside an embedding, or beside the axes of a map, other numbers only describe the object.
     elements = [j for j in features if _ELEMENT.fullmatch(table.heading(j))]

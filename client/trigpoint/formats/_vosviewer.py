@@ -1,9 +1,10 @@
-"""VOSviewer's map and JSON files. Its network file is a list of pairs like any other."""
+"""VOSviewer's map, network and JSON files."""
 
 import csv
 import html
 import json
 import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,10 @@ import numpy as np
 from trigpoint._errors import MapWarning
 from trigpoint._objects import Distances, Network, Vectors
 from trigpoint.formats._export import Export, plain_values
-from trigpoint.formats._names import is_vosviewer_map, names_in, sibling
+from trigpoint.formats._matrix import Matrix, read_matrix
+from trigpoint.formats._names import find_names, is_vosviewer_map, names_in, sibling
 from trigpoint.formats._node_link import read_graph
+from trigpoint.formats._pair_list import read_pair_list
 from trigpoint.formats._reading import Reading
 from trigpoint.formats._records import table_of_records
 from trigpoint.formats._table import Table
@@ -39,11 +42,28 @@ def read_layout(table: Table, reading: Reading) -> Vectors:
     if network and reading.wanted is None:
         reading.warn(f"these are the coordinates of a finished VOSviewer map. {advice}.")
     reading.note("x and y of a VOSviewer map")
-    table = table.whole(set(range(table.width)) - set(axes))
+    table = replace(table.whole(set(range(table.width)) - set(axes)), guarded=False)
     names, points = names_in(table, reading), table.values(axes, reading)
     for i in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1].tolist():
         raise reading.error("this item lacks a coordinate. Correct it.", table.lines[i])
     return Vectors(points, names.ids, ["x", "y"], labels=names.labels)
+
+
+def read_network(table: Table, reading: Reading) -> Distances | Network | None:
+    """A network file, known by the map file that comes with it."""
+    names = None if table.header or not table.positions else find_names(reading)
+    if names is None or not names.from_vosviewer:
+        return None
+    if table.width <= 3:
+        return read_pair_list(table, reading, surely=True)
+    table, keys = table.whole({0}), dict(zip(names.keys or (), range(len(names.ids)), strict=True))
+    if table.ragged or table.width != len(table) + 1 or not set(table.names(0)) <= set(keys):
+        return None
+    order = [keys[key] for key in table.names(0)]
+    ids, labels = [names.ids[k] for k in order], names.labels and [names.labels[k] for k in order]
+    matrix = Matrix(table.values(range(1, table.width), reading), ids, table.lines, labels=labels)
+    averaging = replace(reading.options, symmetrize=reading.options.symmetrize or "mean")
+    return read_matrix(matrix, replace(reading, options=averaging), "similarities")
 
 
 def read_json(network: dict[str, Any], reading: Reading) -> Vectors | Distances | Network:

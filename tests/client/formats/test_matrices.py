@@ -1,0 +1,312 @@
+import io
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.spatial.distance import pdist, squareform
+
+from trigpoint import Distances, InvalidInput, MapWarning, Network, Vectors
+
+POINTS = np.array([[0, 0], [30, 5], [11, 42], [55, 31], [72, 3], [24, 19]])
+D = squareform(pdist(POINTS).round(2))
+NAMES = {
+    "words": ["Oslo", "Bern", "Riga", "Graz", "Lyon", "Pisa"],
+    "numbers": ["101", "205", "17", "330", "42", "9"],
+    "counting": ["1", "2", "3", "4", "5", "6"],
+}
+IDS = NAMES["words"]
+KEEP = {
+    "square": lambda i, j: True,
+    "hollow": lambda i, j: i != j,
+    "lower": lambda i, j: j <= i,
+    "upper": lambda i, j: j >= i,
+    "bare lower": lambda i, j: j < i,
+    "bare upper": lambda i, j: j > i,
+}
+
+
+def table(values=D, ids=IDS, keep="square", blank="", top=True, side=True, separator=","):
+    """With `blank` None, cells that are left out have no field either."""
+    rows = [[""] * side + ids] if top else []
+    for i, row in enumerate(values):
+        cells = [f"{v:g}" if KEEP[keep](i, j) else blank for j, v in enumerate(row)]
+        rows.append([ids[i]] * side + [cell for cell in cells if cell is not None])
+    return "".join(separator.join(row) + "\n" for row in rows)
+
+
+def assert_is_d(found, ids=IDS):
+    assert isinstance(found, Distances)
+    assert (found.ids, found.columns) == (ids, None)
+    np.testing.assert_array_equal(found.matrix, D)
+
+
+@pytest.mark.parametrize("keep", KEEP)
+@pytest.mark.parametrize("blank", ["", "NA", "-", "0", None])
+@pytest.mark.parametrize("sides", ["both", "top", "side", "none"])
+def test_every_layout_gives_the_same_distances(read, keep, blank, sides):
+    top, side = sides in ("both", "top"), sides in ("both", "side")
+    blank = "" if (keep, blank) == ("hollow", None) else blank
+    found = read(table(keep=keep, blank=blank, top=top, side=side))
+    assert_is_d(found, IDS if top or side else None)
+
+
+@pytest.mark.parametrize("keep", KEEP)
+@pytest.mark.parametrize("ids", NAMES.values(), ids=NAMES)
+@pytest.mark.parametrize("separator", "\t;")
+def test_names_may_be_numbers(read, keep, ids, separator):
+    assert_is_d(read(table(ids=ids, keep=keep, separator=separator)), ids)
+
+
+@pytest.mark.parametrize("ids", NAMES.values(), ids=NAMES)
+def test_numbers_down_the_side_alone_are_ids(read, ids):
+    assert_is_d(read(table(ids=ids, top=False)), ids)
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 1), (1, 0), (0, 1)])
+@pytest.mark.parametrize("lower", [True, False])
+def test_a_bare_triangle_may_leave_out_its_empty_row_and_column(read, rows, columns, lower):
+    frame = pd.DataFrame(np.where(np.tri(6, k=-1), D, np.nan), IDS, IDS).iloc[rows:, : 6 - columns]
+    assert_is_d(read((frame if lower else frame.T).to_csv()))
+
+
+def test_columns_in_another_order_are_matched_by_name(read):
+    assert_is_d(read(pd.DataFrame(D, IDS, IDS)[sorted(IDS)].to_csv()))
+
+
+def test_what_r_writes_is_read(read):
+    ids = ["007", "b c", "d", "e-1", "f", "NA"]
+    rows = [" ".join([f'"{name}"', *map(str, row)]) for name, row in zip(ids, D, strict=True)]
+    assert_is_d(read("\n".join([" ".join(f'"{name}"' for name in ids), *rows])), ids)
+    mangled = ["X007", "b.c", "d", "e.1", "f", "NA"]
+    assert_is_d(read(pd.DataFrame(D, ids, mangled).to_csv()), ids)
+    unnamed = pd.DataFrame(D, NAMES["counting"], [f"V{k}" for k in range(1, 7)])
+    assert_is_d(read(unnamed.to_csv()), NAMES["counting"])
+
+
+def test_a_crossed_out_diagonal_is_zero(read):
+    assert_is_d(read(table(keep="hollow", blank="x")))
+
+
+def test_a_column_of_words_beside_a_matrix_holds_labels(read):
+    found = read(pd.DataFrame(D, IDS, IDS).assign(group=list("aabbab")).to_csv())
+    assert_is_d(found)
+    assert found.labels == list("aabbab")
+
+
+def test_a_misspelt_name_is_matched_aloud(read):
+    with pytest.warns(MapWarning, match="'Lyon' is matched with the column 'Lyons'"):
+        assert_is_d(read(table().replace("Lyon", "Lyons", 1)))
+
+
+def test_a_qiime_artifact_is_opened(read):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        archive.writestr("0a1b/metadata.yaml", "type: DistanceMatrix")
+        archive.writestr("0a1b/data/distance-matrix.tsv", table(separator="\t"))
+    assert_is_d(read(packed.getvalue(), "beta.qza"))
+
+
+@pytest.mark.parametrize(
+    ("keep", "blank", "named"),
+    [
+        ("square", "", True),
+        ("square", "", False),
+        ("bare lower", "NA", True),
+        ("bare lower", None, False),
+        ("upper", "", False),
+    ],
+)
+def test_a_matrix_too_large_to_sample_whole_is_the_same(read, keep, blank, named):
+    values = squareform(pdist(np.random.default_rng(0).normal(size=(560, 9))).round(5))
+    ids = [f"s{k}" for k in range(560)]
+    found = read(table(values, ids, keep, blank, top=named, side=named))
+    assert found.ids == (ids if named else None)
+    np.testing.assert_allclose(found.matrix, values, rtol=1e-5)
+
+
+def test_columns_that_are_some_of_the_rows_are_landmarks(read):
+    found = read(pd.DataFrame(D, IDS, IDS)[["Lyon", "Oslo", "Riga"]].to_csv())
+    assert (found.ids, found.columns) == (IDS, ["Lyon", "Oslo", "Riga"])
+    np.testing.assert_array_equal(found.matrix, D[:, [4, 0, 2]])
+
+
+@pytest.mark.parametrize("shape", [(6, 6), (6, 3), (3, 6)])
+def test_a_table_that_pandas_numbered_on_both_sides_is_vectors(read, shape):
+    values = np.random.default_rng(0).random(shape)
+    found = read(pd.DataFrame(values).to_csv())
+    assert isinstance(found, Vectors)
+    np.testing.assert_array_equal(found.matrix, values)
+
+
+@pytest.mark.parametrize("top", [True, False])
+@pytest.mark.parametrize("side", [True, False])
+def test_a_matrix_that_lacks_rows_is_refused(read, top, side):
+    with pytest.raises(InvalidInput, match=r"line \d: .*(no row for 'Lyon'|has 4 rows of 6)"):
+        read(table(D[:4], top=top, side=side))
+
+
+def test_a_short_row_is_refused_by_its_line(read):
+    with pytest.raises(InvalidInput, match="line 4: it has 6 fields where 7"):
+        read(table().replace("Riga,43.42,", "Riga,"))
+
+
+def test_a_word_among_distances_is_refused_by_its_line(read):
+    with pytest.raises(InvalidInput, match=r"line 4: '43.4z' in column 'Oslo'"):
+        read(table().replace("Riga,43.42,", "Riga,43.4z,"))
+
+
+def test_a_negative_distance_is_refused_by_its_line(read):
+    with pytest.raises(InvalidInput, match=r"line 2: Oslo→Riga is -43\.42"):
+        read(table().replace("43.42", "-43.42"))
+
+
+def test_a_blank_pair_is_missing_and_not_zero(read):
+    found = read(table().replace("43.42", ""))
+    np.testing.assert_array_equal(found.matrix, np.where(D == 43.42, np.nan, D))
+
+
+@pytest.mark.parametrize(
+    ("how", "value"), [("mean", 45), ("min", 40), ("max", 50), ("lower", 50), ("upper", 40)]
+)
+def test_unequal_directions_are_refused_or_combined(read, how, value):
+    values = D.copy()
+    values[0, 2], values[2, 0] = 40, 50
+    with pytest.raises(InvalidInput, match=r"line 2: .*Oslo→Riga is 40, but Riga→Oslo is 50"):
+        read(table(values))
+    found = read(table(values), symmetrize=how)
+    np.testing.assert_array_equal(found.matrix, np.where(D == 43.42, value, D))
+
+
+@pytest.mark.parametrize("slip", [10, 0.1])
+@pytest.mark.parametrize("seed", range(5))
+def test_a_slipped_decimal_point_is_pointed_out(read, slip, seed):
+    values = squareform(pdist(np.random.default_rng(seed).random((20, 2))))
+    i, j = np.unravel_index(values.argmax(), values.shape)
+    values[i, j] = values[j, i] = slip * values[i, j]
+    with pytest.warns(MapWarning, match=f"line {i + 2}: s{i}→s{j} is .* typing error") as caught:
+        read(table(values, [f"s{k}" for k in range(20)]))
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("metric", ["euclidean", "sqeuclidean", "cosine", "braycurtis"])
+@pytest.mark.parametrize("seed", range(5))
+def test_sound_dissimilarities_raise_no_doubt(read, metric, seed):
+    rng = np.random.default_rng(seed)
+    values = squareform(pdist(rng.lognormal(size=(rng.integers(5, 60), 2 + seed)), metric))
+    assert isinstance(read(table(values, [f"s{k}" for k in range(len(values))])), Distances)
+
+
+@pytest.mark.parametrize("keep", ["square", "lower"])
+def test_a_diagonal_of_ones_means_similarities(read, keep):
+    found = read(table(1 - D / 100, keep=keep))
+    assert isinstance(found, Network)
+    np.testing.assert_allclose(found.matrix, 1 - D / 100)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_an_adjacency_matrix_is_not_taken_for_distances(read, weighted):
+    links = np.where(D < 42, D if weighted else D > 0, 0)
+    with pytest.raises(InvalidInput, match="--input distances, --input similarities"):
+        read(table(links))
+    np.testing.assert_array_equal(read(table(links), input="similarities").matrix, links)
+
+
+def test_input_overrides_what_a_square_looks_like(read):
+    assert read(table(), input="vectors").columns == IDS
+
+
+@pytest.mark.parametrize("separator", ["\n", ",", " "])
+def test_a_condensed_vector_is_read_when_asked_for(read, separator):
+    text = separator.join(map(str, squareform(D)))
+    with pytest.raises(InvalidInput, match="condensed distances of 6 objects"):
+        read(text)
+    assert_is_d(read(text, input="distances"), None)
+
+
+def test_a_condensed_array_takes_ids_from_a_list(read, tmp_path):
+    np.save(saved := io.BytesIO(), squareform(D))
+    (tmp_path / "ids.txt").write_text("\n".join(IDS))
+    assert_is_d(read(saved.getvalue(), "d.npy", names=str(tmp_path / "ids.txt")))
+
+
+def phylip(ids, keep, name_width=0, wrap=6):
+    lines = ["    6"]
+    for i, name in enumerate(ids):
+        cells = [f"{v:.2f}" for j, v in enumerate(D[i]) if KEEP[keep](i, j)]
+        parts = [" ".join(cells[k : k + wrap]) for k in range(0, len(cells), wrap)] or [""]
+        lines += [(name.ljust(name_width) if name_width else f"{name} ") + parts[0], *parts[1:]]
+    return "\n".join(lines) + "\n"
+
+
+@pytest.mark.parametrize("keep", [keep for keep in KEEP if keep != "hollow"])
+@pytest.mark.parametrize("wrap", [6, 2])
+@pytest.mark.parametrize(
+    ("ids", "name_width"),
+    [
+        ([f"Sample_number_{k}" for k in range(6)], 0),
+        (["Squir Monk", "ABCDEFGHIJ", "Jpn Macaq", "strain 12", "a", "b"], 10),
+        ([f"ABCDEFGHI{k}" for k in "ABCDEF"], 10),
+        (NAMES["numbers"], 0),
+        (["Homo sapiens sapiens", "Pan paniscus", "c", "d", "e", "f"], 0),
+    ],
+    ids=["relaxed", "strict", "touching", "numbers", "spaced"],
+)
+def test_every_form_of_phylip_gives_the_same_distances(read, keep, wrap, ids, name_width):
+    assert_is_d(read(phylip(ids, keep, name_width, wrap)), ids)
+
+
+def test_phylip_names_the_line_that_lacks_a_value(read):
+    with pytest.raises(InvalidInput, match="line 4: 'Riga' has 5 values, where 6"):
+        read(phylip(IDS, "square").replace("Riga 43.42", "Riga"))
+
+
+def test_phylip_says_that_it_reads_the_first_of_several_matrices(read):
+    with pytest.warns(MapWarning, match="line 8: another matrix"):
+        assert_is_d(read(2 * phylip(IDS, "square")))
+
+
+def test_an_undefined_phylip_distance_is_missing(read):
+    found = read(phylip(IDS, "square").replace("43.42", "-1.00"))
+    np.testing.assert_array_equal(found.matrix, np.where(D == 43.42, np.nan, D))
+
+
+def pair_list(keep="bare upper", form="{} {} {}", ids=IDS):
+    pairs = [(i, j) for i in range(6) for j in range(6) if KEEP[keep](i, j)]
+    return "".join(form.format(ids[i], ids[j], D[i, j]) + "\n" for i, j in pairs)
+
+
+@pytest.mark.parametrize("keep", ["square", "hollow", "upper", "bare upper"])
+@pytest.mark.parametrize("ids", [IDS, NAMES["counting"]])
+def test_three_columns_are_read_only_once_their_meaning_is_given(read, keep, ids):
+    with pytest.raises(InvalidInput, match=r"--input distances .* --input similarities"):
+        read(pair_list(keep, ids=ids))
+    assert_is_d(read(pair_list(keep, ids=ids), input="distances"), ids)
+
+
+def test_mash_and_a_header_say_that_pairs_hold_distances(read):
+    assert_is_d(read(pair_list("square", "{}\t{}\t{}\t0\t456/1000")))
+    assert_is_d(read("a,b,distance\n" + pair_list(form="{},{},{}")))
+    assert_is_d(read("#query" + table(separator="\t")))
+
+
+def test_pairs_beyond_a_cutoff_are_never_taken_for_zero(read):
+    text = pair_list().replace("Oslo Riga 43.42\n", "")
+    with pytest.raises(InvalidInput, match=r"Oslo→Riga. Pass --absent"):
+        read(text, input="distances")
+    for absent, value in (("missing", np.nan), ("largest", D.max())):
+        found = read(text, input="distances", absent=absent)
+        order = [found.ids.index(name) for name in IDS]
+        expected = np.where(D == 43.42, value, D)
+        np.testing.assert_array_equal(found.matrix[np.ix_(order, order)], expected)
+
+
+def test_a_list_of_distances_to_a_few_objects_makes_them_landmarks(read):
+    text = "".join(f"{IDS[j]} {IDS[i]} {D[i, j]}\n" for j in range(3) for i in range(6))
+    found = read(text, input="distances")
+    assert (found.ids, found.columns) == (IDS, IDS[:3])
+    np.testing.assert_array_equal(found.matrix, D[:, :3])
+
+
+def test_a_pair_with_two_distances_is_refused(read):
+    with pytest.raises(InvalidInput, match=r"line 16: Oslo→Riga is 50, but it was 43\.42"):
+        read(pair_list() + "Oslo Riga 50\n", input="distances")
