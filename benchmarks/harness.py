@@ -9,6 +9,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from scipy.spatial.distance import pdist
+
 
 @dataclass(frozen=True)
 class Row:
@@ -47,3 +50,12 @@ def apart(function: Callable[..., Any], *arguments: Any) -> Any:
 def peak_gigabytes(process: int | str = "self") -> float:
     [peak] = re.findall(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{process}/status").read_text())
     return int(peak) * 1024 / 1e9
+
+
+def sampled_stress(vectors: np.ndarray, points: np.ndarray, rescaled: bool = False) -> float:
+    """Σ(d − e)² / Σd² over all pairs of 4,000 seeded objects, optionally at the best scale."""
+    rows = np.random.default_rng(0).permutation(len(vectors))[:4_000]
+    given, drawn = pdist(vectors[rows]), pdist(points[rows])
+    if rescaled:
+        drawn *= (given @ drawn) / (drawn @ drawn)
+    return float(np.sum((given - drawn) ** 2) / (given @ given))

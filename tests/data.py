@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
-_ROOT = Path(os.environ.get("TRIGPOINT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+REFERENCE_FILES = Path(
+    os.environ.get("TRIGPOINT_TEST_DATA", Path(__file__).parents[2] / "shared" / "data")
+)
 
 
 def require(present, reason):
@@ -15,5 +17,7 @@ def require(present, reason):
 
 
 def reference_file(name):
-    require((_ROOT / name).exists(), f"the reference file {name} is not in {_ROOT}")
-    return _ROOT / name
+    require(
+        (REFERENCE_FILES / name).exists(), f"the reference file {name} is not in {REFERENCE_FILES}"
+    )
+    return REFERENCE_FILES / name
