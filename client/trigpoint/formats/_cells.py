@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 
 import numpy as np
 from numpy.typing import NDArray
@@ -88,6 +89,12 @@ def detect_decimal(
         return max(votes, key=votes.__getitem__)
     # Among 335 and 966, 1.318 is more likely a thousand and more than one and a bit.
     hundreds = not point_is_usual and any(len(c) == 3 and c.isdigit() for c in cells)
+    if points and not hundreds:
+        dotted = set(points)
+        hundreds = any(
+            dotted.intersection(column) and any(len(c) == 3 and c.isdigit() for c in column[1:])
+            for column in zip_longest(*rows, fillvalue="")
+        )
     if doubtful := commas or (points if hundreds else []):
         cell = doubtful[0]
         raise reading.error(

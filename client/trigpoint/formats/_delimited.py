@@ -69,7 +69,8 @@ def detect_separator(lines: Lines) -> str:
     for separator in "\t;,| ":
         rows = [_split_line(text, separator) for text in texts]
         if 2 * sum(len(row) > 1 for row in rows) >= max(len(rows), 1):
-            numbers = [cell for row in rows for cell in map(str.strip, row) if is_number(cell)]
+            cells = (cell for row in rows for cell in map(str.strip, row))
+            numbers = [cell for cell in cells if is_number(cell) and cell[-1] != ","]
             scores[separator] = sum(map(len, numbers)), len(numbers)
     spaces = scores.pop(" ", None)
     best = max(scores, key=lambda separator: scores[separator][0], default=None)

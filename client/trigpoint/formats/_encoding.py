@@ -54,9 +54,20 @@ def detect_encoding(head: bytes) -> str:
     # words that hold unusual bytes, and leave cp1252 only for a page that spells them better.
     words = re.findall(rb"[@-~\x80-\xff]*[\x80-\xff][@-~\x80-\xff]*", head[:200_000])
     words = list(dict.fromkeys(words))[:500]
-    western = _oddity(words, "cp1252")
-    best = min((*_CODE_PAGES[:4], *_EVERYDAY, *_CODE_PAGES[4:]), key=lambda e: _oddity(words, e))
-    return best if _oddity(words, best) < western / 2 else "cp1252"
+    oddity = {e: _oddity(words, e) for e in (*_CODE_PAGES[:4], *_EVERYDAY, *_CODE_PAGES[4:])}
+    best = min(oddity, key=oddity.__getitem__)
+    if not oddity[best] < oddity["cp1252"] / 2:
+        return "cp1252"
+    tied = [encoding for encoding in _EVERYDAY if oddity[encoding] == oddity[best]]
+    return _most_familiar(words, tied) if best in tied and len(tied) > 1 else best
+
+
+def _most_familiar(words: list[bytes], encodings: list[str]) -> str:
+    """East Asian code pages share their bytes: only how common a character is can tell."""
+    from charset_normalizer.constant import FREQUENCIES
+
+    usual = {letter for letters in FREQUENCIES.values() for letter in letters}
+    return max(encodings, key=lambda e: sum(c in usual for c in b"".join(words).decode(e)))
 
 
 def _oddity(words: list[bytes], encoding: str) -> float:

@@ -184,7 +184,7 @@ def _is_points(value: Any) -> bool:
     if not (isinstance(value, list) and value):
         return False
     first = value[0]
-    paired = isinstance(first, list) and bool(first) and isinstance(first[0], int | float)
+    paired = isinstance(first, list) and bool(first) and not isinstance(first[0], list | dict)
     return paired or (isinstance(first, dict) and {"x", "y"} <= first.keys())
 
 

@@ -188,7 +188,7 @@ def _names_columns(grid: _Grid, row: int, reading: Reading) -> bool:
     if len(set(names)) < len(names):
         return False
     if not below:
-        return len(words) == len(names) > 1 and any(map(is_heading, words))
+        return len(words) == len(names) > 1 and (target is None or any(map(is_heading, words)))
     if asked & set(map(folded, words)) or any(map(is_heading, words)):
         return True
     if sum(bool(PAIR_ENDS.fullmatch(folded(word))) for word in words if len(word) > 1) >= 2:
@@ -204,6 +204,11 @@ def _names_columns(grid: _Grid, row: int, reading: Reading) -> bool:
     values = grid.cells.numbers[row, corner:]
     values = values[~np.isnan(values)]
     if not grid.filled[row, corner] and all(side):
+        # Above measurements, an empty first cell is a missing value, and no corner.
+        down = grid.cells.numbers[row + 1 :, corner]
+        measured = grid.numeric[corner] and (len(set(side)) < len(side) or (down % 1 > 0).any())
+        if measured and not set(names) <= set(side):
+            return False
         blank_diagonal = not grid.filled[row + 1, corner + 1] and grid.numeric[corner]
         return not blank_diagonal or (names == side and _are_names(grid, row, corner, values))
     if len(cells) == len(below[0]) - 1 and set(names) == set(side):

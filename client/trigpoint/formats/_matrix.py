@@ -74,7 +74,7 @@ def combined(lower: Numbers, upper: Numbers, how: str) -> Numbers:
 
 def differing(there: Numbers, back: Numbers) -> Mask:
     with np.errstate(invalid="ignore"):
-        size = np.abs(there)
+        size = np.where(np.isfinite(there), np.abs(there), 0)
         floor = 1e-12 * np.fmax.reduce(size, axis=None, initial=0)
         return np.asarray(np.abs(there - back) > ROUNDING * size + floor)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trigpoint._objects import Distances, Network
+from trigpoint.formats._cells import folded
 from trigpoint.formats._layout import PAIR_ENDS
 from trigpoint.formats._names import Names, find_names
 from trigpoint.formats._pairs import Pairs, read_pairs
@@ -57,7 +58,19 @@ def read_pair_list(
         reading.note("strength 1 where none is given")
         values = np.where(np.isnan(values), 1, values)
     pairs = Pairs.of_names(first, second, values, table.lines)
+    if names is None:
+        _point_out_doubles(pairs.ids, reading)
     return read_pairs(_named(pairs, names, reading) if names else pairs, reading, kind)
+
+
+def _point_out_doubles(ids: list[str], reading: Reading) -> None:
+    seen: dict[str, str] = {}
+    for name in ids:
+        key = folded(name)
+        key = key.removesuffix(".") if key[:1].isalpha() else key
+        if (other := seen.setdefault(key, name)) != name:
+            reading.warn(f"{quoted(other)} and {quoted(name)} are read as two objects.")
+            return
 
 
 def _is_mash(table: Table) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,10 +35,15 @@ class Pairs:
     def of_names(
         cls, first: Sequence[str], second: Sequence[str], values: Numbers, lines: Sequence[int]
     ) -> "Pairs":
-        ids = list(dict.fromkeys(name for pair in zip(first, second, strict=True) for name in pair))
+        given = dict.fromkeys(name for pair in zip(first, second, strict=True) for name in pair)
+        # An accent may be stored in two ways, which look the same.
+        spellings: dict[str, str] = {}
+        same = {name: spellings.setdefault(normalize("NFC", name), name) for name in given}
+        ids = list(spellings.values())
         if all(name.isdecimal() and len(name) < 20 for name in ids):
             ids.sort(key=int)
         at = {name: k for k, name in enumerate(ids)}
+        at = {name: at[usual] for name, usual in same.items()}
         ends = [np.fromiter(map(at.__getitem__, e), np.int64, len(e)) for e in (first, second)]
         return cls(ids, ends[0], ends[1], values, np.asarray(lines, np.int64))
 

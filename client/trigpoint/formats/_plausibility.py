@@ -56,13 +56,16 @@ def _suspects(values: Numbers) -> dict[tuple[int, int], int]:
         others = np.where(np.isnan(rows), np.inf, rows)
         np.fill_diagonal(others[:, start:], np.inf)
         nearest = np.argpartition(others, 2, axis=1)[:, :3]
-        shortest, longest = rows / _GROSS, _GROSS * rows
+        shortest = np.minimum(rows / _GROSS, rows - typical / 2)
+        longest = np.maximum(rows * _GROSS, rows + typical / 2)
         votes = []
         for k in nearest.T:
             first, second = rows[np.arange(len(rows)), k][:, None], values[k]
-            too_long = first + second < np.minimum(shortest, rows - typical / 2)
-            too_short = second - first > np.maximum(longest, rows + typical / 2)
-            votes.append(too_long | too_short)
+            # The longest that the third side could be, if these were squares of distances.
+            squared = first + rows + 2 * np.sqrt(first * rows)
+            votes.append(
+                (first + second < shortest) | (second > np.maximum(first + longest, squared))
+            )
         for i, j in np.argwhere(np.sum(votes, axis=0, dtype=np.int8) >= 2)[:50].tolist():
             found[start + i, j] = int(nearest[i, 0 if votes[0][i, j] else 1])
         if len(found) > 2 * _MOST_TYPOS:

@@ -120,4 +120,7 @@ def _guess_labels(table: Table, free: list[int], reading: Reading) -> int | None
     texts = [j for j in free if table.textual[j] and not holds_quantities(table, j)]
     few_rows = reading.target is not None and len(table) < 20
     repeating = [j for j in texts if few_rows or not _is_unique(table, j)]
+    # One word all the way down tells nothing apart, unless only the top of the table is seen.
+    varied = [j for j in repeating if len(set(table.texts(j))) > 1]
+    repeating = varied or (repeating if reading.target or table.chunks else [])
     return repeating[-1] if repeating else None

@@ -84,6 +84,13 @@ def test_what_r_writes_is_read(read):
     assert_is_d(read(unnamed.to_csv()), NAMES["counting"])
 
 
+def test_a_space_after_each_comma_is_no_separator(read):
+    ids = ["Hook of Holland", *IDS[1:]]
+    found = read(table(D.round(), ids, separator=", "))
+    assert found.ids == ids
+    np.testing.assert_array_equal(found.matrix, D.round())
+
+
 def test_a_crossed_out_diagonal_is_zero(read):
     assert_is_d(read(table(keep="hollow", blank="x")))
 

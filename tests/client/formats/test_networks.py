@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse
 from scipy.io import mmwrite
 
-from trigpoint import InvalidInput, Network, Vectors
+from trigpoint import InvalidInput, MapWarning, Network, Vectors
 
 IDS = ["a b", "c", "d", "e"]
 LINKS = np.array([[0, 2.5, 1, 0], [2.5, 0, 3, 0], [1, 3, 0, 0], [0, 0, 0, 0]])
@@ -100,6 +100,12 @@ def test_edge_lists_give_the_same_network(read, text, options):
 def test_two_columns_are_links_of_strength_one(read, name, head):
     found = read(head + "0\t1\n0\t2\n1\t2\n", name)
     assert_links(found, LINKS[:3, :3] > 0, ["0", "1", "2"])
+
+
+def test_a_node_that_is_spelt_in_two_ways_is_merged_or_pointed_out(read):
+    assert read("source,target\nJos\u00e9,a\nJose\u0301,b\n").ids == ["José", "a", "b"]
+    with pytest.warns(MapWarning, match="'Anna' and 'ANNA' are read as two"):
+        read("source,target\nAnna,a\nANNA,b\n")
 
 
 def test_small_whole_numbers_may_still_be_vectors(read):

@@ -136,6 +136,22 @@ def test_json_keys_that_may_be_columns_or_ids_are_asked_about(read, keyed):
     assert_is_x(read(by_column, header=True), IDS if keyed else None, None)
 
 
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("cp1250", "Łódź Kraków Gdańsk Poznań"),
+        ("cp1251", "Москва Казань Омск Уфа"),
+        ("cp1254", "Ağrı Muş İzmir Çankırı"),
+        ("gbk", "北京 大连 南京 成都"),
+        ("cp949", "서울 부산 대구 인천"),
+        ("cp932", "東京 大阪 さいたま 札幌"),
+        ("big5", "台北 高雄 台中 新竹"),
+    ],
+)
+def test_a_legacy_code_page_is_recognised(read, encoding, names):
+    assert_is_x(read(FRAME.set_axis(names.split()).to_csv().encode(encoding)), names.split())
+
+
 def test_a_large_whole_number_in_parquet_is_an_exact_id(read):
     ids = [2**62 + k for k in range(4)]
     found = read(saved(FRAME.set_axis(ids).to_parquet))
@@ -195,7 +211,9 @@ def test_a_missing_value_is_refused_by_row_unless_a_remedy_is_chosen(read, gap):
     ("contents", "message"),
     [
         ("", "no data"),
-        ("id,a\n", "no rows"),
+        ("width,height\n", "no rows"),
+        (",3.5,x\n4.9,3.0,x\n4.7,3.2,y\n", "line 1: this row has no value in column 1"),
+        ("id\tkm\na\t335\nb\t1.318\n", "line 3: 1.318 is .* --decimal"),
         (CSV.replace("31.0", "3l"), "line 3: '3l' in column 'b' is not a number"),
         (CSV.replace("31.0", "inf"), "line 3: .* infinite"),
         (CSV.replace("31.0", "31,0"), "line 3: it has 6 fields where 5"),
