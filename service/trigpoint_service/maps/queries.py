@@ -55,17 +55,20 @@ class Queries:
     def quality(self, opened: OpenMap) -> quality.Report:
         with self.store.read() as tx:
             version = tx.versions.get(opened.version.ref)
+            layout = Layout(tx, version.collection)
+            # Every point's error is stored, so these need not come from the sample.
+            worst = layout.worst(tx, quality.WORST)
             if not version.summary.stores_objects:
                 report = unpack(tx.collections.get(version.collection, "quality"), quality.Report)
-                return replace(report, scope=f"{report.scope}, when the map was fitted")
-            layout = Layout(tx, version.collection)
+                scope = f"{report.scope}, when the map was fitted"
+                return replace(report, scope=scope, worst_points=worst or report.worst_points)
             if layout.count < 2:
                 raise InvalidInput(f"the map {version.name!r} has no pair of objects to measure")
             positions = quality_sample(opened.model, layout.count)
             objects, points = layout.objects(tx, positions), layout.points(tx, positions)
         shared = opened.model, points, layout.count
         [report] = self.workers.map(quality.measure_quality, [objects], *shared)
-        return report
+        return replace(report, worst_points=worst)
 
     def find_neighbors(
         self, opened: OpenMap, query: intake.Arrival | list[str], k: int

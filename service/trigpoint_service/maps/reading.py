@@ -17,6 +17,7 @@ from trigpoint_worker.datasets.output import Output
 from trigpoint_worker.datasets.places import Place, parse_roots
 from trigpoint_worker.model import Placement
 from trigpoint_worker.packing import unpack
+from trigpoint_worker.quality import WorstPoint
 
 Result = TypeVar("Result")
 
@@ -64,6 +65,16 @@ class Layout:
     def points(self, tx: Transaction, positions: Index) -> Placement:
         parts = [tx.shards.points(shard).take(rows) for shard, _, rows in self.split(positions)]
         return Placement.join(parts)
+
+    def worst(self, tx: Transaction, count: int) -> list[WorstPoint]:
+        """The points with the largest errors. Ids are read only from the shards that hold one."""
+        found: list[tuple[float, int, int]] = []
+        for at, shard in enumerate(self.shards):
+            errors = tx.shards.points(shard).error
+            rows = np.argsort(-errors, kind="stable")[:count].tolist()
+            found = sorted(found + [(-errors.item(row), at, row) for row in rows])[:count]
+        ids = {at: tx.shards.ids(self.shards[at]) for at in {at for _, at, _ in found}}
+        return [WorstPoint(ids[at][row], -error) for error, at, row in found]
 
     def find(self, tx: Transaction, ids: Sequence[str]) -> dict[str, int]:
         """The positions of those of `ids` that exist."""

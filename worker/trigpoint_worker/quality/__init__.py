@@ -3,5 +3,6 @@
 from trigpoint_worker.quality.measures import measure_quality
 from trigpoint_worker.quality.report import Report, WorstPair, WorstPoint
 from trigpoint_worker.quality.table import sample_size
+from trigpoint_worker.quality.tally import WORST
 
-__all__ = ["Report", "WorstPair", "WorstPoint", "measure_quality", "sample_size"]
+__all__ = ["WORST", "Report", "WorstPair", "WorstPoint", "measure_quality", "sample_size"]

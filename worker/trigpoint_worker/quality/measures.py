@@ -10,7 +10,13 @@ from trigpoint_worker.block import Block
 from trigpoint_worker.methods import find_method
 from trigpoint_worker.model import Model, Placement
 from trigpoint_worker.parallel import each, working
-from trigpoint_worker.quality.report import Report, WorstPair, WorstPoint, summarize
+from trigpoint_worker.quality.report import (
+    Report,
+    WorstPair,
+    WorstPoint,
+    summarize,
+    summarize_network,
+)
 from trigpoint_worker.quality.table import Table
 from trigpoint_worker.quality.tally import DRAWN, WORST, Pairs, Sums, Tally, tally
 
@@ -55,6 +61,8 @@ def _measure(table: Table, model: Model, errors: Vector, count: int) -> Report:
             for row in np.argsort(-errors, kind="stable")[:WORST].tolist()
         ],
     )
+    if method.needs == "links" and report.pairs:
+        return replace(report, summary=summarize_network(_relative_link_length(table)))
     return replace(report, summary=summarize(report, method.ordinal))
 
 
@@ -107,6 +115,19 @@ def _named(pairs: Pairs, table: Table) -> list[WorstPair]:
         WorstPair(table.objects.id_of(rows[i]), table.column_ids[columns[i]], d.item(i), e.item(i))
         for i in range(len(pairs))
     ]
+
+
+def _relative_link_length(table: Table) -> float:
+    """The mean distance of linked pairs, weighted by strength, over that of all pairs."""
+
+    def sums(rows: slice) -> tuple[float, ...]:
+        once = table.first_sight(rows)
+        e = np.sqrt(table.squared_distances(rows)[once])
+        strengths = np.nan_to_num(1 / table.dissimilarities(rows)[once])
+        return np.dot(strengths, e), strengths.sum(), e.sum(), len(e)
+
+    weighted, strength, total, pairs = np.sum(each(sums, table.tiles()), axis=0)
+    return _ratio(weighted * pairs, strength * total)
 
 
 def _monotone_fit(pairs: Pairs, ties: str) -> Vector:

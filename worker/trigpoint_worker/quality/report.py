@@ -56,6 +56,14 @@ def summarize(report: Report, ordinal: bool) -> str:
     return " ".join(sentences)
 
 
+def summarize_network(relative_link_length: float) -> str:
+    return (
+        f"Counted by their strength, links are {relative_link_length:.0%} as long as the mean "
+        "distance between nodes, where a random layout would give 100%. A network's map draws "
+        "linked nodes together but matches no distances, so a high stress is usual."
+    )
+
+
 def _of_distances(misfit: float) -> str:
     if misfit < 0.001:
         return "Distances on the map match the dissimilarities to within 0.1% overall."
