@@ -19,6 +19,7 @@ from trigpoint._map import Map
 from trigpoint._objects import Dataset, Distances, Network, Shapes, Strings, Vectors
 from trigpoint._results import Classification, Neighbors, Points, Quality
 from trigpoint.formats import read
+from trigpoint.plots import Plot
 
 __version__ = "0.1.0"
 
@@ -41,6 +42,7 @@ __all__ = [
     "Network",
     "NotFound",
     "PermissionDenied",
+    "Plot",
     "Points",
     "Quality",
     "Shapes",

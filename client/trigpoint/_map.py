@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,12 +21,10 @@ from trigpoint._objects import Dataset, Distances, Strings
 from trigpoint._progress import Progress
 from trigpoint._results import Classification, Neighbors, Points, Quality
 from trigpoint._submitting import ask, submit
+from trigpoint.plots import Plot, Scene, check_picture
 from trigpoint_proto.codec import read_struct
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1 import maps_pb2
-
-if TYPE_CHECKING:
-    from trigpoint.plots import Plot
 
 Metric = Callable[[Any, Any], float]
 
@@ -249,10 +247,12 @@ class Map:
         *,
         color: str | None = None,
         dims: int | None = None,
-    ) -> "Plot":
-        """A picture, which a notebook shows inline. With `path`, it is saved there too."""
-        from trigpoint.plots import Plot, Scene, check_picture
+    ) -> Plot:
+        """A picture, which a notebook shows inline. With `path`, it is saved there too.
 
+        `color` is "label", "error", "novelty" or "batch". `dims` is 2 or 3. Left out, both follow
+        from what the map holds.
+        """
         if path is not None:
             check_picture(path)
         points = self.points()

@@ -46,12 +46,18 @@ def shepard(scene: Scene) -> Shepard | None:
         return None
     diagonal = scene.method not in (*_RESCALED, "nonmetric")
     distance = "Distance, rescaled" if scene.method in _RESCALED else "Distance on the map"
+    given = "Dissimilarity"
+    if scene.method == "vos":
+        # A few feeble links would squeeze all the others against the axis.
+        ranks = np.searchsorted(np.sort(pairs[:, 0]), pairs[:, 0], side="right")
+        pairs = np.column_stack([100 * ranks / len(ranks), pairs[:, 1]])
+        given = "Links, strongest first (%)"
     units = [Unit.of(pairs if diagonal else column) for column in pairs.T]
     pairs = np.column_stack([unit.measure(x) for unit, x in zip(units, pairs.T, strict=True)])
     right, top = (1.04 * float((pairs if diagonal else column).max() or 1) for column in pairs.T)
     return Shepard(
         caption=f"stress {quality.stress:.3g}" if diagonal else f"stress-1 {quality.stress_1:.3g}",
-        titles=(units[0].title("Dissimilarity"), units[1].title(distance)),
+        titles=(units[0].title(given), units[1].title(distance)),
         pairs=pairs,
         tops=(right, top),
         diagonal=diagonal,
@@ -71,9 +77,11 @@ def spectrum(scene: Scene) -> Spectrum | None:
     ranks = np.arange(len(values))
     used = (ranks < positive) | (ranks >= len(values) - negative)
     shown = np.sort(np.argsort(-np.abs(values), kind="stable")[:MOST_BARS])
+    # Of many landmarks, only the leading eigenvalues are computed. The others are not zero.
+    partial = len(shown) < len(values) or (used.all() and len(values) < len(scene.landmark_ids))
     unit = Unit.of(values)
     return Spectrum(
-        caption=f"largest {len(shown)}" if len(shown) < len(values) else "",
+        caption=f"largest {len(shown)} only" if partial else "",
         title=unit.title("Eigenvalue"),
         values=unit.measure(values[shown]),
         used=used[shown],

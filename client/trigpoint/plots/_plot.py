@@ -6,9 +6,7 @@ from pathlib import Path
 
 from trigpoint._errors import InvalidInput
 from trigpoint.plots._colors import choose_color
-from trigpoint.plots._page import render_page
 from trigpoint.plots._scene import Scene
-from trigpoint.plots._view import View
 
 ENDINGS = (".html", ".png", ".svg", ".pdf")
 
@@ -28,11 +26,7 @@ def check_picture(path: str | os.PathLike[str]) -> None:
 
 
 class Plot:
-    """A picture of a map. A notebook shows it inline, and `save` writes it to a file.
-
-    `color` is "label", "error", "novelty" or "batch". `dims` is 2 or 3. Left out, both follow
-    from what the map holds.
-    """
+    """A picture that `Map.plot` made. A notebook shows it inline, and `save` writes it."""
 
     def __init__(self, scene: Scene, *, color: str | None = None, dims: int | None = None) -> None:
         self._scene = scene
@@ -64,10 +58,14 @@ class Plot:
         )
 
     def _page(self, most: int) -> str:
+        from trigpoint.plots._page import render_page
+        from trigpoint.plots._view import View
+
         return render_page(View.of(self._scene, most), self._color, self._dims)
 
     def _figure(self, kind: str) -> bytes:
         from trigpoint.plots._figure import render_figure
+        from trigpoint.plots._view import View
 
         return render_figure(View.of(self._scene, MOST_IN_A_FIGURE), self._color, self._dims, kind)
 

@@ -1,5 +1,6 @@
 """What the page and the figures agree to show."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
@@ -91,6 +92,19 @@ def test_extreme_coordinates_are_drawn_in_a_unit_that_the_axes_name(scale, unit)
 def test_a_spectrum_that_overflowed_is_left_out():
     assert spectrum(rectangle_at(1e160)) is None
     np.testing.assert_allclose(spectrum(rectangle_at(1e-6)).values, [1.6, 0.9])
+
+
+def test_a_spectrum_of_the_axes_alone_says_that_there_is_more():
+    scene = replace(scene_of(RECTANGLE, spectrum=[16, 9]), landmark_ids=list("abcd"))
+    assert spectrum(scene).caption == "largest 2 only"
+    assert spectrum(replace(scene, details={"spectrum": [16, 9, 0, 0]})).caption == ""
+
+
+def test_a_networks_shepard_diagram_ranks_its_links():
+    scene = replace(rectangle_at(1), method="vos")
+    given = scene.quality.shepard[:, 0]
+    expected = 100 * (given <= given[:, None]).mean(axis=1)
+    np.testing.assert_allclose(shepard(scene).pairs[:, 0], expected)
 
 
 def test_a_long_spectrum_keeps_its_large_negative_eigenvalues():
