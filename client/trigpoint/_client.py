@@ -239,6 +239,8 @@ class Client:
         trial.MergeFrom(request)
         trial.objects.distances.values.shape.extend([0, 0])
         self._connection.call(self._connection.maps.Fit, trial)
+        if request.recipe.method == "discriminant" and len({*(listed.labels or ())} - {""}) < 2:
+            raise InvalidInput("discriminant needs labels of two or more classes: give labels")
 
         ids, recipe = listed.ids or list(map(str, range(len(listed.objects)))), request.recipe
         with Progress(self._connection.progress) as progress:

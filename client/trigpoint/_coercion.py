@@ -101,6 +101,10 @@ def _first_fault(given: Any, what: str) -> str:
             return f"row {row} of the {what} has {len(cells)} values, but row 0 has {width}"
         width = len(cells)
         for column, cell in enumerate(cells):
+            if isinstance(cell, list | tuple | np.ndarray) and what == "vectors":
+                return (
+                    f"row {row} is a table, not a vector: flatten it, or wrap point sets in Shapes"
+                )
             if not isinstance(cell, Real | np.bool_):
                 return f"row {row} of the {what} has {cell!r:.40} in column {column}: not a number"
     return f"the {what} must be an array, nested list, DataFrame or sparse matrix of real numbers"

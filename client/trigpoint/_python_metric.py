@@ -1,6 +1,7 @@
 """A Python function as the metric. It runs here, on only the pairs that a map needs."""
 
 import math
+import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -62,15 +63,7 @@ def distances_to_place(
     report: Report,
 ) -> Distances:
     """One call for each object and landmark."""
-    landmarks = []
-    for id_ in landmark_ids:
-        try:
-            landmarks.append((landmark_objects[id_], f"the landmark {id_!r}"))
-        except KeyError:
-            raise InvalidInput(
-                f"the landmark {id_!r} is not in landmark_objects, which must give the object for "
-                "each of the map's landmark_ids"
-            ) from None
+    landmarks = [(_look_up(landmark_objects, id_), f"the landmark {id_!r}") for id_ in landmark_ids]
     matrix = np.empty((len(objects), len(landmarks)))
     calls = _Calls(metric, matrix.size, report)
     for row, new in enumerate(objects):
@@ -78,6 +71,23 @@ def distances_to_place(
         matrix[row] = [calls.measure(new, landmark, name, other) for landmark, other in landmarks]
     calls.finish()
     return Distances(matrix, columns=list(landmark_ids))
+
+
+def _look_up(objects: Any, id_: str) -> Any:
+    """By the id, or by the number that it spells: ids that were given as numbers became text."""
+    if not hasattr(objects, "keys"):
+        raise InvalidInput(
+            f"landmark_objects must map ids to objects, but is a {type(objects).__name__}: give "
+            "dict(zip(ids, objects)), or dict(enumerate(objects)) if the fit had no ids"
+        )
+    if id_ in objects:
+        return objects[id_]
+    if re.fullmatch("0|-?[1-9][0-9]*", id_) and int(id_) in objects:
+        return objects[int(id_)]
+    raise InvalidInput(
+        f"the landmark {id_!r} is not in landmark_objects, which must give the object for each of "
+        "the map's landmark_ids"
+    )
 
 
 class _Calls:

@@ -155,7 +155,13 @@ def _conform(
     objects: Block, columns: list[str] | None, kind: str, width: int, wanted: list[str] | None
 ) -> Block:
     if objects.kind != kind:
-        raise InvalidInput(f"the map is made of {kind}, but these objects are {objects.kind}")
+        fault = f"the map is made of {kind}, but these objects are {objects.kind}"
+        if kind == "distances":
+            fault += (
+                ". Give their Distances to the landmarks or, if a Python function made the map, "
+                "that metric and the landmark_objects"
+            )
+        raise InvalidInput(fault)
     if columns is not None and wanted is not None and columns != wanted:
         return _by_name(objects, columns, wanted)
     if objects.width != width:
