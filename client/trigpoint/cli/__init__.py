@@ -11,12 +11,12 @@ from typing import Annotated
 import typer
 
 import trigpoint
-from trigpoint.cli import demo, evaluate, health, keeping, mapping, reporting, serve
+from trigpoint.cli import demo, evaluate, fit, health, keeping, mapping, reporting, serve
 from trigpoint.cli.flags import with_flag_groups
 from trigpoint.cli.terminal import note
 
 _COMMANDS: dict[str, Callable[..., None]] = {
-    "fit": mapping.fit,
+    "fit": fit.fit,
     "place": mapping.place,
     "add": mapping.add,
     "points": mapping.points,

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import trigpoint
-from trigpoint.formats import check_output, write_points
+from trigpoint.formats import ReadOptions, check_output, write_points
 
 Name = Annotated[str, typer.Argument(metavar="NAME", help="The name of the map.")]
 File = Annotated[str, typer.Argument(metavar="FILE", help="The objects; - is standard input.")]
@@ -49,6 +49,29 @@ class Output:
     def write(self, points: trigpoint.Points, source: trigpoint.Map) -> None:
         spectrum = {k: v for k, v in source.details.items() if k in ("eigenvalues", "explained")}
         write_points(points, self.output, self.format, **spectrum)
+
+
+@dataclass(frozen=True)
+class DatasetFlags:
+    dataset: bool | None = flag(
+        "FILE is Parquet or .npy that the workers read themselves, and -o a folder that they "
+        "write to. Its name is printed.",
+        "--dataset",
+    )
+    columns: str | None = flag("With --dataset: the vectors' columns, separated by commas.")
+
+    def chosen(self, file: str, reading: ReadOptions, out: Output) -> trigpoint.Dataset | None:
+        if not self.dataset:
+            if self.columns:
+                raise trigpoint.InvalidInput("--columns needs --dataset; see --ignore-columns")
+            out.check()
+            return None
+        flags = vars(reading) | {"format": out.format}
+        given = {name: value for name, value in flags.items() if value is not None}
+        for unused in given.keys() - {"id_column", "label_column"}:
+            raise trigpoint.InvalidInput(f"--dataset takes no --{unused.replace('_', '-')}")
+        columns = self.columns.split(",") if self.columns else None
+        return trigpoint.Dataset(file, out.output, columns=columns, **given)
 
 
 def parse_landmarks(text: str) -> int | str | list[str]:

@@ -1,0 +1,146 @@
+"""Each command, called inside this process against a gateway that tests share."""
+
+import csv
+import inspect
+import io
+import json
+import shlex
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from scipy.spatial.distance import cdist, pdist
+from typer.testing import CliRunner
+
+import trigpoint
+from trigpoint.cli import app
+from trigpoint_worker.methods import METHODS, find_method
+from trigpoint_worker.recipe import SharedOptions
+
+COMMANDS = typer.main.get_command(app).commands
+PLANE = np.random.default_rng(0).normal(size=(40, 2))
+IDS = [f"{row:03}" for row in range(40)]
+SIDES = np.where(PLANE[:, 0] > 0, "east", "west")
+
+
+@pytest.fixture
+def run(embedded, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TRIGPOINT_ADDRESS", embedded._connection.address)
+    table = [[id_, *point, side] for id_, point, side in zip(IDS, PLANE, SIDES, strict=True)]
+    for file, rows in {"old.csv": table[:30], "new.csv": table[30:]}.items():
+        write(file, [["id", "x", "y", "label"], *rows])
+
+    def run(line):
+        return CliRunner().invoke(app, shlex.split(line), catch_exceptions=False).stdout
+
+    return run
+
+
+def write(file, rows):
+    with Path(file).open("w", newline="") as output:
+        csv.writer(output).writerows(rows)
+
+
+def rows_of(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+def coordinates(text):
+    return np.array([[row["axis1"], row["axis2"]] for row in rows_of(text)], float)
+
+
+def test_fit_add_and_points_redraw_a_plane(run, name):
+    fitted = run(f"fit old.csv --name {name} --landmarks 10")
+    placed, added = run(f"place {name} new.csv"), run(f"add {name} new.csv")
+    everything = run(f"points {name}")
+
+    assert everything.startswith("id,axis1,axis2,")
+    assert [row["id"] for row in rows_of(everything)] == IDS
+    assert np.array_equal(coordinates(everything), [*coordinates(fitted), *coordinates(added)])
+    assert coordinates(placed) == pytest.approx(coordinates(added))
+    assert pdist(coordinates(everything)) == pytest.approx(pdist(PLANE), abs=1e-3)
+
+
+def test_reports_are_json_on_request(run, name, embedded):
+    run(f"fit old.csv --name {name} --dims 1")
+    info = json.loads(run(f"info {name} --json"))
+    assert (info["objects"], info["dims"], info["method"]) == (30, 1, "sammon")
+    assert info["quality"]["stress"] == pytest.approx(embedded.open(name).quality().stress)
+    assert name in [each["name"] for each in json.loads(run("list --json"))]
+    [job] = [job for job in json.loads(run("jobs --json")) if job["map"] == name]
+    assert job["state"] == "succeeded"
+    assert json.loads(run(f"refit {name} --json"))["version"] == 2
+
+
+def test_a_saved_map_comes_back_without_what_was_removed(run, name):
+    run(f"fit old.csv --name {name}")
+    run(f"remove {name} 007 011")
+    before = run(f"points {name}")
+    run(f"save {name} saved.trigpoint")
+    run(f"delete {name}")
+    assert name not in run("list")
+    run("load saved.trigpoint")
+    assert run(f"points {name}") == before
+    assert {row["id"] for row in rows_of(before)} == set(IDS[:30]) - {"007", "011"}
+
+
+def test_neighbors_and_classify_answer_for_each_new_object(run, name):
+    run(f"fit old.csv --name {name}")
+    nearest = [IDS[row] for row in cdist(PLANE[30:], PLANE[:30]).argmin(axis=1)]
+    assert [row["neighbor"] for row in rows_of(run(f"neighbors {name} new.csv -k 1"))] == nearest
+    labels = np.array([row["label"] for row in rows_of(run(f"classify {name} new.csv"))])
+    clear = np.abs(PLANE[30:, 0]) > 0.5
+    assert list(labels[clear]) == list(SIDES[30:][clear])
+
+
+def test_a_job_can_be_left_and_waited_for(run, name):
+    job = run(f"fit old.csv --name {name} --no-wait").strip()
+    assert json.loads(run(f"jobs {job} --wait --json"))[0]["state"] == "succeeded"
+
+
+def test_a_file_of_points_is_a_start_whatever_its_order(run, name):
+    turned = PLANE[:30, ::-1] + 5
+    rows = [[id_, *point, 0] for id_, point in zip(IDS, turned, strict=False)]
+    write("start.csv", [["id", "axis1", "axis2", "error"], *reversed(rows)])
+    fitted = run(f"fit old.csv --name {name} --init start.csv")
+    assert coordinates(fitted) == pytest.approx(turned, abs=1e-3)
+
+
+def test_a_pair_that_a_file_gives_no_weight_has_no_influence(run, name):
+    square, weights = cdist(PLANE[:8], PLANE[:8]), 1 - np.eye(8)
+    square[0, 1] = square[1, 0] = 9
+    weights[0, 1] = weights[1, 0] = 0
+    for file, matrix, step in ("d.csv", square, 1), ("w.csv", weights, -1):
+        ids, matrix = IDS[:8][::step], matrix[::step, ::step]
+        write(file, [["", *ids], *([id_, *row] for id_, row in zip(ids, matrix, strict=True))])
+    with pytest.warns(trigpoint.MapWarning, match="typing error"):
+        fitted = run(f"fit d.csv --name {name} --weights w.csv")
+    assert pdist(coordinates(fitted)) == pytest.approx(pdist(PLANE[:8]), abs=1e-3)
+
+
+def test_users_text_never_reaches_the_terminal_as_control_codes(run, name, embedded):
+    embedded.fit(PLANE[:4], name=name, dims=1, ids=[f"\x1b[2J{row}" for row in range(4)])
+    shown = run(f"info {name}")
+    assert "\\x1b[2J" in shown
+    assert "\x1b" not in shown
+
+
+def test_every_sdk_option_is_a_flag_of_the_same_name():
+    declared = [SharedOptions, *(find_method(method).options for method in METHODS)]
+    options = {option.name for each in declared for option in fields(each)}
+    arguments = set(inspect.signature(trigpoint.Client.fit).parameters)
+    from_the_file = {"self", "objects", "ids", "labels", "options"}
+    flags = {flag for parameter in COMMANDS["fit"].params for flag in parameter.opts}
+    assert {f"--{o.replace('_', '-')}" for o in options | arguments - from_the_file} <= flags
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_help_of_each_command_has_an_example_that_parses(command):
+    shown = CliRunner().invoke(app, [command, "--help"]).stdout
+    example = shlex.split(shown.partition("Example:")[2].strip().splitlines()[0])
+    words = example[example.index("trigpoint") + 1 :]
+    assert words[0] == command
+    assert COMMANDS[command].make_context(command, words[1:]).args == []
