@@ -134,6 +134,21 @@ def test_what_was_acknowledged_survives_a_restart_and_a_map_file(case, embedded,
             assert_same_place(revived.place(case.objects(NEW_ROWS)).coordinates, placed, revived)
 
 
+@pytest.mark.parametrize(
+    "case", [c for c in CASES if c.kind not in ("distances", "network")], ids=str
+)
+def test_a_refit_makes_a_new_version_and_leaves_the_old_one(case, embedded, name):
+    old = case.fit(embedded, name)
+    old.add(case.objects(NEW_ROWS[:30]), labels=LABELS[NEW_ROWS[:30]])
+    before = old.points()
+    new = old.refit()
+
+    assert (new.version, new.points().ids) == (2, before.ids)
+    assert np.array_equal(old.points().coordinates, before.coordinates)
+    again = new.place(case.objects(np.arange(FITTED + 30))).coordinates
+    assert_same_place(again, new.points().coordinates, new)
+
+
 def test_both_dask_workers_share_a_large_job_and_agree_with_threads(embedded, remote, name):
     vectors = np.random.default_rng(1).random((120_000, 8), np.float32)
     job = remote.submit(vectors, name=name, landmarks=200)

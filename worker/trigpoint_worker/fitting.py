@@ -91,7 +91,7 @@ def fit_landmarks(
         sample = source.take(drawn, candidates.columns(positions))
 
     landmarks, options = candidates.take(positions), recipe.method_options
-    if earlier is not None and hasattr(options, "init"):
+    if earlier is not None and method.takes_start:
         [placed] = source.each_of("placing landmarks", place_shard, [[landmarks]], earlier)
         if np.ptp(placed.coordinates, axis=0).any():
             options = replace(options, init=placed.coordinates)

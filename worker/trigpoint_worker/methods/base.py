@@ -87,6 +87,8 @@ class Method(Generic[Options]):
     """Whether it needs float64 dissimilarities."""
     takes_gaps: bool = False
     """Whether it copes with missing and weighted pairs."""
+    takes_start: bool = False
+    """Whether its option `init` takes coordinates."""
     to_scale: bool = True
     """Whether coordinates are in the space's unit. If not, they are returned as they are."""
     ordinal: bool = False

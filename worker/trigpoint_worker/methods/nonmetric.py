@@ -115,6 +115,7 @@ NONMETRIC = Method(
     NonmetricOptions,
     NonmetricProjection,
     takes_gaps=True,
+    takes_start=True,
     ordinal=True,
     bytes_per_pair=64,
 )

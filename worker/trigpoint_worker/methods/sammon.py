@@ -33,4 +33,11 @@ def fit_sammon(training: Training, options: SammonOptions) -> Fit:
     return Fit(SammonProjection.around(points, trials, weighting), points, loss)
 
 
-SAMMON = Method(fit_sammon, SammonOptions, SammonProjection, takes_gaps=True, bytes_per_pair=12)
+SAMMON = Method(
+    fit_sammon,
+    SammonOptions,
+    SammonProjection,
+    takes_gaps=True,
+    takes_start=True,
+    bytes_per_pair=12,
+)
