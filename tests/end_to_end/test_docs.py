@@ -1,0 +1,51 @@
+"""The docs' examples run, and their links lead somewhere."""
+
+import os
+import re
+import subprocess
+import sys
+from itertools import groupby
+from pathlib import Path
+
+import pytest
+
+from tests.processes import BIN
+
+ROOT = Path(__file__).parents[2]
+PAGES = [str(page.relative_to(ROOT)) for page in sorted(ROOT.glob("docs/**/*.md"))] + ["README.md"]
+BLOCK = re.compile(r"^(<!-- not run -->\n+)?```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def script_of(page):
+    """One program, in which neighbouring shell blocks share a shell."""
+    found = BLOCK.findall((ROOT / page).read_text("utf-8"))
+    blocks = [
+        (kind, code) for left_out, kind, code in found if kind in ("python", "sh") and not left_out
+    ]
+    script = ""
+    for kind, run in groupby(blocks, lambda block: block[0]):
+        code = "".join(code for _, code in run)
+        shell = f"__import__('subprocess').run(['bash', '-euc', {code!r}], check=True)\n"
+        script += shell if kind == "sh" else code
+    return script
+
+
+@pytest.mark.parametrize("page", list(filter(script_of, PAGES)))
+def test_the_examples_run(page, tmp_path):
+    path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+    environment = os.environ | {"TRIGPOINT_HOME": str(tmp_path / "home"), "PATH": path}
+    command = [sys.executable, "-c", script_of(page)]
+    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_to_a_file_and_a_heading(page):
+    source = ROOT / page
+    prose = BLOCK.sub("", source.read_text("utf-8"))
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#\s]*)#?([^)\s]*)\)", prose):
+        target = source.parent / file if file else source
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8").lower(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
