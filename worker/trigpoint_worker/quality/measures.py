@@ -70,7 +70,7 @@ def _report(found: Tally, unit: float, seed: int, scope: str) -> Report:
     """The figures that need nothing but a tally."""
     sums, drawn = found.sums, found.drawn
     # 1 − (Σde)² / (Σd²·Σe²), in a form that does not cancel when the map is nearly perfect.
-    unexplained = sums.misfit - _ratio(sums.misfit_along_d**2, sums.dd)
+    unexplained = sums.misfit - sums.misfit_along_d * _ratio(sums.misfit_along_d, sums.dd)
     alienation = math.sqrt(max(unexplained, 0) / sums.ee) if sums.ee else float(sums.dd > 0)
     worst = sums.worst_neighbors
     shown = np.random.default_rng(seed).choice(len(drawn), min(len(drawn), DRAWN), replace=False)
