@@ -120,7 +120,6 @@ class MapFile:
                 _require_floats(coordinates, shard.points.error, shard.points.nearest)
                 if coordinates.shape[1] != self.model.dims or not np.isfinite(coordinates).all():
                     raise ValueError("its points do not lie on its axes")
-                "".join([*shard.ids, *(shard.labels or ())]).encode()  # JSON allows half characters
                 if not (shard.ids and all(shard.ids) and batch <= shard.batch < 2**60):
                     raise ValueError("a shard is empty or out of order")
                 if (shard.objects is not None) != self.manifest.stores_objects:
@@ -138,7 +137,16 @@ class MapFile:
         self._unread -= member.compress_size
         if member.compress_size > largest or self._unread < 0:
             raise ValueError(f"{name} is too large")
-        return self._archive.read(member)
+        data = self._archive.read(member)
+        if name not in (_MANIFEST, "recent"):
+            _require_sendable(data[4 : 4 + int.from_bytes(data[:4], "little")])
+        return data
+
+
+def _require_sendable(header: bytes) -> None:
+    """JSON can hold what no message or database can: half a character, or a huge whole number."""
+    parsed = json.loads(header, parse_int=lambda digits: int(np.int64(digits)))
+    json.dumps(parsed, ensure_ascii=False).encode()
 
 
 def _require_modest_directory(file: IO[bytes], size: int, memory: int) -> None:
@@ -159,8 +167,6 @@ def _try_out(model: Model) -> None:
     model.recipe.verify()
     if model.usual_nearest is None or not (model.landmark_ids and model.dims):
         raise ValueError("it lacks landmarks, axes or a yardstick for novelty")
-    "".join([*model.landmark_ids, *(model.columns or ()), *model.warnings]).encode()
-    json.dumps(model.details, ensure_ascii=False).encode()
     _require_floats(model.landmarks, model.usual_nearest)
     if not np.isfinite(model.on_map(model.landmarks)).all():
         raise ValueError("its landmarks do not lie on its axes")

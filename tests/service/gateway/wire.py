@@ -5,7 +5,6 @@ from contextlib import ExitStack
 
 import grpc
 import numpy as np
-import pytest
 import sqlalchemy as sql
 
 import trigpoint
@@ -71,7 +70,9 @@ def stream(message, steps, **first):
 
 def refusal(call, request, **options):
     """The status code's name and the message with which a call fails."""
-    with pytest.raises(grpc.RpcError) as caught:  # noqa: PT012
+    try:
         if isinstance(answer := call(request, **options), grpc.Call):
             list(answer)
-    return caught.value.code().name, caught.value.details()
+    except grpc.RpcError as failure:
+        return failure.code().name, failure.details()
+    raise AssertionError("the call was not refused")
