@@ -28,6 +28,9 @@ stubs: $(VENV)/.installed-dev  ## Generate the Python stubs from the .proto file
 benchmark: $(VENV)/.installed-benchmark  ## Run beside the peers, and rewrite docs/benchmarks.md
 	$(BIN)/python -m benchmarks $(ONLY)
 
+soak: $(VENV)/.installed-dev  ## Kill processes 50 times while clients add; SEED=N varies the order
+	SOAK_KILLS=50 SOAK_SEED=$(or $(SEED),0) $(BIN)/pytest --timeout 0 tests/end_to_end/faults/test_soak.py
+
 clean:
 	rm -rf $(VENV) build
 

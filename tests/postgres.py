@@ -9,6 +9,7 @@ import tempfile
 import uuid
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import psutil
 import psycopg
@@ -28,7 +29,7 @@ def program(name):
 class Postgres:
     def __init__(self, user="trigpoint", password="a-password-for-tests"):
         initdb = program("initdb")
-        self.port, self._login = free_port(), f"{user}:{password}"
+        self.port, self._login = free_port(), f"{user}:{quote(password, safe='')}"
         self._folder = Path(tempfile.mkdtemp(prefix="trigpoint-postgres-"))
         self._as = {"cwd": self._folder}
         if os.geteuid() == 0:  # which PostgreSQL refuses

@@ -56,6 +56,7 @@ class Stack(ExitStack):
     def start_scheduler(self, *flags, protocol="tcp"):
         port = free_port()
         command = ["dask", "scheduler", "--host", "127.0.0.1", "--port", port, *_NO_PAGES, *flags]
+        command += ["--protocol", protocol]
         address = f"{protocol}://127.0.0.1:{port}"
         self.scheduler = self._start("scheduler", command, {}, "Scheduler at", address).ready()
         return self.scheduler

@@ -50,8 +50,8 @@ class Collections:
     def get(self, collection: int, name: str) -> bytes:
         """Empty if there is no such blob."""
         mine = blobs.c.collection == collection, blobs.c.name == name
-        pieces = self._run(sql.select(blobs.c.data).where(*mine).order_by(blobs.c.piece))
-        return b"".join(pieces.scalars())
+        pieces = sql.select(blobs.c.data).where(*mine).order_by(blobs.c.piece)
+        return b"".join(self._run(pieces.execution_options(bulky=True)).scalars())
 
 
 def _unowned() -> sql.ColumnElement[bool]:

@@ -120,7 +120,7 @@ class _PostgreSQL(Database):
         except ImportError:
             raise InvalidInput("PostgreSQL needs a driver: install trigpoint[postgres]") from None
         sql.event.listen(self.engine, "connect", self._configure)
-        sql.event.listen(self.engine, "before_cursor_execute", self._ask_for_binary)
+        sql.event.listen(self.engine, "before_cursor_execute", self._ask_for_binary, named=True)
         self._snapshots = self.engine.execution_options(isolation_level="REPEATABLE READ")
 
     @staticmethod
@@ -133,11 +133,12 @@ class _PostgreSQL(Database):
         connection.commit()
 
     @staticmethod
-    def _ask_for_binary(_: Any, cursor: Any, *__: Any) -> None:
-        """Or every shard would come back as hexadecimal text."""
+    def _ask_for_binary(cursor: Any, context: Any, **_: Any) -> None:
+        """Or the bytes of a query marked `bulky` would come back as hexadecimal text."""
         from psycopg.pq import Format
 
-        cursor.format = Format.BINARY
+        if context.execution_options.get("bulky"):
+            cursor.format = Format.BINARY
 
     def read(self) -> AbstractContextManager[sql.Connection]:
         return self._snapshots.connect()

@@ -32,8 +32,10 @@ class Names:
 
 
 _SHARD = sql.select(shards.c.id, shards.c.batch, shards.c.size, shards.c.first_number)
-_PART = sql.select(parts.c.data).where(
-    parts.c.shard == sql.bindparam("shard"), parts.c.name == sql.bindparam("name")
+_PART = (
+    sql.select(parts.c.data)
+    .where(parts.c.shard == sql.bindparam("shard"), parts.c.name == sql.bindparam("name"))
+    .execution_options(bulky=True)
 )
 
 

@@ -122,7 +122,10 @@ class _Shipment:
                         "The gateway's TRIGPOINT_TASK_SECONDS sets that"
                     ) from None
                 except _Undelivered as failure:
-                    trouble = f"the worker {worker.address} cannot be reached: {failure}"
+                    trouble = (
+                        f"the worker {worker.address} took no task ({failure}). The gateway must "
+                        f"be able to reach it, and it must have trigpoint {tasks.RELEASE}"
+                    )
             if time.monotonic() > deadline:
                 raise Unavailable(f"gave up after {patience:g} s: {trouble}")
             await asyncio.sleep(POLL_SECONDS)

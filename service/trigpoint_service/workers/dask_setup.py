@@ -1,6 +1,7 @@
 """Joins the operator's Dask cluster, or starts a private one."""
 
 import logging
+import re
 from typing import Any
 
 import dask
@@ -13,21 +14,34 @@ from trigpoint_worker.parallel import available_cores
 
 
 def join_cluster(settings: Settings) -> Cluster:
-    files = settings.dask_tls_ca, settings.dask_tls_cert, settings.dask_tls_key
-    if any(files) and not (all(files) and settings.scheduler.startswith("tls://")):
+    """The scheduler need not be up yet, so what can never work is refused here."""
+    if not re.fullmatch(r"((tcp|tls)://)?[^/\s]+:\d{1,5}", settings.scheduler):
+        raise InvalidInput(
+            f"the scheduler must be tcp://HOST:PORT or tls://HOST:PORT, not {settings.scheduler!r}"
+        )
+    return Cluster(settings.scheduler, _security(settings), settings)
+
+
+def _security(settings: Settings) -> distributed.Security | None:
+    ca, cert, key = files = settings.dask_tls_ca, settings.dask_tls_cert, settings.dask_tls_key
+    encrypted = settings.scheduler.startswith("tls://")
+    if not (encrypted or any(files)):
+        return None
+    if not (encrypted and all(files)):
         raise InvalidInput(
             "TLS to Dask needs a tls:// scheduler, and all of TRIGPOINT_DASK_TLS_CA, "
             "TRIGPOINT_DASK_TLS_CERT and TRIGPOINT_DASK_TLS_KEY"
         )
-    security = None
-    if all(files):
-        security = distributed.Security(
-            tls_ca_file=files[0],
-            tls_client_cert=files[1],
-            tls_client_key=files[2],
-            require_encryption=True,
-        )
-    return Cluster(settings.scheduler, security, settings)
+    security = distributed.Security(
+        tls_ca_file=ca, tls_client_cert=cert, tls_client_key=key, require_encryption=True
+    )
+    try:
+        security.get_connection_args("client")
+    except OSError as failure:
+        raise InvalidInput(
+            f"cannot use the TLS files for Dask ({ca}, {cert}, {key}): {failure.strerror}"
+        ) from None
+    return security
 
 
 class PrivateCluster(Cluster):
