@@ -35,7 +35,7 @@ class MethodOptions:
     repulsion: float | None = flag("vos: the exponent of repulsion.")
     grid: str | None = flag("som: the size of the grid, such as 20x20.")
     neighborhood: str | None = flag("som: gaussian or bubble.")
-    kernel: str | None = flag("kernel-pca: rbf, poly, sigmoid or linear.")
+    kernel: str | None = flag("kernel-pca: rbf, linear, poly, sigmoid or cosine.")
     gamma: float | None = flag("kernel-pca: the kernel's gamma.")
     degree: int | None = flag("kernel-pca: the degree of the poly kernel.")
     coef0: float | None = flag("kernel-pca: the constant of the poly and sigmoid kernels.")
