@@ -26,12 +26,12 @@ def minimize(
     tolerance: float,
     max_steps: int,
     preconditioner: Matrix | None = None,
-    floor: float = -np.inf,
+    negligible: float = 0.0,
 ) -> tuple[Matrix, float]:
     """A local minimum near `start`, and its value. The job can be cancelled at every step.
 
-    It stops once several steps in a row have each gained less than `tolerance` × |value|, or
-    ended below `floor`: where the least value is 0, rounding keeps every gain relatively large.
+    It stops once several steps in a row have each gained less than `tolerance` × |value|, plus
+    `negligible`: where the least value is 0, rounding keeps every gain relatively large.
     `preconditioner` estimates the Hessian's diagonal: gradients are divided by it.
     """
 
@@ -61,7 +61,7 @@ def minimize(
         # The gradients tell the gain long after it is lost in the rounding of the values.
         gain = -_dot(step, gradient + after) / 2
         x, gradient = x + step, after
-        idle = idle + 1 if abs(gain) <= tolerance * abs(value) or value <= floor else 0
+        idle = idle + 1 if abs(gain) <= tolerance * abs(value) + negligible else 0
         if idle == _PATIENCE:
             break
     return x, value

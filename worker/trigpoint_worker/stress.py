@@ -24,6 +24,8 @@ _FLOOR = 1e-4
 _PAIRS_PER_BAND = 2**18
 _MOST_BANDS = 16
 _ROUGH = 1e-3
+# The share of Σw·e² that the float32 rounding of the distances amounts to.
+_NOISE = 4e-15
 
 
 @dataclass(frozen=True)
@@ -108,7 +110,7 @@ class Descent:
             tolerance=self.tolerance,
             max_steps=3000 if len(start) <= SMALL else 500,
             preconditioner=2 * pooled(self.masses) * shares,
-            floor=1e-14 * variances.sum() * self.masses.sum(),  # as exact as float32 gets
+            negligible=_NOISE * float(self.masses.sum() * variances.sum()),
         )
         return points[self.twins], value
 
