@@ -106,11 +106,12 @@ def _add_stress(
 
 @kernel
 def best_triangles(
-    targets: Matrix, landmarks: Matrix, shortlists: Matrix, copies: Vector, points: Matrix
+    targets: Matrix, landmarks: Matrix, shortlists: Matrix, leashes: Vector, points: Matrix
 ) -> None:
     """Move each point to the apex of least stress on two landmarks of its shortlist.
 
-    A whole triangle beats any broken one. One of `copies` takes the apex that is nearest instead.
+    A whole triangle beats any broken one. But a point whose leash is finite takes any apex within
+    that distance, or else the nearest.
     """
     xs, ys = landmarks[:, 0].copy(), landmarks[:, 1].copy()
     for i in range(len(targets)):
@@ -120,9 +121,10 @@ def best_triangles(
             for choice in range(2 * later):
                 a, b = shortlists[i, choice // 2], shortlists[i, later]
                 x, y, fails = apex(landmarks, a, b, d[a], d[b], 1.0 - 2 * (choice % 2))
-                if copies[i]:
-                    cost, fails = (x - near_x) ** 2 + (y - near_y) ** 2, False
-                else:
+                cost = (x - near_x) ** 2 + (y - near_y) ** 2
+                strays = cost > leashes[i] ** 2
+                fails = fails if leashes[i] == np.inf else strays
+                if not strays:
                     cost = 0.0
                     for j in range(len(d)):
                         cost += (math.sqrt((x - xs[j]) ** 2 + (y - ys[j]) ** 2) - d[j]) ** 2

@@ -36,6 +36,8 @@ class TrivisProjection(StressProjection):
         targets, points = frozen(seen.dissimilarities, np.float64), super().place(seen)
         nearest, copies = self.nearest(seen)
         points[copies] = self.landmarks[nearest[copies]]
+        # A landmark need not lie where its stress is least, and its near copy stays beside it.
+        leashes = np.where(copies, 2 * targets[np.arange(len(targets)), nearest], np.inf)
         count = len(self.landmarks)
         shortlists = np.broadcast_to(np.arange(count), targets.shape)
         if count > _EVERY_PAIR_UP_TO:
@@ -45,7 +47,7 @@ class TrivisProjection(StressProjection):
             misses = np.maximum(misses, 1e-5 * self.radius * (1 + np.arange(count) / count))
             shortlists = np.sort(np.argpartition(misses, _SHORTLIST, axis=1)[:, :_SHORTLIST])
         landmarks = frozen(self.landmarks, np.float64)
-        best_triangles(targets, landmarks, frozen(shortlists), frozen(copies), points)
+        best_triangles(targets, landmarks, frozen(shortlists), frozen(leashes), points)
         return points
 
     def verify(self) -> None:
