@@ -76,7 +76,8 @@ def _covariance_pairs(
     """Eigenpairs of the covariance matrix, which is formed only if it is small, and its trace."""
     count, width = len(sample), sample.width
     pieces = spans(count, max(-(-count // _MOST_PIECES), 256))
-    if width <= _WIDEST_COVARIANCE:
+    # For many axes of many objects, a whole decomposition stays the quicker for longer.
+    if width <= _WIDEST_COVARIANCE or width <= min(20 * wanted, 4 * count):
 
         def scatter(rows: slice) -> Matrix:
             piece, total = sample.take(rows), np.zeros((width, width))
@@ -86,7 +87,7 @@ def _covariance_pairs(
             return total
 
         covariance = np.sum(each(scatter, pieces), axis=0) / (count - 1)
-        return eigen.leading(covariance, wanted + SPARE), float(covariance.trace())
+        return eigen.leading(covariance, width), float(covariance.trace())
 
     parts = each(lambda rows: _centred(sample.take(rows), mean, unit), pieces)
 

@@ -64,7 +64,7 @@ class SomProjection(RescaledProjection):
             self.distances(seen.objects.take(rows)).argmin(axis=1)
             for rows in tiles(len(seen.objects), len(self.codebook))
         ]
-        return self.positions[np.concatenate(winners)]
+        return self.positions.take(np.concatenate(winners), axis=0)
 
     def distances(self, objects: Block) -> Matrix:
         """Objects × nodes. Nodes are measured as landmarks are, so near ties ignore the batch."""
@@ -96,9 +96,7 @@ def fit_som(training: Training, given: SomOptions) -> Fit:
     projection = SomProjection(1.0, space.centre, space.spread, codebook, norms, positions)
 
     points, gaps, torn = _match(projection, sample)
-    if len(sample) != len(seen.objects) or not np.array_equal(
-        sample.positions, seen.objects.positions
-    ):
+    if not np.array_equal(np.asarray(sample.positions), np.asarray(seen.objects.positions)):
         points = _match(projection, seen.objects)[0]
     scaling = best_scaling(seen, points)
     details = {
