@@ -1,0 +1,75 @@
+"""Short ways to fit a map in memory, and the measures by which it is judged, in plain NumPy."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import isotonic_regression
+from scipy.spatial.distance import pdist, squareform
+
+from tests.data import reference_file
+from trigpoint_worker.block import Block
+from trigpoint_worker.fitting import fit_in_memory
+from trigpoint_worker.recipe import Recipe
+
+RECTANGLE = np.array([[0.0, 0], [3, 0], [0, 4], [3, 4]])
+
+
+def vectors(rows):
+    return Block.of_rows("vectors", np.asarray(rows, float))
+
+
+def distances(matrix, **fields):
+    return replace(Block.of_rows("distances", np.asarray(matrix, float)), **fields)
+
+
+def fit(method, objects, dims=2, landmarks=None, **options):
+    """The model, and the coordinates of all the objects."""
+    recipe = Recipe(method, dims, landmark_count=landmarks, options=options)
+    model, points = fit_in_memory(recipe, objects)
+    return model, points.coordinates
+
+
+def square(rows):
+    return squareform(pdist(rows))
+
+
+def cloud(count, width=6, seed=0):
+    """Skewed, and narrower along each axis than the one before."""
+    return np.random.default_rng(seed).gamma(4, size=(count, width)) * 0.7 ** np.arange(width)
+
+
+def cube(dims):
+    return np.array(list(itertools.product([0.0, 1.0], repeat=dims)))
+
+
+def classic(name):
+    matrix = pd.read_csv(reference_file(f"classic/{name}.csv"), index_col=0).to_numpy(float)
+    return 1 - matrix if name.endswith("similarity") else matrix
+
+
+def radius(points):
+    return np.sqrt(points.var(axis=0).sum())
+
+
+def stress(matrix, points):
+    d = squareform(matrix, checks=False)
+    return np.nansum((d - pdist(points)) ** 2) / np.nansum(d**2)
+
+
+def sammon_stress(matrix, points):
+    d, e = squareform(matrix), pdist(points)
+    return np.sum((d - e)[d > 0] ** 2 / d[d > 0]) / d.sum()
+
+
+def ordinal_stress(matrix, points, ties="primary"):
+    d, e = squareform(matrix, checks=False), pdist(points)
+    d, e = d[~np.isnan(d)], e[~np.isnan(d)]
+    if ties == "primary":
+        e = e[np.lexsort((e, d))]
+        fitted = isotonic_regression(e).x
+    else:
+        _, group, sizes = np.unique(d, return_inverse=True, return_counts=True)
+        fitted = isotonic_regression(np.bincount(group, e) / sizes, weights=sizes).x[group]
+    return np.sqrt(np.sum((fitted - e) ** 2) / np.sum(e**2))
