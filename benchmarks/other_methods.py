@@ -1,0 +1,110 @@
+"""`vos` against our own `sammon` and against its own size, and `som` against MiniSom."""
+
+import multiprocessing
+import re
+import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from minisom import MiniSom
+from scipy import sparse
+from scipy.spatial.distance import pdist
+from sklearn.datasets import load_digits
+
+import trigpoint
+from benchmarks.datasets import fashion_mnist
+from benchmarks.harness import Row, timed
+from tests.data import reference_file
+
+
+def measure(client: trigpoint.Client) -> Iterator[Row]:
+    yield from _terms(client)
+    yield from _large_network()
+    yield from _digits(client)
+
+
+def _terms(client: trigpoint.Client) -> Iterator[Row]:
+    path = reference_file("vosviewer/Alzheimer_tau_term_cooccurrence_network.txt")
+    first, second, strengths = np.loadtxt(path, np.int64).T
+    links = _network(first - 1, second - 1, strengths, int(max(first.max(), second.max())))
+    images = fashion_mnist()[: links.shape[0]]
+    ours, terms = timed(lambda: _vos(client, links), 5)
+    floor, _ = timed(lambda: client.fit(images, name="images", landmarks="all", replace=True), 5)
+    energy = _objective(links, terms.points().coordinates)
+    what = "vos, 2,268 Alzheimer terms"
+    yield Row(f"{what}: Σa·e² per pair", "VOSviewer's library: 0.40095", energy, "≤", 0.401, "")
+    measured = f"{ours:.3f} s; a full sammon fit of as many images {floor:.3f} s"
+    yield Row(f"{what}: time", measured, ours / floor, "≤", 3)
+
+
+def _large_network() -> Iterator[Row]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as apart:
+        tenth, whole, peak = apart.submit(_fit_large).result()
+    what = "vos, 100,000 nodes and 1,000,000 links"
+    yield Row(f"{what}: time", f"{whole:.1f} s; a tenth {tenth:.2f} s", whole / tenth, "≤", 15)
+    yield Row(f"{what}: peak memory", "client and gateway in one process", peak, "≤", 2, " GB")
+
+
+def _fit_large() -> tuple[float, float, float]:
+    """Runs in a process of its own, so that the peak is this fit's."""
+    small, large = _communities(10_000), _communities(100_000)
+    with tempfile.TemporaryDirectory() as home, trigpoint.connect(home=home) as client:
+        tenth, _ = timed(lambda: _vos(client, small))
+        whole, _ = timed(lambda: _vos(client, large), 2)
+    [peak] = re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())
+    return tenth, whole, int(peak) * 1024 / 1e9
+
+
+def _digits(client: trigpoint.Client) -> Iterator[Row]:
+    digits = load_digits().data
+
+    def train_peer() -> MiniSom:
+        som = MiniSom(20, 20, digits.shape[1], random_seed=0)
+        som.random_weights_init(digits)
+        som.train(digits, 10_000, random_order=True)
+        return som
+
+    ours, som = timed(
+        lambda: client.fit(digits, name="som", method="som", grid=20, replace=True), 5
+    )
+    theirs, peer = timed(train_peer)
+    error, peers_error = som.details["quantization_error"], peer.quantization_error(digits)
+    what = "som, 20 × 20, digits"
+    measured = f"{ours:.3f} s; MiniSom's 10,000 steps {theirs:.2f} s"
+    yield Row(f"{what}: speed", measured, theirs / ours, "≥", 10)
+    measured = (
+        f"{error:.2f} (topographic error {som.details['topographic_error']:.2f}); "
+        f"MiniSom {peers_error:.2f} ({peer.topographic_error(digits):.2f})"
+    )
+    yield Row(f"{what}: quantisation error", measured, error / peers_error, "≤", 1)
+
+
+def _vos(client: trigpoint.Client, links: sparse.csr_array) -> trigpoint.Map:
+    return client.fit(trigpoint.Network(links), name="network", method="vos", replace=True)
+
+
+def _network(
+    first: np.ndarray, second: np.ndarray, strengths: np.ndarray, count: int
+) -> sparse.csr_array:
+    links = sparse.coo_array((strengths * (first != second), (first, second)), (count, count))
+    return (links + links.T).tocsr().astype(np.float64)
+
+
+def _communities(count: int, groups: int = 20) -> sparse.csr_array:
+    """Ten links for each node, nine in ten of them within its own community."""
+    rng, first = np.random.default_rng(0), np.arange(count).repeat(10)
+    anyone = rng.integers(count, size=len(first))
+    second = np.where(
+        rng.random(len(first)) < 0.9, anyone - anyone % groups + first % groups, anyone
+    )
+    return _network(first, second, rng.integers(1, 4, len(first)), count)
+
+
+def _objective(links: sparse.csr_array, points: np.ndarray) -> float:
+    """Σa·e² per pair at a mean distance of 1, a being the association strength."""
+    pairs, totals, count = links.tocoo(), links.sum(axis=1), len(points)
+    strengths = pairs.data * totals.sum() / totals[pairs.row] / totals[pairs.col]
+    squares = np.sum((points[pairs.row] - points[pairs.col]) ** 2, axis=1)
+    return float(strengths @ squares / (count * (count - 1)) / pdist(points).mean() ** 2)

@@ -1,0 +1,150 @@
+"""The methods that work from distances, against scikit-learn, s_gd2 and scikit-bio."""
+
+import functools
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+import s_gd2
+from scipy.optimize import isotonic_regression
+from scipy.sparse.linalg import eigsh
+from scipy.spatial.distance import pdist, squareform
+from skbio import DistanceMatrix
+from skbio.stats.ordination import pcoa
+from sklearn.manifold import MDS
+from sklearn.metrics import euclidean_distances
+
+import trigpoint
+from benchmarks.datasets import fashion_mnist
+from benchmarks.harness import Row, timed
+from trigpoint.sklearn import ClassicalScaling
+
+
+def measure(client: trigpoint.Client) -> Iterator[Row]:
+    yield from _full_sammon(client, 2_000, 25)
+    yield from _full_sammon(client, 5_000, 40)
+    yield from _landmarks(client)
+    yield from _many_axes(client)
+    yield from _classical()
+    yield from _nonmetric(client)
+    yield from _trivis(client)
+
+
+def _full_sammon(client: trigpoint.Client, count: int, target: float) -> Iterator[Row]:
+    images, distances = fashion_mnist()[:count], _distances(count)
+    ours, points = _timed_fit(client, images)
+    stress = _stress(distances, points)
+    peers = {
+        "scikit-learn's MDS": _scikit_learn(count),
+        "s_gd2, given the distances": timed(
+            lambda: s_gd2.mds_direct(count, distances, random_seed=0), 1
+        ),
+    }
+    for peer, (theirs, their_points) in peers.items():
+        what, their_stress = f"full sammon, {count:,} images", _stress(distances, their_points)
+        measured = f"{ours:.3f} s; {theirs:.1f} s"
+        yield Row(f"{what}: speed over {peer}", measured, theirs / ours, "≥", target)
+        measured = f"{stress:.5f}; {their_stress:.5f}"
+        yield Row(f"{what}: stress over {peer}", measured, stress / their_stress, "≤", 1.001)
+
+
+def _landmarks(client: trigpoint.Client) -> Iterator[Row]:
+    images, distances = fashion_mnist()[:6_000], _distances(6_000)
+    full = _stress(distances, _fit(client, images).points().coordinates)
+    for count, target in ((256, 1.03), (1_000, 1.01)):
+        stress = _stress(distances, _fit(client, images, landmarks=count).points().coordinates)
+        what = f"sammon, 6,000 images, {count:,} landmarks: stress of all pairs"
+        yield Row(what, f"{stress:.5f}; the full map {full:.5f}", stress / full, "≤", target)
+
+
+def _many_axes(client: trigpoint.Client) -> Iterator[Row]:
+    fitted, new = np.split(fashion_mnist()[:22_000], [2_000])
+
+    def microseconds(dims: int) -> float:
+        target = _fit(client, fitted, landmarks=1_000, dims=dims)
+        return timed(lambda: target.place(new))[0] / len(new) * 1e6
+
+    few, many = microseconds(2), microseconds(100)
+    measured = f"{many:.0f} µs an image; {few:.1f} µs on 2 axes"
+    yield Row("sammon, placing on 100 axes and 1,000 landmarks", measured, many / few, "≤", 50)
+
+
+def _classical() -> Iterator[Row]:
+    square = squareform(_distances(5_000))
+    centred = square**2 - np.mean(square**2, axis=0)
+    centred -= centred.mean(axis=1, keepdims=True)
+    exact = np.sort(eigsh(-0.5 * centred, 2, which="LA")[0])[::-1]
+    matrix = DistanceMatrix(square)
+    ours, fitted = timed(lambda: ClassicalScaling(2, metric="precomputed").fit(square), 5)
+    with warnings.catch_warnings(action="ignore"):
+        theirs, peer = timed(lambda: pcoa(matrix, method="fsvd", dimensions=2, seed=0), 5)
+    error, their_error = (
+        np.abs(np.asarray(values) / exact - 1).max()
+        for values in (fitted.eigenvalues_, peer.eigvals)
+    )
+    what = "ClassicalScaling, 5,000 × 5,000"
+    measured = f"{ours:.3f} s; scikit-bio's fsvd, its input already checked, {theirs:.3f} s"
+    yield Row(f"{what}: time", measured, ours / theirs, "≤", 1)
+    measured = f"{error:.0e} of ARPACK's values; fsvd {their_error:.0e}"
+    yield Row(f"{what}: error of the eigenvalues", measured, error * 1e6, "≤", 10, " ppm")
+
+
+def _nonmetric(client: trigpoint.Client) -> Iterator[Row]:
+    images, order = fashion_mnist()[:1_000], np.argsort(_distances(1_000))
+
+    def stress_1(points: np.ndarray) -> float:
+        on_map = pdist(points)[order]
+        return float(
+            np.linalg.norm(isotonic_regression(on_map).x - on_map) / np.linalg.norm(on_map)
+        )
+
+    ours, points = _timed_fit(client, images, method="nonmetric")
+    theirs, their_points = _scikit_learn(1_000, metric=False)
+    what, stress, their_stress = "nonmetric, 1,000 images", stress_1(points), stress_1(their_points)
+    measured = f"{ours:.3f} s; {theirs:.1f} s"
+    yield Row(f"{what}: speed over scikit-learn's MDS", measured, theirs / ours, "≥", 10)
+    measured = f"{stress:.5f}; {their_stress:.5f}"
+    yield Row(f"{what}: stress_1 over scikit-learn's MDS", measured, stress / their_stress, "≤", 1)
+
+
+def _trivis(client: trigpoint.Client) -> Iterator[Row]:
+    distances = _distances(2_000)
+    ours, points = _timed_fit(client, fashion_mnist()[:2_000], method="trivis")
+    theirs, their_points = _scikit_learn(2_000)
+    measured = (
+        f"{ours:.3f} s (stress {_stress(distances, points):.3f}); "
+        f"{theirs:.1f} s ({_stress(distances, their_points):.3f})"
+    )
+    yield Row(
+        "trivis, 2,000 images: speed over scikit-learn's MDS", measured, theirs / ours, "≥", 1
+    )
+    exact = np.count_nonzero(np.abs(pdist(points) / distances - 1) < 1e-9)
+    what = "trivis, 2,000 images: exact distances"
+    yield Row(what, "to 1e-9; the target is 2n − 3", exact, "≥", 2 * len(points) - 3, "")
+
+
+def _fit(client: trigpoint.Client, images: np.ndarray, **how: object) -> trigpoint.Map:
+    return client.fit(images, name="images", replace=True, **{"landmarks": "all", **how})
+
+
+def _timed_fit(
+    client: trigpoint.Client, images: np.ndarray, **how: object
+) -> tuple[float, np.ndarray]:
+    """From the images to their coordinates, with the map stored."""
+    return timed(lambda: _fit(client, images, **how).points().coordinates, 5)
+
+
+@functools.cache
+def _scikit_learn(count: int, metric: bool = True) -> tuple[float, np.ndarray]:
+    peer = MDS(2, metric_mds=metric, init="classical_mds", n_init=1, random_state=0)
+    images = fashion_mnist()[:count]
+    return timed(lambda: peer.fit_transform(images), 1)
+
+
+def _distances(count: int) -> np.ndarray:
+    """Between the first images, condensed."""
+    return squareform(euclidean_distances(fashion_mnist()[:count].astype(np.float64)), checks=False)
+
+
+def _stress(distances: np.ndarray, points: np.ndarray) -> float:
+    return float(np.sum((distances - pdist(points)) ** 2) / (distances @ distances))
