@@ -1,7 +1,9 @@
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from threadpoolctl import threadpool_info
+import scipy.linalg  # noqa: F401  It brings a second BLAS.
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from trigpoint_worker.errors import Cancelled
 from trigpoint_worker.parallel import each, working
@@ -22,6 +24,13 @@ def test_the_first_failure_is_the_one_raised():
 
 def test_blas_has_one_thread_while_work_goes_on():
     assert each(blas_threads, range(3)) == [{1}] * 3
+
+
+def test_blas_is_limited_and_restored_whichever_thread_works():
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other, threadpool_limits(2):
+        for pool in (one, other, one):
+            assert pool.submit(each, blas_threads, range(3)).result() == [{1}] * 3
+            assert blas_threads() == {2}
 
 
 def test_work_stops_once_it_is_unwanted():

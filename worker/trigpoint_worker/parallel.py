@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, Protocol, TypeVar
 
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import OpenBLASController, ThreadpoolController
 
 from trigpoint_worker.errors import Cancelled
 
@@ -44,6 +44,16 @@ def _blas() -> Any:
     return ThreadpoolController().select(user_api="blas")
 
 
+@contextmanager
+def _in_control_of_blas() -> Iterator[None]:
+    """threadpoolctl ignores all threads but the first that set a limit, until that one lets go."""
+    OpenBLASController.clear_controlling_thread(force=True)
+    try:
+        yield
+    finally:
+        OpenBLASController.clear_controlling_thread()
+
+
 class _Cores:
     """Counts the threads at work, and holds BLAS to one thread while there are any."""
 
@@ -57,7 +67,8 @@ class _Cores:
     def take(self) -> None:
         with self._lock:
             if self._busy == 0:
-                self._limit = _blas().limit(limits=1)
+                with _in_control_of_blas():
+                    self._limit = _blas().limit(limits=1)
             self._busy += 1
 
     def take_if_free(self) -> bool:
@@ -70,7 +81,8 @@ class _Cores:
         with self._lock:
             self._busy -= 1
             if self._busy == 0:
-                self._limit.restore_original_limits()
+                with _in_control_of_blas():
+                    self._limit.restore_original_limits()
 
     @property
     def crowded(self) -> bool:
