@@ -1,6 +1,8 @@
 """A large delimited text, a chunk at a time."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import IO, AnyStr
@@ -29,6 +31,14 @@ class Chunks:
     decimal: str | None
 
     def read(self, text_columns: Collection[int]) -> Iterator[Table]:
+        """The next chunk is parsed while the caller works on this one."""
+        with closing(self._tables(text_columns)) as tables, ThreadPoolExecutor(1) as thread:
+            coming = thread.submit(next, tables, None)
+            while (table := coming.result()) is not None:
+                coming = thread.submit(next, tables, None)
+                yield table
+
+    def _tables(self, text_columns: Collection[int]) -> Generator[Table, None, None]:
         line, sample = self.layout.table.lines[0], self.layout.table
         with explaining(self.reading.source.name, "table"):
             for chunk in self._chunks(skip=line - 1):

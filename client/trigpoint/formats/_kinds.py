@@ -68,7 +68,7 @@ def named(matrix: Matrix, reading: Reading) -> Matrix:
 
 
 def _condensed(table: Table, reading: Reading) -> Matrix | None:
-    if 1 not in table.numbers.shape or table.textual.any():
+    if 1 not in table.numbers.shape or table.textual.any() or len(table.header or ()) > 1:
         return None
     if reading.wanted is None and (table.header or table.chunks):
         return None

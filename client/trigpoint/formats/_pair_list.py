@@ -83,7 +83,9 @@ def _find_columns(table: Table, reading: Reading) -> _Columns | None:
         return None
     free = [j for j in range(table.width) if j not in table.ignored(reading)]
     ends = [j for j in free if PAIR_ENDS.fullmatch(table.heading(j).lstrip("#"))][:2]
-    named = len(ends) == 2
+    # Beside item3, item1 and item2 are features.
+    third = re.sub("1$", "3", table.heading(ends[0])) if ends else ""
+    named = len(ends) == 2 and not any(table.heading(j) == third for j in free if j not in ends)
     if len(free) > 3 and not named:
         free = [j for j in free if table.heading(j) or not table.headed_as_ids(j)]
     if not named:
@@ -109,15 +111,19 @@ def _lists_pairs(table: Table, columns: _Columns, reading: Reading) -> bool:
     if reading.target is not None:
         return (simple or worded) and _reaches_map(table, columns, reading)
     if reading.wanted or reading.source.ending in _EDGE_ENDINGS:
-        return simple or worded
+        alike = not (table.header and table.textual[columns.ends[0]]) or set(first) & set(second)
+        return worded or (simple and bool(alike))
     shared = len(set(first) & set(second)) / min(len(set(first)), len(set(second)))
     if worded or columns.named:
-        return shared >= 0.2 or (simple and table.header is None and len(set(first)) < len(first))
+        repeats = len(set(first)) < len(first)
+        if table.header is None:
+            return shared >= 0.2 or (simple and repeats)
+        return shared >= 0.2 and (repeats or (simple and first != second))
     if table.header or not table.positions or table.textual[columns.ends[0]] or len(table) < 3:
         return False
     # Whole numbers may be the nodes of a network, or the features of small vectors.
     nodes = np.unique(table.numbers[:, columns.ends])
-    numbered = 0 <= nodes[0] <= 1 and len(nodes) >= 0.7 * (nodes[-1] - nodes[0] + 1)
+    numbered = 0 <= nodes[0] <= 1 and len(nodes) >= max(0.7 * (nodes[-1] - nodes[0] + 1), 3)
     in_order = len(table) >= 50 and (np.diff(table.numbers[:, columns.ends[0]]) >= 0).all()
     distinct = len(set(zip(first, second, strict=True))) >= 0.9 * len(table)
     repeating = len(set(first)) < len(table) / 2
@@ -167,14 +173,16 @@ def _kind(
         if value is not None and pattern.fullmatch(table.heading(value)):
             return kind
     edges = reading.source.ending in _EDGE_ENDINGS or (names and names.from_vosviewer)
-    if edges or (value is None and columns.named):
+    worded = table.textual[list(columns.ends)].all()
+    of_nodes = re.search("source|from|src|node|vertex", table.heading(columns.ends[0]))
+    if edges or (value is None and columns.named and (worded or of_nodes)):
         return "similarities"
     ways = ["--input similarities if they are links, or the larger the more alike"]
     if value is not None:
         ways.insert(0, "--input distances if the larger the value, the further apart")
-    if not table.textual[list(columns.ends)].all():
+    if not worded or table.header:
         ways.append("--input vectors if each row is an object")
-    elif value is None:
+    if worded and value is None:
         ways.append("--input strings if each line is a text")
     raise reading.error(f"it looks like a list of pairs. Pass {'; '.join(ways)}.")
 

@@ -111,6 +111,8 @@ def _sides(pairs: Pairs, reading: Reading, kind: str) -> tuple[Index, Index]:
         # Each of a few against all the others, and nothing else: the few are landmarks.
         complete = len(pairs.values) >= len(fewer) * (len(everyone) - (len(fewer) + 1) / 2)
         few = kind == "distances" and complete and len(fewer) < len(everyone) - 1
+        if few:
+            reading.note(f"{counted(len(fewer), 'object')} in one column taken as the landmarks")
         return everyone, fewer if few else everyone
     landmarks = set(target.landmark_ids)
     known = np.array([name in landmarks for name in pairs.ids])

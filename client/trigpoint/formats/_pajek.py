@@ -12,7 +12,7 @@ from trigpoint.formats._reading import Reading, quoted
 
 Line = tuple[int, list[str]]
 
-_MOST_NODES = 50_000_000
+_MOST_NODES = 10_000_000
 _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 
 
@@ -62,7 +62,8 @@ def read(reading: Reading) -> Distances | Network:
         section = head[0].lower()
         if section == "*vertices" and not graph.count:
             if len(head) < 2 or not head[1].isdecimal() or int(head[1]) > _MOST_NODES:
-                raise reading.error("*Vertices must be followed by their number.", line)
+                reason = f"*Vertices must be followed by their number, up to {_MOST_NODES:,}."
+                raise reading.error(reason, line)
             graph.count = int(head[1])
             first_mode = graph.node(head[2], line) + 1 if head[2:] and head[2] != "0" else 0
             graph.names = {graph.node(w[0], line): w[1].strip() for line, w in body if w[1:]}

@@ -6,6 +6,8 @@ from trigpoint.formats._cells import Numbers
 
 # Squared Euclidean distances exceed a detour by up to twice, and are no error.
 _GROSS = 3
+# Small dissimilarities are the least reliable, so it takes more to doubt one.
+_GROSSLY_SHORT = 5
 _MOST_TYPOS = 5
 _BLOCK_CELLS = 1 << 18
 
@@ -32,7 +34,7 @@ def find_typos(values: Numbers) -> list[tuple[int, int, int]]:
     """The few cells (i, j) that cannot be right, each with an object k that shows it.
 
     An object's nearest neighbours bound its distances most tightly, so the search is O(n²). Two
-    of three neighbours must agree, or one wrong cell would cast doubt on a whole row.
+    of four neighbours must agree, or one wrong cell would cast doubt on a whole row.
     """
     if len(values) < 4:
         return []
@@ -55,19 +57,18 @@ def _suspects(values: Numbers) -> dict[tuple[int, int], int]:
         rows = values[start : start + step]
         others = np.where(np.isnan(rows), np.inf, rows)
         np.fill_diagonal(others[:, start:], np.inf)
-        nearest = np.argpartition(others, 2, axis=1)[:, :3]
+        nearest = np.argpartition(others, 3, axis=1)[:, : min(4, count - 1)]
         shortest = np.minimum(rows / _GROSS, rows - typical / 2)
-        longest = np.maximum(rows * _GROSS, rows + typical / 2)
+        longest = np.maximum(rows * _GROSSLY_SHORT, rows + typical / 2)
         votes = []
         for k in nearest.T:
             first, second = rows[np.arange(len(rows)), k][:, None], values[k]
-            # The longest that the third side could be, if these were squares of distances.
-            squared = first + rows + 2 * np.sqrt(first * rows)
-            votes.append(
-                (first + second < shortest) | (second > np.maximum(first + longest, squared))
-            )
+            if (too_short := second - first > longest).any():
+                # Spare what would be a sound triangle if these were squares of distances.
+                too_short &= np.sqrt(second) > np.sqrt(first) + np.sqrt(rows)
+            votes.append(too_short | (first + second < shortest))
         for i, j in np.argwhere(np.sum(votes, axis=0, dtype=np.int8) >= 2)[:50].tolist():
-            found[start + i, j] = int(nearest[i, 0 if votes[0][i, j] else 1])
+            found[start + i, j] = int(nearest[i, [vote[i, j] for vote in votes].index(True)])
         if len(found) > 2 * _MOST_TYPOS:
             break
     return found

@@ -83,6 +83,8 @@ def _detect(reading: Reading) -> InputFormat:
     opening = "\n".join(line.strip() for line in lines if line.strip())
     if re.match(r"<(\?xml|!doctype|html|graphml|gexf)|graph\s*\[", opening, re.IGNORECASE):
         raise reading.error("XML, HTML and GML cannot be read. Export it as CSV, or as Pajek.")
+    if re.match(r"@.*\n[A-Za-z]+\n\+", opening):
+        raise reading.error("FASTQ cannot be read. Convert it to FASTA.")
     for format, pattern in _OPENINGS.items():
         if re.match(pattern, opening, re.IGNORECASE):
             return format

@@ -100,11 +100,14 @@ def _looks_square(values: Numbers) -> bool:
 def _begins_like_distances(values: Numbers) -> bool:
     size = min(*values.shape, 200)
     corner = values[:size, :size]
-    return size >= 3 and not np.nan_to_num(corner.diagonal()).any() and _looks_square(corner)
+    if size < 3 or np.nan_to_num(corner.diagonal()).any():
+        return False
+    return _looks_square(corner) and (size > 4 or not differing(corner, corner.T).any())
 
 
 def _by_position(table: Table, cut: _Cut, reading: Reading) -> Matrix | None:
-    asked = reading.target is None and reading.wanted is not None
+    # Three rows of three numbers may as well be three pairs.
+    asked = reading.target is None and reading.wanted and (table.width > 3 or table.header)
     if table.chunks:
         size = min(len(table), len(cut.cells))
         fits = (table.count or len(cut.cells)) == len(cut.cells) >= len(table)

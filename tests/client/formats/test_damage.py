@@ -7,7 +7,13 @@ import warnings
 import numpy as np
 import pytest
 
-from tests.client.formats import test_matrices, test_networks, test_tables
+from tests.client.formats import (
+    test_matrices,
+    test_networks,
+    test_pair_lists,
+    test_phylip,
+    test_tables,
+)
 from trigpoint import InvalidInput
 
 TEXTS = {
@@ -15,9 +21,9 @@ TEXTS = {
     "json lines": test_tables.FORMS["json lines"],
     "square": test_matrices.table(),
     "triangle": test_matrices.table(keep="bare lower", blank=None),
-    "phylip": test_matrices.phylip(test_matrices.IDS, "square", 10, 4),
-    "mash": test_matrices.pair_list("square", "{}\t{}\t{}\t0\t4/10"),
-    "edges": "source,target,weight\n" + test_matrices.pair_list(form="{},{},{}"),
+    "phylip": test_phylip.phylip(test_matrices.IDS, "square", 10, 4),
+    "mash": test_pair_lists.pair_list("square", "{}\t{}\t{}\t0\t4/10"),
+    "edges": "source,target,weight\n" + test_pair_lists.pair_list(form="{},{},{}"),
     "pajek": test_networks.VERTICES + "*Edges\n1 2 2.5\n1 3\n*Arcslist\n2 3 4\n",
     "matrix market": "%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 2.5\n3 1 1\n",
     "ordination": "Eigvals\t2\n2\t1\n\nSite\t2\t2\na\t1.5\t2\nb\t3\t4\n\nBiplot\t0\t0\n",

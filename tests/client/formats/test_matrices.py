@@ -184,7 +184,7 @@ def test_unequal_directions_are_refused_or_combined(read, how, value):
     np.testing.assert_array_equal(found.matrix, np.where(D == 43.42, value, D))
 
 
-@pytest.mark.parametrize("slip", [10, 0.1])
+@pytest.mark.parametrize("slip", [10, 0.01])
 @pytest.mark.parametrize("seed", range(5))
 def test_a_slipped_decimal_point_is_pointed_out(read, slip, seed):
     values = squareform(pdist(np.random.default_rng(seed).random((20, 2))))
@@ -234,86 +234,3 @@ def test_a_condensed_array_takes_ids_from_a_list(read, tmp_path):
     np.save(saved := io.BytesIO(), squareform(D))
     (tmp_path / "ids.txt").write_text("\n".join(IDS))
     assert_is_d(read(saved.getvalue(), "d.npy", names=str(tmp_path / "ids.txt")))
-
-
-def phylip(ids, keep, name_width=0, wrap=6):
-    lines = ["    6"]
-    for i, name in enumerate(ids):
-        cells = [f"{v:.2f}" for j, v in enumerate(D[i]) if KEEP[keep](i, j)]
-        parts = [" ".join(cells[k : k + wrap]) for k in range(0, len(cells), wrap)] or [""]
-        lines += [(name.ljust(name_width) if name_width else f"{name} ") + parts[0], *parts[1:]]
-    return "\n".join(lines) + "\n"
-
-
-@pytest.mark.parametrize("keep", [keep for keep in KEEP if keep != "hollow"])
-@pytest.mark.parametrize("wrap", [6, 2])
-@pytest.mark.parametrize(
-    ("ids", "name_width"),
-    [
-        ([f"Sample_number_{k}" for k in range(6)], 0),
-        (["Squir Monk", "ABCDEFGHIJ", "Jpn Macaq", "strain 12", "a", "b"], 10),
-        ([f"ABCDEFGHI{k}" for k in "ABCDEF"], 10),
-        (NAMES["numbers"], 0),
-        (["Homo sapiens sapiens", "Pan paniscus", "c", "d", "e", "f"], 0),
-    ],
-    ids=["relaxed", "strict", "touching", "numbers", "spaced"],
-)
-def test_every_form_of_phylip_gives_the_same_distances(read, keep, wrap, ids, name_width):
-    assert_is_d(read(phylip(ids, keep, name_width, wrap)), ids)
-
-
-def test_phylip_names_the_line_that_lacks_a_value(read):
-    with pytest.raises(InvalidInput, match="line 4: 'Riga' has 5 values, where 6"):
-        read(phylip(IDS, "square").replace("Riga 43.42", "Riga"))
-
-
-def test_phylip_says_that_it_reads_the_first_of_several_matrices(read):
-    with pytest.warns(MapWarning, match="line 8: another matrix"):
-        assert_is_d(read(2 * phylip(IDS, "square")))
-
-
-def test_an_undefined_phylip_distance_is_missing(read):
-    found = read(phylip(IDS, "square").replace("43.42", "-1.00"))
-    np.testing.assert_array_equal(found.matrix, np.where(D == 43.42, np.nan, D))
-
-
-def pair_list(keep="bare upper", form="{} {} {}", ids=IDS):
-    pairs = [(i, j) for i in range(6) for j in range(6) if KEEP[keep](i, j)]
-    return "".join(form.format(ids[i], ids[j], D[i, j]) + "\n" for i, j in pairs)
-
-
-@pytest.mark.parametrize("keep", ["square", "hollow", "upper", "bare upper"])
-@pytest.mark.parametrize("ids", [IDS, NAMES["counting"]])
-def test_three_columns_are_read_only_once_their_meaning_is_given(read, keep, ids):
-    with pytest.raises(InvalidInput, match=r"--input distances .* --input similarities"):
-        read(pair_list(keep, ids=ids))
-    assert_is_d(read(pair_list(keep, ids=ids), input="distances"), ids)
-
-
-def test_mash_and_a_header_say_that_pairs_hold_distances(read):
-    assert_is_d(read(pair_list("square", "{}\t{}\t{}\t0\t456/1000")))
-    assert_is_d(read("a,b,distance\n" + pair_list(form="{},{},{}")))
-    assert_is_d(read("#query" + table(separator="\t")))
-
-
-def test_pairs_beyond_a_cutoff_are_never_taken_for_zero(read):
-    text = pair_list().replace("Oslo Riga 43.42\n", "")
-    with pytest.raises(InvalidInput, match=r"Oslo→Riga. Pass --absent"):
-        read(text, input="distances")
-    for absent, value in (("missing", np.nan), ("largest", D.max())):
-        found = read(text, input="distances", absent=absent)
-        order = [found.ids.index(name) for name in IDS]
-        expected = np.where(D == 43.42, value, D)
-        np.testing.assert_array_equal(found.matrix[np.ix_(order, order)], expected)
-
-
-def test_a_list_of_distances_to_a_few_objects_makes_them_landmarks(read):
-    text = "".join(f"{IDS[j]} {IDS[i]} {D[i, j]}\n" for j in range(3) for i in range(6))
-    found = read(text, input="distances")
-    assert (found.ids, found.columns) == (IDS, IDS[:3])
-    np.testing.assert_array_equal(found.matrix, D[:, :3])
-
-
-def test_a_pair_with_two_distances_is_refused(read):
-    with pytest.raises(InvalidInput, match=r"line 16: Oslo→Riga is 50, but it was 43\.42"):
-        read(pair_list() + "Oslo Riga 50\n", input="distances")

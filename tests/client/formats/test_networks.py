@@ -108,9 +108,25 @@ def test_a_node_that_is_spelt_in_two_ways_is_merged_or_pointed_out(read):
         read("source,target\nAnna,a\nANNA,b\n")
 
 
-def test_small_whole_numbers_may_still_be_vectors(read):
-    assert read("0,0\n3,0\n0,4\n3,4\n").matrix.shape == (4, 2)
-    assert read("name,group,size\na,x,1\nb,x,5\nc,y,2\n").matrix.shape == (3, 1)
+@pytest.mark.parametrize(
+    ("text", "shape"),
+    [
+        ("0,0\n3,0\n0,4\n3,4\n", (4, 2)),
+        ("0,0\n1,0\n0,1\n", (3, 2)),
+        ("name,group,size\na,x,1\nb,x,5\nc,y,2\n", (3, 1)),
+        ("item1,item2,item3\n1,2,3\n2,5,4\n5,1,2\n1,1,1\n", (4, 3)),
+        ("name,country,a,b\nMonaco,Monaco,5,1\nParis,France,2,3\nMalta,Malta,1,1\n", (3, 2)),
+        ("id,x,y,z\na,0,1,2\nb,3,0,5\nc,6,7,0\nd,1,1,1\n", (4, 3)),
+    ],
+)
+def test_vectors_that_resemble_pairs_are_still_vectors(read, text, shape):
+    found = read(text)
+    assert (type(found), found.matrix.shape) == (Vectors, shape)
+
+
+def test_three_numbered_pairs_are_no_square_matrix(read):
+    found = read("1 2 2.5\n1 3 1\n2 3 3\n", input="similarities")
+    assert_links(found, LINKS[:3, :3], ["1", "2", "3"])
 
 
 def test_a_vosviewer_network_takes_names_from_its_map_and_sums_directions(read, tmp_path):

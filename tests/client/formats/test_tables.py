@@ -227,6 +227,7 @@ def test_a_missing_value_is_refused_by_row_unless_a_remedy_is_chosen(read, gap):
         (saved(lambda file: np.save(file, np.array([{}]))), "pickled"),
         (bytes(range(256)), "no format that can be read"),
         ("<?xml version='1.0'?><graphml/>", "XML"),
+        ("@r1\nACGT\n+\nIIII\n", "FASTQ"),
     ],
     ids=lambda value: value[-12:] if isinstance(value, str) else "bytes",
 )
