@@ -1,5 +1,7 @@
 """Objects without features, classifying them, and judging and drawing their maps."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -133,6 +135,38 @@ def test_the_worst_points_are_of_all_objects_not_of_a_sample(
     quality = fitted.quality()
     assert "a random 20 of" in quality.scope
     assert quality.worst_points == [(points.ids[row], points.error[row]) for row in order[1:]]
+
+
+def drift_warnings(fitted, vectors):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fitted.add(vectors)
+    return sum(warning.category is trigpoint.DriftWarning for warning in caught)
+
+
+def test_drift_is_told_of_the_batch_that_has_it_however_small_or_sorted(embedded, name):
+    usual = np.random.default_rng(0).normal(size=(2_000, 3))
+    fitted = embedded.fit(usual[:1_000], name=name, landmarks=50)
+    assert drift_warnings(fitted, usual[1_000:1_300]) == 0
+    assert drift_warnings(fitted, usual[:12] + 9) == 1
+    assert drift_warnings(fitted, usual[1_300:1_310]) == 0
+    assert fitted.warnings
+    assert drift_warnings(fitted, usual[1_310:1_600]) == 0
+    assert not fitted.warnings
+    assert drift_warnings(fitted, np.vstack([usual[:400] + 9, usual[1_600:]])) == 1
+
+
+def test_removing_the_objects_that_drifted_ends_the_warning(embedded, name):
+    fitted = embedded.fit(X, name=name)
+    added = fitted.add(X + 9)
+    assert fitted.warnings
+    fitted.remove(added.ids)
+    assert not fitted.warnings
+
+
+def test_drift_is_noticed_in_objects_that_come_one_at_a_time(embedded, name):
+    fitted = embedded.fit(X, name=name)
+    told = [drift_warnings(fitted, X[[row]] + 9) for row in range(8)]
+    assert (told[0], told[-1]) == (0, 1)
 
 
 def test_a_network_is_judged_by_the_length_of_its_links(embedded, name):

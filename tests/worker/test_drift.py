@@ -24,7 +24,7 @@ def test_objects_of_the_same_kind_seldom_raise_an_alarm(yardstick, batch, tied):
 def test_one_odd_object_is_not_drift_but_several_are():
     assert drift_warning(np.ones(1), 1000) is None
     assert drift_warning(np.empty(0), 1000) is None
-    assert "5 of the 5 most recent" in drift_warning(np.ones(5), 1000)
+    assert "5 of 5 recently added" in drift_warning(np.ones(5), 1000)
 
 
 @pytest.mark.parametrize("landmarks", [None, 200])

@@ -4,37 +4,61 @@ import math
 
 import numpy as np
 
-from trigpoint_worker.arrays import Vector
+from trigpoint_worker.arrays import Index, Vector
 
 _NOVEL = 0.95
 _FALSE_ALARMS = 1e-4
 # A large batch makes any excess significant. Less than this share of the batch does not matter.
 _LEAST_EXCESS = 0.15
+# The long window finds a slight drift, and the short ones a sudden one that it would dilute.
+_WINDOWS = (200, 50, 10)
 
 
-def drift_warning(recent_novelty: Vector, yardstick_size: int) -> str | None:
+def judged_rows(count: int) -> Index:
+    """The rows that stand for a batch. They are shuffled, since a batch is often sorted by kind."""
+    return np.random.default_rng(0).choice(count, min(count, _WINDOWS[0]), replace=False)
+
+
+def recent_with(recent_novelty: Vector, added: Vector) -> Vector:
+    return np.append(recent_novelty, added)[-_WINDOWS[0] :]
+
+
+def recent_without(recent_novelty: Vector, removed: Vector) -> Vector:
+    """Less one equal value for each removed object, so that undoing an add ends its warning."""
+    kept = np.ones(len(recent_novelty), bool)
+    for value, count in zip(*np.unique(removed, return_counts=True), strict=True):
+        kept[np.flatnonzero(recent_novelty == value)[-count:]] = False
+    return np.asarray(recent_novelty[kept])
+
+
+def drift_warning(recent_novelty: Vector, yardstick_size: int, just_added: int = 0) -> str | None:
     """What to tell the user, if too many objects lie beyond the yardstick's 95th percentile.
 
     Without drift their number is beta-binomial, since that percentile is itself an estimate. Ties
-    can only lower an object's novelty, so they raise no alarm.
+    can only lower an object's novelty, so they raise no alarm. An ordinary batch of `just_added`
+    objects is not blamed for those before it.
     """
-    recent = len(recent_novelty)
-    if not recent or not yardstick_size:
+    if not len(recent_novelty) or not yardstick_size:
         return None
     rank = math.ceil(_NOVEL * yardstick_size)
-    novel = int((np.rint(recent_novelty * yardstick_size) >= rank).sum())
+    is_novel = np.rint(recent_novelty * yardstick_size) >= rank
     beyond = yardstick_size + 1 - rank
     expected = beyond / (yardstick_size + 1)
-    if novel / recent < expected + _LEAST_EXCESS:
+    if just_added and is_novel[-just_added:].mean() < expected + _LEAST_EXCESS:
         return None
-    # Halved, as two objects that are each other's nearest give a leave-one-out yardstick one value.
-    if _chance_of_at_least(novel, recent, beyond / 2, rank / 2) > _FALSE_ALARMS:
-        return None
-    return (
-        f"{novel:,} of the {recent:,} most recent objects ({novel / recent:.0%}) are unlike those "
-        f"that the map was fitted on, where {expected:.0%} would be usual. Their points may "
-        "mislead: look at their novelty, and refit the map if they belong on it"
-    )
+    for window in _WINDOWS:
+        novel, recent = int(is_novel[-window:].sum()), min(window, len(is_novel))
+        if novel / recent < expected + _LEAST_EXCESS:
+            continue
+        # Halved, as objects that are each other's nearest give a leave-one-out yardstick one value.
+        chance = _chance_of_at_least(novel, recent, beyond / 2, rank / 2)
+        if chance <= _FALSE_ALARMS / len(_WINDOWS):
+            return (
+                f"{novel} of {recent} recently added objects ({novel / recent:.0%}) are unlike "
+                f"those that the map was fitted on, where {expected:.0%} would be usual. Their "
+                "points may mislead: look at their novelty, and refit the map if they belong on it"
+            )
+    return None
 
 
 def _chance_of_at_least(count: int, trials: int, a: float, b: float) -> float:

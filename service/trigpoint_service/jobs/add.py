@@ -26,5 +26,5 @@ def run_add(attempt: Attempt) -> None:
             version=version.number,
             uid=version.uid,
             batch=version.batches,
-            drift_warning=ledger.drift(tx, version, model),
+            drift_warning=ledger.drift(tx, version, model, source.count),
         )

@@ -13,19 +13,17 @@ from trigpoint_service.store.shards import Names, Shard, as_number
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.arrays import Vector
 from trigpoint_worker.classifier import Classifier
-from trigpoint_worker.drift import drift_warning
+from trigpoint_worker.drift import drift_warning, judged_rows, recent_with, recent_without
 from trigpoint_worker.model import Model
 from trigpoint_worker.packing import pack, unpack
-
-# Drift is judged on this many of the objects that were added last.
-_RECENT = 200
 
 
 def add_batch(tx: Transaction, version: Version, model: Model, draft: int, named: bool) -> Version:
     """Move a draft, whose objects have their points, into the map."""
     shards = tx.shards.of(draft)
     next_number, classifier = version.next_number, None
-    recent = _recent_novelty(tx, version)
+    judged = judged_rows(count := sum(shard.size for shard in shards))
+    novelty = np.empty(len(judged))
     for shard in shards:
         if named:
             for taken in tx.shards.find(version.collection, tx.shards.ids(shard)):
@@ -36,12 +34,14 @@ def add_batch(tx: Transaction, version: Version, model: Model, draft: int, named
         else:
             next_number = _number(tx, version, draft, shard, next_number)
         points = tx.shards.points(shard)
-        recent = np.append(recent, model.novelty(points.nearest[-_RECENT:]))[-_RECENT:]
+        here = (judged >= 0) & (judged < shard.size)
+        novelty[here] = model.novelty(points.nearest[judged[here]])
+        judged -= shard.size
         if labels := tx.shards.names(shard).labels:
             classifier = classifier or read_classifier(tx, version, model)
             classifier = classifier.including(points.coordinates, labels)
 
-    size = version.size + sum(shard.size for shard in shards)
+    size = version.size + count
     version = replace(version, size=size, batches=version.batches + 1, next_number=next_number)
     tx.shards.move(draft, version.collection, version.batches)
     tx.collections.delete(draft)
@@ -50,7 +50,7 @@ def add_batch(tx: Transaction, version: Version, model: Model, draft: int, named
             tx.shards.drop_objects(shard)
     if classifier is not None:
         tx.collections.put(version.collection, "classifier", pack(classifier))
-    tx.collections.put(version.collection, "recent", recent.astype("<f8").tobytes())
+    _put_recent_novelty(tx, version, recent_with(_recent_novelty(tx, version), novelty))
     tx.versions.save_counts(version)
     return version
 
@@ -76,7 +76,7 @@ def remove(tx: Transaction, version: Version, model: Model, ids: list[str]) -> V
     for shard_id in sorted(set(found.values())):
         shard = tx.shards.get(shard_id)
         assert shard is not None
-        classifier = _remove_from(tx, version, shard, found, classifier)
+        classifier = _remove_from(tx, version, model, shard, found, classifier)
     tx.collections.put(version.collection, "classifier", pack(classifier))
     if tx.jobs.any_unfinished("refit", version.name):
         tx.collections.extend(version.collection, "removed", json.dumps(ids).encode() + b"\n")
@@ -91,6 +91,7 @@ def remove(tx: Transaction, version: Version, model: Model, ids: list[str]) -> V
 def _remove_from(
     tx: Transaction,
     version: Version,
+    model: Model,
     shard: Shard,
     unwanted: dict[str, int],
     classifier: Classifier,
@@ -104,6 +105,9 @@ def _remove_from(
     gone, kept = np.flatnonzero(goes), np.flatnonzero(~goes)
     if labels:
         classifier = classifier.excluding(points.coordinates[gone], [labels[row] for row in gone])
+    if shard.batch:
+        recent = recent_without(_recent_novelty(tx, version), model.novelty(points.nearest[gone]))
+        _put_recent_novelty(tx, version, recent)
     if shard.first_number is None:
         tx.shards.unindex(version.collection, ids)
     if not len(kept):
@@ -133,10 +137,14 @@ def read_classifier(tx: Transaction, version: Version, model: Model) -> Classifi
     return unpack(data, Classifier) if data else Classifier.empty(model)
 
 
-def drift(tx: Transaction, version: Version, model: Model) -> str:
+def drift(tx: Transaction, version: Version, model: Model, just_added: int = 0) -> str:
     assert model.usual_nearest is not None
     recent = _recent_novelty(tx, version)
-    return (drift_warning(recent, len(model.usual_nearest)) or "") if len(recent) else ""
+    return drift_warning(recent, len(model.usual_nearest), just_added) or ""
+
+
+def _put_recent_novelty(tx: Transaction, version: Version, recent: Vector) -> None:
+    tx.collections.put(version.collection, "recent", recent.astype("<f8").tobytes())
 
 
 def _recent_novelty(tx: Transaction, version: Version) -> Vector:
