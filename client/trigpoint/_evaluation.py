@@ -136,7 +136,9 @@ def _splits(labels: Matrix, folds: int, seed: int) -> list[tuple[Index, Index]]:
     """Rows to train and rows to test. Each class is dealt evenly among the folds."""
     labelled = np.random.default_rng(seed).permutation(np.flatnonzero(labels != ""))
     if len(set(labels[labelled])) < 2:
-        raise InvalidInput("evaluate needs labels, of two or more classes: name their column")
+        raise InvalidInput(
+            "evaluate needs labels, of two or more classes: name their --label-column"
+        )
     if folds > len(labelled):
         raise InvalidInput(f"folds is {folds}, but only {len(labelled)} objects have a label")
     dealt = labelled[np.argsort(labels[labelled], kind="stable")]

@@ -89,4 +89,5 @@ def test_the_command_reports_a_table_or_json(tmp_path):
     assert (
         json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)["best"] == best._asdict()
     )
-    assert f"Best map:  {best.error:.3f}" in CliRunner().invoke(app, command).stdout
+    printed = CliRunner().invoke(app, command).stdout
+    assert f"Best map:  {best.error:.3f} with --method linear --landmarks" in printed

@@ -57,7 +57,7 @@ def evaluate(
         trials = [trial._asdict() for trial in found.trials]
         print_json(vars(found) | {"trials": trials, "best": found.best._asdict()})
     else:
-        _print_errors(found)
+        _print_errors(found, method)
 
 
 def _counts(text: str | None, flag: str) -> list[int] | None:
@@ -69,12 +69,14 @@ def _counts(text: str | None, flag: str) -> list[int] | None:
         ) from None
 
 
-def _print_errors(found: "Evaluation") -> None:
+def _print_errors(found: "Evaluation", method: str) -> None:
     errors = {(trial.landmarks, trial.dims): f"{trial.error:.3f}" for trial in found.trials}
     counts, each_axes = (sorted(set(side)) for side in zip(*errors, strict=True))
     print(f"Share of {found.tested:,} objects misclassified, in {found.folds} folds:\n")
     rows = [[str(n), *(errors.get((n, axes), "") for axes in each_axes)] for n in counts]
     print_table([["landmarks", *(f"dims={axes}" for axes in each_axes)], *rows])
     best = found.best
-    print(f"\nBest map:  {best.error:.3f} with --landmarks {best.landmarks} --dims {best.dims}")
+    # The method is named, because `fit` has another default.
+    flags = f"--method {method} --landmarks {best.landmarks} --dims {best.dims}"
+    print(f"\nBest map:  {best.error:.3f} with {flags}")
     print(f"Best k-NN: {found.neighbors_error:.3f} with k = {found.neighbors}, on all objects")
