@@ -34,6 +34,31 @@ def test_scikit_learns_own_checks_pass(estimator):
     check_estimator(estimator())
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.parametrize("estimator", [*TRANSFORMERS, DissimilarityClassifier])
+def test_they_pass_for_precomputed_distances_too(estimator):
+    excused = {"check_estimators_pickle": "it sets a distance to NaN, but not its mirror image"}
+    takes_nan = estimator in (Sammon, NonmetricMDS)
+    failures = excused if takes_nan else None
+    check_estimator(estimator(metric="precomputed"), expected_failed_checks=failures)
+
+
+@pytest.mark.parametrize("transformer", TRANSFORMERS)
+def test_an_estimator_gives_the_services_coordinates(transformer, embedded, name):
+    ours = transformer(landmarks=30, random_state=7).fit(X[::2])
+    served = embedded.fit(X[::2], name=name, method=ours.method, landmarks=30, seed=7)
+    np.testing.assert_allclose(ours.embedding_, served.points().coordinates, atol=1e-6)
+    np.testing.assert_allclose(
+        ours.transform(X[1::2]), served.place(X[1::2]).coordinates, atol=1e-6
+    )
+
+
+def test_the_classifier_gives_the_services_probabilities(embedded, name):
+    ours = DissimilarityClassifier(3, landmarks=30).fit(X[::2], Y[::2]).predict_proba(X[1::2])
+    served = embedded.fit(X[::2], name=name, method="linear", dims=3, landmarks=30, labels=Y[::2])
+    np.testing.assert_allclose(ours, served.classify(X[1::2]).probabilities, atol=1e-6)
+
+
 def test_classical_scaling_of_vectors_is_pca_for_new_rows_too():
     ours, theirs = ClassicalScaling().fit(X[::2]), PCA(2).fit(X[::2])
     np.testing.assert_allclose(abs(ours.transform(X)), abs(theirs.transform(X)), atol=1e-8)
