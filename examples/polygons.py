@@ -4,7 +4,7 @@
 
 The paper says only that its polygons are random, that one class is convex with four edges and the
 other convex or not with seven, and that they are scaled before the modified Hausdorff distance is
-taken. The generator below is the plainest reading of that, and was fixed before any result was seen.
+taken. The generator below is the plainest reading of that, fixed before any result was seen.
 """
 
 import sys

@@ -1,0 +1,27 @@
+"""The experiments of docs/papers/classification.md, cut short."""
+
+import re
+
+import numpy as np
+import pytest
+
+from examples import digit_shapes, polygons
+
+pytestmark = pytest.mark.filterwarnings("ignore::trigpoint.MapWarning")
+
+
+def test_one_run_of_the_polygons_does_better_than_chance_and_draws(tmp_path, capsys):
+    polygons.main(tmp_path / "polygons.png", runs=1)
+    errors = re.findall(r"landmarks: error ([\d.]+)", capsys.readouterr().out)
+    assert len(errors) == len(polygons.MAPS) * len(polygons.LANDMARKS)
+    assert max(map(float, errors)) < 0.4
+    assert (tmp_path / "polygons.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_map_of_the_digits_as_shapes_beats_the_best_nearest_neighbours(embedded):
+    on_map, by_neighbors = [], []
+    for train, test in map(digit_shapes.split, range(5)):
+        digits = digit_shapes.fit(embedded, train, landmarks="all", axes=200)
+        on_map.append(digit_shapes.map_error(digits, test))
+        by_neighbors.append(digit_shapes.neighbor_errors(digits, train, test))
+    assert np.mean(on_map) < np.mean(by_neighbors, axis=0).min()
