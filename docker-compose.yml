@@ -1,0 +1,102 @@
+# A gateway on 127.0.0.1:50051, with Dask workers and PostgreSQL. See docs/deployment.md.
+name: trigpoint
+
+x-service: &service
+  # Not on-failure: a worker that loses its scheduler exits with 0.
+  restart: unless-stopped
+  logging:
+    driver: local  # which rotates its files
+
+x-trigpoint: &trigpoint
+  <<: *service
+  build: .
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+
+x-timing: &timing
+  interval: 10s
+  timeout: 10s
+  retries: 3
+  start_period: 2m
+
+x-dask-health: &dask-health
+  <<: *timing
+  test:
+    - CMD
+    - python
+    - -c
+    - >-
+      import http.client, sys;
+      dask = http.client.HTTPConnection("127.0.0.1:8787");
+      dask.request("GET", "/health");
+      sys.exit(dask.getresponse().status != 200)
+
+services:
+  gateway:
+    <<: *trigpoint
+    command: [trigpoint, serve, --listen, "0.0.0.0:50051"]
+    ports:
+      # Set TRIGPOINT_TOKEN, and TLS, before you publish this on another address.
+      - "127.0.0.1:${GATEWAY_PORT:-50051}:50051"
+    env_file:
+      - path: .env
+        required: false
+    environment:
+      TRIGPOINT_STORE: postgresql://trigpoint@database:5432/trigpoint
+      PGPASSWORD: ${POSTGRES_PASSWORD:-trigpoint}
+      TRIGPOINT_SCHEDULER: tcp://scheduler:8786
+      TRIGPOINT_TOKEN: ${TRIGPOINT_TOKEN:-}
+      TRIGPOINT_READ_TOKEN: ${TRIGPOINT_READ_TOKEN:-}
+      # The port above is the host's loopback. A token that is set is still required.
+      TRIGPOINT_ALLOW_UNAUTHENTICATED: "true"
+    depends_on:
+      database: {condition: service_healthy}
+      scheduler: {condition: service_healthy}
+    healthcheck:
+      <<: *timing
+      test: [CMD, trigpoint, health, --address, "127.0.0.1:50051"]
+    stop_grace_period: 45s
+
+  # It runs whatever it is sent. Never publish it.
+  scheduler:
+    <<: *trigpoint
+    command:
+      [dask, scheduler, --host, 0.0.0.0, --port, "8786",
+       --no-dashboard, --dashboard-address, "127.0.0.1:8787"]
+    environment:
+      DASK_DISTRIBUTED__SCHEDULER__WORKER_TTL: 60s
+    healthcheck: *dask-health
+
+  worker:
+    <<: *trigpoint
+    # Compose is the nanny. A worker holds only the shards in hand, so it has nothing to spill.
+    command:
+      [dask, worker, "tcp://scheduler:8786", --nthreads, "${WORKER_THREADS:-2}",
+       --no-nanny, --memory-limit, "0", --preload, trigpoint_worker.fitting,
+       --no-dashboard, --dashboard-address, "127.0.0.1:8787"]
+    environment:
+      DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED: "False"
+    deploy:
+      replicas: 2
+    depends_on:
+      scheduler: {condition: service_healthy}
+    healthcheck: *dask-health
+
+  database:
+    <<: *service
+    image: postgres:15
+    environment:
+      POSTGRES_USER: trigpoint
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:-trigpoint}
+      POSTGRES_DB: trigpoint
+    volumes:
+      - maps:/var/lib/postgresql/data
+    healthcheck:
+      <<: *timing
+      # Over TCP, since the server that initialises the volume answers on its socket.
+      test: [CMD, pg_isready, -h, 127.0.0.1, -p, "5432", -U, trigpoint]
+    stop_grace_period: 1m
+
+volumes:
+  maps:
