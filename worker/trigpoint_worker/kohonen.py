@@ -41,6 +41,7 @@ class Grid:
     def nodes_under(self, points: Matrix) -> Index:
         """Lay the grid over a map, longest side along its first axis: each point's nearest node."""
         shape = np.array(self.shape)
+        points = _squared_up(points) if len(shape) == 2 else points
         shares = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12)
         shares = shares[:, np.argsort(np.argsort(-shape, kind="stable"))]
         cells = np.rint(shares * (shape - 1)).astype(np.int64)
@@ -59,11 +60,25 @@ class Grid:
         return totals / counts
 
 
+def _squared_up(points: Matrix) -> Matrix:
+    """Turned to fill its box, if that helps much: a square's principal axes may lie any way."""
+    turned = np.outer(np.exp(1j * np.radians(np.arange(-45, 45, 3))), points @ [1, 1j])
+    areas = np.ptp(turned.real, axis=1) * np.ptp(turned.imag, axis=1)
+    best = turned[areas.argmin()]
+    helps = areas.min() < 0.85 * np.ptp(points, axis=0).prod()
+    return np.column_stack([best.real, best.imag]) if helps else points
+
+
 def train(
-    grid: Grid, neighborhood: str, vectors: Matrix, seeds: Matrix, seed_nodes: Index
+    grid: Grid, neighborhood: str, vectors: Matrix, seeds: Matrix, seed_nodes: Index, ordered: bool
 ) -> Matrix:
-    """The codebook for shuffled float32 `vectors`, started with `seeds` on their nodes."""
+    """The codebook for shuffled float32 `vectors`, started with `seeds` on their nodes.
+
+    Seeds that are not `ordered` need a neighbourhood as wide as the grid to sort themselves out.
+    """
     widths = np.geomspace(max(max(grid.shape) / 6, 1), _LAST_WIDTH, _EPOCHS)
+    if not ordered:
+        widths = np.append(np.geomspace(3, 1, _EPOCHS, endpoint=False) * widths[0], widths)
     codebook = np.broadcast_to(seeds.mean(axis=0), (len(grid), seeds.shape[1]))
     codebook = _update(grid, codebook, seeds, seed_nodes, "gaussian", widths[0])
     for width in widths:

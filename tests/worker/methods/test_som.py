@@ -84,6 +84,15 @@ def test_a_cubes_corners_get_a_node_each_and_more_stress_than_by_mds(neighborhoo
     assert least < model.details["scaled_stress"] ** 0.5 < 1.3 * least
 
 
+@pytest.mark.parametrize(("init", "share"), [("classical", 1), ("random", 0.5)])
+def test_the_grid_lines_up_with_a_square(init, share):
+    square = SQUARE / [3, 2]
+    recipes = [Recipe("som", seed=seed, options={"init": init, "grid": 10}) for seed in range(6)]
+    maps = [fit_in_memory(recipe, vectors(square))[1].coordinates for recipe in recipes]
+    lined_up = [np.corrcoef(pdist(square[:300]), pdist(xy[:300]))[0, 1] > 0.97 for xy in maps]
+    assert np.mean(lined_up) >= share
+
+
 def test_the_mesh_over_an_mds_map_starts_better_than_chance():
     def stress(init):
         recipes = [Recipe("som", seed=seed, options={"init": init}) for seed in range(5)]

@@ -86,11 +86,11 @@ def fit_som(training: Training, given: SomOptions) -> Fit:
 
     each(fill, tiles(*vectors.shape))
     seeds = np.sort(rng.permutation(len(seen.objects))[:_SEEDS])
-    if given.init == "random":
-        seed_nodes = rng.integers(len(grid), size=len(seeds))
-    else:
+    if ordered := given.init == "classical":
         seed_nodes = grid.nodes_under(_mds(training, seeds, len(grid.shape)))
-    codebook = train(grid, given.neighborhood, vectors, space.landmarks[seeds], seed_nodes)
+    else:
+        seed_nodes = rng.integers(len(grid), size=len(seeds))
+    codebook = train(grid, given.neighborhood, vectors, space.landmarks[seeds], seed_nodes, ordered)
     norms = np.einsum("ij,ij->i", codebook, codebook)
     positions = grid.positions.astype(np.float64)
     projection = SomProjection(1.0, space.centre, space.spread, codebook, norms, positions)
