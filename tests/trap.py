@@ -36,6 +36,13 @@ class Trap:
             time.sleep(0.02)
 
 
+def linger(file):
+    """A task that makes a file, and lasts until the file is removed."""
+    file.touch()
+    while file.exists():
+        time.sleep(0.02)
+
+
 def dask_setup(worker):
     from trigpoint_worker import tasks
 

@@ -34,6 +34,10 @@ class _Undelivered(Exception):
     """The task never started, so it is not to blame."""
 
 
+class _Blocked(Exception):
+    """The task was waiting behind another, while some other worker had nothing to do."""
+
+
 class Cluster(Workers):
     """All talk with Dask is on one event loop, where any wait can be called off."""
 
@@ -121,7 +125,12 @@ class _Shipment:
                         f"a task on {worker.address} did not finish in {allowed:g} s. "
                         "The gateway's TRIGPOINT_TASK_SECONDS sets that"
                     ) from None
+                except _Blocked:
+                    worker.shun()
+                    deadline = time.monotonic() + patience
+                    continue
                 except _Undelivered as failure:
+                    worker.shun()
                     trouble = (
                         f"the worker {worker.address} took no task ({failure}). The gateway must "
                         f"be able to reach it, and it must have trigpoint {tasks.RELEASE}"
@@ -138,9 +147,11 @@ class _Shipment:
             except Exception as failure:  # Dask raises many types, bare Exception among them.
                 self._shared.pop(worker, None)
                 raise _Undelivered(f"{failure!r:.200}") from None
+            worker.submitted.append(future.key)
             try:
-                return await _unless(worker.gone, _outcome(future))
+                return await _unless(worker.gone, self._unless_blocked(worker, future))
             finally:
+                worker.submitted.remove(future.key)
                 future.release()
         except _Lost:
             _log.warning("a task was lost with the worker %s", worker.address)
@@ -150,6 +161,18 @@ class _Shipment:
             raise
         finally:
             worker.load -= 1
+
+    async def _unless_blocked(self, worker: Worker, future: Any) -> tuple[str, Any]:
+        """Dask moves waiting tasks too, but once a second at best, and short ones never."""
+        outcome = asyncio.create_task(_outcome(future))
+        try:
+            while not (await asyncio.wait([outcome], timeout=ROLL_CALL_SECONDS))[0]:
+                if future.key in worker.submitted[worker.threads :] and self._roster.any_free():
+                    raise _Blocked
+            worker.shunned_until = 0
+            return outcome.result()
+        finally:
+            outcome.cancel()
 
     async def _submit(self, worker: Worker, item: Any) -> Any:
         async with self._sharing.setdefault(worker, asyncio.Lock()):
@@ -164,6 +187,7 @@ class _Shipment:
             key=f"{self._order.task.__name__}-{uuid.uuid4().hex}",
             workers=[worker.address],
             allow_other_workers=True,
+            priority=-time.time(),  # first come, first served, over all gateways
         )
 
 

@@ -12,6 +12,17 @@ from trigpoint_service.settings import Settings
 from trigpoint_service.workers.cluster import Cluster
 from trigpoint_worker.parallel import available_cores
 
+_PRIVATE: dict[str, Any] = {
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
+    # These feed a dashboard that there is not.
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    # Dask's value has every temporary array fetched anew from the operating system.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+}
+
 
 def join_cluster(settings: Settings) -> Cluster:
     """The scheduler need not be up yet, so what can never work is refused here."""
@@ -52,16 +63,13 @@ class PrivateCluster(Cluster):
     """
 
     def __init__(self, settings: Settings) -> None:
-        no_pages: dict[str, Any] = {
-            "distributed.scheduler.http.routes": [],
-            "distributed.worker.http.routes": [],
-            "distributed.worker.profile.enabled": False,
-        }
-        dask.config.set(no_pages)
+        dask.config.set(_PRIVATE)
+        logging.getLogger("distributed").setLevel(logging.WARNING)
         self._local = distributed.LocalCluster(
             n_workers=settings.workers,
             threads_per_worker=max(1, available_cores() // settings.workers),
-            memory_limit=settings.max_job_bytes,
+            # Dask pauses a worker at 80% of this, and a worker's libraries take their share.
+            memory_limit=settings.max_job_bytes * 5 // 4 + 2**30,
             host="127.0.0.1",
             protocol="tls://",
             security=True,
@@ -69,6 +77,8 @@ class PrivateCluster(Cluster):
             worker_dashboard_address=None,
             scheduler_kwargs={"dashboard": False},
             silence_logs=logging.ERROR,
+            # Ctrl-C reaches every process of the terminal. The gateway stops its workers in turn.
+            preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
         )
         super().__init__(self._local.scheduler_address, self._local.security, settings)
 

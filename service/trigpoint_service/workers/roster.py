@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NoReturn
@@ -13,6 +14,7 @@ from trigpoint_service import metrics
 _log = logging.getLogger("trigpoint.workers")
 
 ROLL_CALL_SECONDS = 0.25
+_SHUNNED_SECONDS = 30
 _NO_WORKER = "no worker is connected to the Dask scheduler"
 
 
@@ -24,7 +26,18 @@ class Worker:
     paused: bool = False
     load: int = 0
     """How many of this gateway's tasks it has."""
+    submitted: list[str] = field(default_factory=list)
+    """The keys of those that have arrived, in the order in which it will run them."""
     gone: asyncio.Event = field(default_factory=asyncio.Event)
+    shunned_until: float = 0
+
+    @property
+    def shunned(self) -> bool:
+        return time.monotonic() < self.shunned_until
+
+    def shun(self) -> None:
+        """Prefer any other worker for a while, or until this one finishes a task."""
+        self.shunned_until = time.monotonic() + _SHUNNED_SECONDS
 
 
 class Roster:
@@ -39,7 +52,11 @@ class Roster:
 
     def least_busy(self) -> Worker | None:
         running = (worker for worker in self._workers.values() if not worker.paused)
-        return min(running, key=lambda worker: worker.load / worker.threads, default=None)
+        return min(running, key=lambda w: (w.shunned, w.load / w.threads), default=None)
+
+    def any_free(self) -> bool:
+        best = self.least_busy()
+        return best is not None and not best.shunned and best.load < best.threads
 
     async def keep(self) -> NoReturn:
         while True:

@@ -1,6 +1,7 @@
 import os
 import signal
 
+import distributed
 import numpy as np
 import pytest
 
@@ -28,13 +29,11 @@ def held_fit(stack, **settings):
 
 def test_the_shard_of_a_killed_worker_is_placed_by_another(stack, undisturbed):
     stack.start_scheduler()
-    workers = {name: stack.start_worker("--name", name) for name in ("one", "two")}
-    gateway, _, job = held_fit(stack)
-    [victim] = [worker for worker in workers.values() if worker.pid == stack.trap.caught()]
-    victim.kill()
+    workers = {worker.pid: worker for worker in (stack.start_worker(), stack.start_worker())}
+    _, _, job = held_fit(stack)
+    workers[stack.trap.caught()].kill()
     stack.trap.lift()
     undisturbed.check(job.wait())
-    assert "a task was lost" in gateway.process.output
 
 
 def test_a_job_waits_for_a_late_worker_after_all_were_killed(stack, undisturbed):
@@ -93,6 +92,8 @@ def test_a_job_fails_with_the_reason_if_nothing_comes_back(stack, lost, reason):
 def test_a_frozen_worker_does_not_hang_a_job(stack):
     stack.start_scheduler()
     worker = stack.start_worker()
+    with distributed.Client(stack.scheduler.address, set_as_default=False) as dask:
+        dask.wait_for_workers(1)
     os.kill(worker.pid, signal.SIGSTOP)
     client = stack.connect(stack.start_gateway(task_seconds=1))
     with pytest.raises(trigpoint.LimitExceeded, match=r"did not finish in 1 s.*TASK_SECONDS"):

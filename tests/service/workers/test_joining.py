@@ -62,6 +62,15 @@ def test_a_malformed_address_is_refused_at_the_start(address):
         join_cluster(Settings(scheduler=address))
 
 
+def test_a_worker_that_takes_no_data_is_passed_over(stack):
+    scheduler = stack.start_scheduler().address
+    stack.start_worker("--preload", "def dask_setup(worker): del worker.handlers['update_data']")
+    with pytest.raises(Unavailable, match="gave up"):
+        negate(scheduler=scheduler, worker_wait_seconds=0.5)
+    stack.start_worker()
+    assert negate(scheduler=scheduler) == [-1, -2]
+
+
 def test_a_worker_of_another_release_refuses_the_task(stack):
     scheduler = stack.start_scheduler().address
     stack.start_worker(PRETENDED_RELEASE="0.0.0")

@@ -9,6 +9,7 @@ import pytest
 
 from tests.processes import wait_until
 from tests.stack import Stack
+from tests.trap import linger
 from trigpoint_service.errors import Cancelled
 from trigpoint_service.settings import Settings
 from trigpoint_service.workers import Inline, Order, Threads
@@ -66,6 +67,16 @@ def test_equal_orders_share_nothing_so_one_can_be_dropped(workers):
     assert next(dropped) == next(kept) == 1
     dropped.close()
     assert list(kept) == list(range(2, 21))
+
+
+def test_tasks_do_not_wait_behind_a_long_one_while_a_worker_is_free(cluster, tmp_path):
+    long = cluster.starter(Order(linger, ()))(file := tmp_path / "lingering")
+    wait_until(file.exists, "the long task to start")
+    try:
+        assert list(cluster.map(operator.neg, range(12))) == list(range(0, -12, -1))
+    finally:
+        file.unlink()
+    long.result()
 
 
 def test_both_workers_take_tasks_and_hold_nothing_afterwards(cluster, scheduler):
