@@ -98,9 +98,9 @@ class Connection:
         """Ask the standard health service, once."""
         from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-        check = health_pb2_grpc.HealthStub(self.channel).Check
+        health: Any = health_pb2_grpc.HealthStub(self.channel)
         try:
-            status = check(health_pb2.HealthCheckRequest(), timeout=seconds).status
+            status = health.Check(health_pb2.HealthCheckRequest(), timeout=seconds).status
         except grpc.RpcError as failure:
             if failure.code() != grpc.StatusCode.DEADLINE_EXCEEDED:
                 raise self._translated(failure) from None

@@ -8,14 +8,12 @@ from typing import NamedTuple
 import sqlalchemy as sql
 
 from trigpoint_service.errors import NotFound
+from trigpoint_service.store.id_index import IdIndex
 from trigpoint_service.store.tables import ids as index
 from trigpoint_service.store.tables import parts, shards
-from trigpoint_worker.arrays import spans
 from trigpoint_worker.block import Block
 from trigpoint_worker.model import Placement
 from trigpoint_worker.packing import pack, unpack
-
-_IDS_PER_QUERY = 5_000
 
 
 class Shard(NamedTuple):
@@ -44,6 +42,7 @@ class Shards:
 
     def __init__(self, connection: sql.Connection) -> None:
         self._run = connection.execute
+        self._index = IdIndex(connection)
 
     def of(self, collection: int, batches: range | None = None) -> list[Shard]:
         query = _SHARD.where(shards.c.collection == collection)
@@ -66,16 +65,14 @@ class Shards:
         first = numbers.start if names.ids is None else _start_of_run(names.ids)
         if first is None:
             assert names.ids is not None
-            rows = [{"id": id_.encode()} for id_ in sorted(names.ids)]
-            self._run(index.insert().values(collection=collection, shard=shard.id), rows)
+            self._index.add(collection, shard.id, names.ids)
         counts = {"first_number": first, "size": len(numbers)}
         self._run(shards.update().where(shards.c.id == shard.id), counts)
         self._put(shard, "names", pack(names if first is None else replace(names, ids=None)))
         return shard._replace(first_number=first, size=len(numbers))
 
     def unindex(self, collection: int, ids: Sequence[str]) -> None:
-        for some in spans(len(ids), _IDS_PER_QUERY):
-            self._run(index.delete().where(*_among(collection, ids[some])))
+        self._index.remove(collection, ids)
 
     def delete(self, shard: Shard) -> None:
         self._run(shards.delete().where(shards.c.id == shard.id))
@@ -92,13 +89,7 @@ class Shards:
 
     def find(self, collection: int, ids: Sequence[str]) -> dict[str, int]:
         """The shard of each of `ids` that exists."""
-        found: dict[str, int] = {}
-        if self._run(
-            sql.select(index.c.shard).where(index.c.collection == collection).limit(1)
-        ).first():
-            for some in spans(len(ids), _IDS_PER_QUERY):
-                query = sql.select(index.c.id, index.c.shard).where(*_among(collection, ids[some]))
-                found.update((id_.decode(), shard) for id_, shard in self._run(query))
+        found = self._index.find(collection, ids)
         numbers = {id_: number for id_ in ids if (number := as_number(id_)) is not None}
         if numbers:
             runs = self._runs(collection, min(numbers.values()), max(numbers.values()))
@@ -169,7 +160,3 @@ def _start_of_run(ids: list[str]) -> int | None:
     if first is None or as_number(ids[-1]) != first + len(ids) - 1:
         return None
     return first if ids == list(map(str, range(first, first + len(ids)))) else None
-
-
-def _among(collection: int, ids: Sequence[str]) -> list[sql.ColumnElement[bool]]:
-    return [index.c.collection == collection, index.c.id.in_([id_.encode() for id_ in ids])]

@@ -8,7 +8,7 @@ import uuid
 from collections.abc import Awaitable, Callable
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import Any
+from typing import Any, TypeVar
 
 import distributed
 
@@ -18,6 +18,8 @@ from trigpoint_service.settings import Settings
 from trigpoint_service.workers import POLL_SECONDS, Call, FutureCall, Order, Workers
 from trigpoint_service.workers.roster import ROLL_CALL_SECONDS, Roster, Worker
 from trigpoint_worker import tasks
+
+Result = TypeVar("Result")
 
 _log = logging.getLogger("trigpoint.workers")
 
@@ -214,7 +216,7 @@ async def _outcome(future: Any) -> tuple[str, Any]:
     return name, result
 
 
-async def _unless(event: asyncio.Event, work: Awaitable[Any]) -> Any:
+async def _unless(event: asyncio.Event, work: Awaitable[Result]) -> Result:
     """The result of `work`, which is called off if `event` comes first."""
     working, watching = asyncio.ensure_future(work), asyncio.ensure_future(event.wait())
     try:

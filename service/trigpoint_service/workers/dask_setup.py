@@ -30,7 +30,14 @@ def join_cluster(settings: Settings) -> Cluster:
         raise InvalidInput(
             f"the scheduler must be tcp://HOST:PORT or tls://HOST:PORT, not {settings.scheduler!r}"
         )
+    _quieten_dask()
     return Cluster(settings.scheduler, _security(settings), settings)
+
+
+def _quieten_dask() -> None:
+    logging.getLogger("distributed").setLevel(logging.WARNING)
+    # The roster says in one line what the client says in a traceback.
+    logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
 
 
 def _security(settings: Settings) -> distributed.Security | None:
@@ -64,7 +71,7 @@ class PrivateCluster(Cluster):
 
     def __init__(self, settings: Settings) -> None:
         dask.config.set(_PRIVATE)
-        logging.getLogger("distributed").setLevel(logging.WARNING)
+        _quieten_dask()
         self._local = distributed.LocalCluster(
             n_workers=settings.workers,
             threads_per_worker=max(1, available_cores() // settings.workers),

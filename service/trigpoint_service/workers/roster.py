@@ -71,7 +71,7 @@ class Roster:
 
     async def _follow(self) -> None:
         """One client's life. Its own reconnection gives up for good, so it is not relied on."""
-        client = distributed.Client(
+        client: Any = distributed.Client(
             self._address,
             security=self._security,
             timeout=2 * self._silence,
