@@ -163,7 +163,7 @@ def _negative_share(table: Table, seed: int) -> float | None:
 
     square = np.vstack(each(part, [tile for tile in table.tiles() if tile.start < len(rows)]))
     np.fill_diagonal(square, 0)
-    if np.isnan(square).any():
+    if not (square < 1e15).all():  # NaN, or too large to square
         return None
     products = square**2 / -2
     products -= products.mean(axis=0)
