@@ -40,6 +40,7 @@ def info(name: Name, where: Where, version: Version = None, json: Json = False) 
         shown = client.open(name, version)
         quality = shown.quality() if len(shown) > 1 else None
         facts = summary_of(shown) | {"stores_objects": shown.stores_objects}
+        facts |= {"output": shown.output} if shown.output else {}
         details = {key: value for key, value in shown.details.items() if key not in _BULKY}
         warnings = shown.warnings
     if json:
