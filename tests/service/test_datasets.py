@@ -125,6 +125,15 @@ def test_options_ids_and_labels_work_as_for_an_upload(arguments, client, folder,
     assert fitted.quality().stress == pytest.approx(expected.quality().stress, rel=1e-3)
 
 
+def test_small_files_share_tasks(client, uploaded, folder, name):
+    for number in range(100):
+        npy(folder / f"{number:03}.npy", VECTORS[12 * number : 12 * number + 12])
+    job = client.submit(Dataset(folder), name=name, landmarks=40)
+    points = job.wait().points()
+    np.testing.assert_allclose(points.coordinates, uploaded.points().coordinates, atol=1e-3)
+    assert sum(job.shards_by_worker.values()) < 100
+
+
 def test_a_dataset_is_aligned_by_the_earlier_maps_landmarks(client, uploaded, folder, name):
     dataset = Dataset(parquet(folder / "x.parquet", FRAME.assign(id=IDS)))
     fitted = client.fit(dataset, name=name, landmarks=40, init="random", align_to=uploaded)

@@ -1,5 +1,6 @@
 """A dataset's files, as the mathematics sees them. Only samples pass through the gateway."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import accumulate, chain
@@ -19,6 +20,12 @@ from trigpoint_worker.source import Source
 
 Result = TypeVar("Result")
 
+# Each task costs the gateway some 25 ms, so a pass has only as many as keep every worker busy,
+# show progress, and are cheap to lose.
+_USUAL_TASKS = 32
+_TASKS_PER_SLOT = 4
+_LONGEST_TASK_PARTS = 20
+
 
 class DatasetSource(Source):
     """Vectors are never precomputed, so no call asks for some of their `columns`."""
@@ -30,12 +37,16 @@ class DatasetSource(Source):
         place = Place.allowed(dataset.url, settings.dataset_roots)
         [(files, columns)] = self.each_of("listing", reading.find_files, [place], dataset, wanted)
         settings.limit("max_columns", columns.width, "columns")
-        parts = list(chain.from_iterable(self.each_of("listing", reading.cut_file, files, columns)))
+        cuts = self.each_of("listing", reading.cut_files, _runs(files, _USUAL_TASKS), columns)
+        parts = list(chain.from_iterable(cuts))
         *starts, self.count = accumulate((part.size for part in parts), initial=0)
         if not self.count:
             raise InvalidInput(f"there are no objects in {place}: give at least one")
         settings.limit("max_objects", self.count, "objects")
         self.parts = [replace(part, start=at) for part, at in zip(parts, starts, strict=True)]
+        full, slots = math.ceil(self.count / columns.part_size), attempt.workers.slots
+        enough = max(_USUAL_TASKS, _TASKS_PER_SLOT * slots, full // _LONGEST_TASK_PARTS)
+        self._tasks = min(full, enough)
         self.names: list[str] | None = columns.features if columns.named else None
         self.like = Block.of_rows("vectors", np.empty((0, columns.width)))
         measure = recipe.space_for(self.like), recipe.metric_for("vectors")
@@ -47,9 +58,14 @@ class DatasetSource(Source):
 
     def take(self, positions: Index, columns: Index | None = None) -> Block:
         known, objects = self._at_hand
-        if np.isin(positions, known).all():
-            return objects.take(np.searchsorted(known, positions))
-        return join(list(self.each_at("sampling", reading.as_read, positions)))
+        missing = np.setdiff1d(positions, known)
+        if len(missing) > len(known):
+            return join(list(self.each_at("sampling", reading.as_read, positions)))
+        if len(missing):  # outliers, which are asked for again once they are landmarks
+            objects = join([objects, *self.each_at("sampling", reading.as_read, missing)])
+            order = np.argsort(known := np.append(known, missing))
+            known, objects = self._at_hand = known[order], objects.take(order)
+        return objects.take(np.searchsorted(known, positions))
 
     def find(self, ids: Sequence[str]) -> dict[str, int]:
         if self.reader.columns.id is None:
@@ -76,6 +92,16 @@ class DatasetSource(Source):
     ) -> Iterator[Result]:
         return self._attempt.run(stage, len(items), task, items, *shared)
 
+    def each_run(
+        self, stage: str, task: Callable[..., Result], items: Sequence[Any], *shared: Any
+    ) -> Iterator[Result]:
+        """`task(run, reader, *shared)` for runs of `items`, of which each stands for a part."""
+        return self.each_of(stage, task, _runs(items, self._tasks), self.reader, *shared)
+
     def _through(self, stage: str, items: Sequence[Any], *work: Any) -> Iterator[Any]:
-        results = self.each_of(stage, reading.work_through, items, self.reader, *work)
-        return chain.from_iterable(results)
+        return chain.from_iterable(self.each_run(stage, reading.work_through, items, *work))
+
+
+def _runs(items: Sequence[Result], most: int) -> list[Sequence[Result]]:
+    count = min(most, len(items))
+    return [items[len(items) * at // count : len(items) * (at + 1) // count] for at in range(count)]

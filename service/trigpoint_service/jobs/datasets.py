@@ -19,7 +19,7 @@ from trigpoint_worker.classifier import Classifier
 from trigpoint_worker.datasets import Dataset
 from trigpoint_worker.datasets.output import Output
 from trigpoint_worker.datasets.places import Place
-from trigpoint_worker.datasets.placing import nearest_landmark, place_part
+from trigpoint_worker.datasets.placing import nearest_landmark, place_parts
 from trigpoint_worker.fitting import Fitted, place_fitted
 from trigpoint_worker.model import Model
 
@@ -45,7 +45,9 @@ def run_dataset_fit(attempt: Attempt) -> None:
             "classifier": _place_all(source, output, fitted, fitted.model),
             "written": Written(output.job, len(source.parts)),
         }
-        finish_fit(attempt, plan, Finished(fitted.model, source.count, blobs, [], output.folder.url))
+        finish_fit(
+            attempt, plan, Finished(fitted.model, source.count, blobs, [], output.folder.url)
+        )
 
 
 def run_dataset_place(attempt: Attempt) -> None:
@@ -69,7 +71,7 @@ def _place_all(
     source: DatasetSource, output: Output, placer: Fitted | Model, model: Model
 ) -> Classifier:
     classifier, parts = Classifier.empty(model), list(enumerate(source.parts))
-    for sums in source.each_of("placing", place_part, parts, source.reader, output, placer):
+    for sums in source.each_run("placing", place_parts, parts, output, placer):
         classifier = classifier.joined(sums)
     _on_a_worker(source, Output.complete, output, len(parts))
     return classifier
@@ -82,7 +84,9 @@ def _on_a_worker(source: DatasetSource, task: Callable[..., None], *given: Any) 
 @contextmanager
 def _output(attempt: Attempt, dataset: Dataset) -> Iterator[Output]:
     """Where the job writes. If it fails for good, what it wrote is removed."""
-    output = Output(_folder(dataset, attempt.job.id, attempt.settings.dataset_roots), attempt.job.id)
+    output = Output(
+        _folder(dataset, attempt.job.id, attempt.settings.dataset_roots), attempt.job.id
+    )
     try:
         yield output
     except Interrupted:

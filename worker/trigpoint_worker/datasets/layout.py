@@ -1,4 +1,4 @@
-"""How a dataset is cut up: into parts, one for each task, which are read a block at a time."""
+"""How a dataset is cut up: into parts, one for each output file, read a block at a time."""
 
 from dataclasses import dataclass
 

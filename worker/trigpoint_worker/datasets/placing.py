@@ -1,6 +1,6 @@
-"""The task that turns one part of a dataset into one part of its output."""
+"""The task that turns parts of a dataset into parts of its output."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from trigpoint_worker.arrays import Vector
 from trigpoint_worker.block import Block
@@ -12,22 +12,22 @@ from trigpoint_worker.fitting import Fitted
 from trigpoint_worker.model import Model, Placement
 
 
-def place_part(
-    numbered: tuple[int, Part], reader: Reader, output: Output, placer: Fitted | Model
+def place_parts(
+    numbered: Sequence[tuple[int, Part]], reader: Reader, output: Output, placer: Fitted | Model
 ) -> Classifier:
-    """Returns the sums of its labelled points, which is all that the gateway needs of them."""
-    number, part = numbered
+    """Returns the sums of their labelled points, which is all that the gateway needs of them."""
     model = placer.model if isinstance(placer, Fitted) else placer
     classifier = Classifier.empty(model)
 
-    def placed() -> Iterator[tuple[Block, Placement, Vector]]:
+    def placed(part: Part) -> Iterator[tuple[Block, Placement, Vector]]:
         nonlocal classifier
         for objects in reader.blocks(part):
             points = placer.place(objects)
             classifier = classifier.including(points.coordinates, objects.labels or [])
             yield objects, points, model.novelty(points.nearest)
 
-    output.write(number, placed())
+    for number, part in numbered:
+        output.write(number, placed(part))
     return classifier
 
 

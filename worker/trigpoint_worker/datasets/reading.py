@@ -1,6 +1,6 @@
 """The tasks that find a dataset's files, cut them into parts, and work through a part."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from importlib import import_module
 from pathlib import PurePosixPath
@@ -74,16 +74,22 @@ def find_files(
     raise InvalidInput(f"{place} has no vectors")
 
 
-def cut_file(path: Place, columns: Columns) -> list[Part]:
-    with path.explaining("read"), path.open() as file:
-        stamp = path.stamp()
-        return [Part(path, stamp, *run) for run in _format(path).cut(file, columns)]
+def cut_files(paths: Sequence[Place], columns: Columns) -> list[Part]:
+    parts = []
+    for path in paths:
+        with path.explaining("read"), path.open() as file:
+            stamp = path.stamp()
+            parts += [Part(path, stamp, *run) for run in _format(path).cut(file, columns)]
+    return parts
 
 
 def work_through(
-    item: tuple[Part, Index | None], reader: Reader, task: Callable[..., Result], *shared: Any
+    items: Sequence[tuple[Part, Index | None]],
+    reader: Reader,
+    task: Callable[..., Result],
+    *shared: Any,
 ) -> list[Result]:
-    return [task(block, *shared) for block in reader.blocks(*item)]
+    return [task(block, *shared) for item in items for block in reader.blocks(*item)]
 
 
 def as_read(objects: Block) -> Block:
