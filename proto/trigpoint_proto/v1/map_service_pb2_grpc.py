@@ -28,14 +28,14 @@ if _version_not_supported:
 class MapServiceStub:
     """Fits maps, and places new objects on them without moving the old ones.
 
-    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A message may have
-    up to 64 MiB in either direction; stream anything much over 1 MiB.
+    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A request may have
+    up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
     nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
 
     INVALID_ARGUMENT    bad objects or options
-    NOT_FOUND           no such map, version, object or job
+    NOT_FOUND           no such map, version, batch, object or job
     ALREADY_EXISTS      the name is taken
     ABORTED             the map has a newer version
     RESOURCE_EXHAUSTED  a limit of the gateway, or a full disk
@@ -145,14 +145,14 @@ class MapServiceStub:
 class MapServiceServicer:
     """Fits maps, and places new objects on them without moving the old ones.
 
-    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A message may have
-    up to 64 MiB in either direction; stream anything much over 1 MiB.
+    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A request may have
+    up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
     nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
 
     INVALID_ARGUMENT    bad objects or options
-    NOT_FOUND           no such map, version, object or job
+    NOT_FOUND           no such map, version, batch, object or job
     ALREADY_EXISTS      the name is taken
     ABORTED             the map has a newer version
     RESOURCE_EXHAUSTED  a limit of the gateway, or a full disk
@@ -392,14 +392,14 @@ def add_MapServiceServicer_to_server(servicer, server):
 class MapService:
     """Fits maps, and places new objects on them without moving the old ones.
 
-    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A message may have
-    up to 64 MiB in either direction; stream anything much over 1 MiB.
+    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A request may have
+    up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
     nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
 
     INVALID_ARGUMENT    bad objects or options
-    NOT_FOUND           no such map, version, object or job
+    NOT_FOUND           no such map, version, batch, object or job
     ALREADY_EXISTS      the name is taken
     ABORTED             the map has a newer version
     RESOURCE_EXHAUSTED  a limit of the gateway, or a full disk

@@ -29,14 +29,14 @@ GRPC_VERSION: str
 class MapServiceStub:
     """Fits maps, and places new objects on them without moving the old ones.
 
-    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A message may have
-    up to 64 MiB in either direction; stream anything much over 1 MiB.
+    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A request may have
+    up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
     nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
 
       INVALID_ARGUMENT    bad objects or options
-      NOT_FOUND           no such map, version, object or job
+      NOT_FOUND           no such map, version, batch, object or job
       ALREADY_EXISTS      the name is taken
       ABORTED             the map has a newer version
       RESOURCE_EXHAUSTED  a limit of the gateway, or a full disk
@@ -92,14 +92,14 @@ class MapServiceStub:
 class MapServiceAsyncStub(MapServiceStub):
     """Fits maps, and places new objects on them without moving the old ones.
 
-    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A message may have
-    up to 64 MiB in either direction; stream anything much over 1 MiB.
+    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A request may have
+    up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
     nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
 
       INVALID_ARGUMENT    bad objects or options
-      NOT_FOUND           no such map, version, object or job
+      NOT_FOUND           no such map, version, batch, object or job
       ALREADY_EXISTS      the name is taken
       ABORTED             the map has a newer version
       RESOURCE_EXHAUSTED  a limit of the gateway, or a full disk
@@ -151,14 +151,14 @@ class MapServiceAsyncStub(MapServiceStub):
 class MapServiceServicer(metaclass=_abc_1.ABCMeta):
     """Fits maps, and places new objects on them without moving the old ones.
 
-    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A message may have
-    up to 64 MiB in either direction; stream anything much over 1 MiB.
+    Where the gateway has tokens, send the header "authorization: Bearer TOKEN". A request may have
+    up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
     nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
 
       INVALID_ARGUMENT    bad objects or options
-      NOT_FOUND           no such map, version, object or job
+      NOT_FOUND           no such map, version, batch, object or job
       ALREADY_EXISTS      the name is taken
       ABORTED             the map has a newer version
       RESOURCE_EXHAUSTED  a limit of the gateway, or a full disk

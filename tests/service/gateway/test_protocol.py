@@ -1,9 +1,10 @@
 """What the .proto files promise to a client that has nothing else."""
 
-import json
 import queue
+import re
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from grpc_reflection.v1alpha.proto_reflection_descriptor_database import (
     ProtoReflectionDescriptorDatabase,
 )
 from grpc_status import rpc_status
-from scipy.spatial.distance import pdist
+from scipy.spatial.distance import cdist
 
 from tests.processes import wait_until
 from tests.service.gateway.wire import VECTORS, chunks, objects, refusal, stream
@@ -57,31 +58,29 @@ def test_health_is_serving_only_between_ready_and_stopping(serve):
         watch.cancel()
 
 
-def test_reflection_and_plain_json_are_enough_to_fit_and_place(wire):
+def test_reflection_and_the_manuals_json_are_enough_to_fit_and_place(wire):
     reflected = ProtoReflectionDescriptorDatabase(wire.channel)
     assert {"trigpoint.v1.MapService", "trigpoint.v1.JobService"} < set(reflected.get_services())
     pool = descriptor_pool.DescriptorPool(reflected)
 
-    def call(service, name, text):
-        method = pool.FindServiceByName(f"trigpoint.v1.{service}").methods_by_name[name]
+    def call(text, path):
+        service, _, name = path.partition("/")
+        method = pool.FindServiceByName(service).methods_by_name[name]
         types = map(message_factory.GetMessageClass, (method.input_type, method.output_type))
         request, response = (kind() for kind in types)
-        send = wire.channel.unary_unary(f"/trigpoint.v1.{service}/{name}")
-        response.ParseFromString(send(json_format.Parse(text, request).SerializeToString()))
+        sent = json_format.Parse(text, request).SerializeToString()
+        response.ParseFromString(wire.channel.unary_unary(f"/{path}")(sent))
         return json_format.MessageToDict(response)
 
-    square = '{"vectors": {"dense": {"shape": [4, 2], "numbers": [0,0, 3,0, 0,4, 3,4]}}}'
-    job = call("MapService", "Fit", f'{{"name": "json", "objects": {square}}}')["job"]
+    page = (Path(__file__).parents[3] / "docs" / "api.md").read_text()
+    fit, wait, place = re.findall(r"grpcurl -plaintext -d '([^']*)' \S+ (\S+)", page)
+    job = call(*fit)["job"]
     while not job.get("done"):
-        job = call("JobService", "WaitJob", json.dumps({"id": job["id"]}))["job"]
+        job = call(wait[0].replace("THE_JOB_ID", job["id"]), wait[1])["job"]
     assert job["state"] == "JOB_STATE_SUCCEEDED"
-    two = '{"vectors": {"dense": {"shape": [2, 2], "numbers": [1,1, 1,3]}}, "ids": ["a", "b"]}'
-    points = call("MapService", "Place", f'{{"map": {{"name": "json"}}, "objects": {two}}}')[
-        "points"
-    ]
-    assert points["ids"] == ["a", "b"]
-    coordinates = np.reshape(points["coordinates"]["numbers"], (2, 2))
-    assert pdist(coordinates) == pytest.approx([2], rel=1e-3)
+    points, corners = call(*place)["points"], wire.client().open("corners").points().coordinates
+    assert points["ids"] == ["centre"]
+    assert cdist([points["coordinates"]["numbers"]], corners) == pytest.approx(2.5, rel=1e-3)
 
 
 def test_pages_hold_every_map_and_job_once_while_more_arrive(serve):
