@@ -9,11 +9,12 @@ from benchmarks.datasets import fashion_mnist
 from benchmarks.harness import Row, timed
 from tests.processes import Gateway
 
-_LANDMARKS = 3_000
+# Enough that measuring the images costs far more than sending and storing them.
+_LANDMARKS = 5_000
 
 
 def measure(client: trigpoint.Client) -> Iterator[Row]:
-    landmarks, images = fashion_mnist()[:_LANDMARKS], fashion_mnist()[_LANDMARKS:]
+    landmarks, images = fashion_mnist()[:_LANDMARKS], fashion_mnist()[-42_000:]
     fitted = client.fit(landmarks, name="cityblock", metric="cityblock", landmarks="all")
     seconds = {}
     with tempfile.TemporaryDirectory() as folder:
@@ -25,7 +26,7 @@ def measure(client: trigpoint.Client) -> Iterator[Row]:
                 trigpoint.connect(gateway.address) as remote,
             ):
                 stored = remote.load(file)
-                stored.place(images[:8_000])
+                stored.place(images[:5_000])
                 seconds[count], _ = timed(lambda stored=stored: stored.add(images), repeats=2)
     yield Row(
         f"Adding {len(images):,} Fashion-MNIST images on {_LANDMARKS:,} landmarks by cityblock, "
