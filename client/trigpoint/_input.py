@@ -4,6 +4,7 @@ import math
 import os
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -135,6 +136,10 @@ def _block(given: Any, fitting: bool, renamed: bool) -> Objects:
         textual = flat and not is_sparse(given) and isinstance(next(iter(given), None), str)
         given = Strings(given) if textual else Vectors(given)
     if isinstance(given, Strings):
+        if isinstance(given.texts, list):
+            with suppress(TypeError, UnicodeError):  # the loop below finds the row at fault
+                "".join(given.texts).encode()
+                return given
         for row, text in enumerate(given.texts):
             if not isinstance(text, str):
                 raise InvalidInput(f"row {row} is {text!r:.40}, which is not a string")

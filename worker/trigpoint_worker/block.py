@@ -54,6 +54,10 @@ class Block:
 
     @classmethod
     def of_texts(cls, texts: Sequence[str]) -> "Block":
+        # One call for all, parted by NULs, takes a fraction of the time of one call for each.
+        data = np.frombuffer(("\0".join(texts) + "\0").encode(), np.uint8)
+        if len(ends := np.flatnonzero(data == 0)) == len(texts):
+            return cls("strings", 0, data[data != 0], _offsets(np.diff(ends, prepend=-1) - 1))
         encoded = [text.encode() for text in texts]
         offsets = _offsets(np.fromiter(map(len, encoded), np.int64, len(encoded)))
         return cls("strings", 0, np.frombuffer(b"".join(encoded), np.uint8), offsets)
@@ -82,6 +86,8 @@ class Block:
 
     def texts(self) -> list[str]:
         assert self.offsets is not None
+        if self.values.all():  # no text holds a NUL, so NULs can part them
+            return np.insert(self.values, self.offsets[1:], 0).tobytes().decode().split("\0")[:-1]
         data, ends = self.values.tobytes(), self.offsets.tolist()
         return [data[start:stop].decode() for start, stop in pairwise(ends)]
 

@@ -2,7 +2,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from rapidfuzz import distance
+from hypothesis import example, given, settings
+from hypothesis import strategies as st
+from rapidfuzz import distance, process
 
 from trigpoint_worker.block import Block
 from trigpoint_worker.errors import InvalidInput
@@ -36,6 +38,31 @@ def test_values_are_those_of_rapidfuzz_pair_by_pair(metric, double):
     found = space.compare(Block.of_texts(TEXTS)).dissimilarities * space.unit
     expected = [[PEERS[metric.replace("-", "")].distance(a, b) for b in TEXTS[1:]] for a in TEXTS]
     np.testing.assert_allclose(found, expected, rtol=1e-14 if double else 1e-6)
+
+
+def some_texts(longest):
+    return st.lists(st.text("ab\0é日🙂", max_size=longest), min_size=1, max_size=20)
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=60)
+@given(some_texts(80), some_texts(64))
+@example(["", "ab" * 8, "ba" * 32, "z"], ["ab" * 8, "ab" * 8 + "a", "ab" * 32, ""])
+@example([""], [""])
+def test_the_compiled_edit_distance_is_that_of_rapidfuzz(texts, landmarks):
+    objects = Block.of_texts(texts)
+    assert objects.texts() == texts
+    space = StringSpace.anchor(Block.of_texts(landmarks), "levenshtein", False)
+    expected = process.cdist(texts, landmarks, scorer=distance.Levenshtein.distance)
+    np.testing.assert_array_equal(space._compiled(objects), expected)
+
+
+@pytest.mark.parametrize("longest", [64, 65])
+def test_many_pairs_are_exact_whether_or_not_the_landmarks_fit_a_word(longest):
+    texts = [f"{row:b}" for row in range(600)] + ["10" * 40]
+    landmarks = [*texts[:500], "1" * longest]
+    space = StringSpace.anchor(Block.of_texts(landmarks), "levenshtein", False)
+    expected = process.cdist(texts, landmarks, scorer=distance.Levenshtein.distance)
+    np.testing.assert_array_equal(space.measure(Block.of_texts(texts)), expected)
 
 
 @pytest.mark.parametrize(("data", "ends"), [(b"ab\xffc", [1, 3, 4]), ("aéc".encode(), [1, 2, 4])])
