@@ -196,6 +196,8 @@ class Runner:
 
     def _fail(self, attempt: Attempt, failure: Exception) -> bool:
         """False if the job is no longer this attempt's to fail."""
+        if attempt.stop.is_set():
+            return False
         error, message = type(failure).__name__, str(failure)
         if isinstance(failure, MemoryError):
             error, message = "LimitExceeded", "the job ran out of memory: use fewer landmarks"

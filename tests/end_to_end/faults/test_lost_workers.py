@@ -89,6 +89,20 @@ def test_a_job_fails_with_the_reason_if_nothing_comes_back(stack, lost, reason):
     assert stack.count("collections") == 0
 
 
+def test_the_shard_of_a_frozen_worker_moves_once_dask_gives_up_on_it(stack, undisturbed):
+    stack.start_scheduler()
+    frozen = stack.start_worker()
+    _, _, job = held_fit(stack)
+    os.kill(frozen.pid, signal.SIGSTOP)
+    stack.trap.lift()
+    with distributed.Client(stack.scheduler.address, set_as_default=False) as dask:
+        [address] = dask.nthreads()
+        # What the scheduler does itself when its `worker-ttl` is over.
+        dask.sync(dask.scheduler.unregister, address=address, stimulus_id="frozen")
+    stack.start_worker()
+    undisturbed.check(job.wait())
+
+
 def test_a_frozen_worker_does_not_hang_a_job(stack):
     stack.start_scheduler()
     worker = stack.start_worker()
@@ -109,6 +123,14 @@ def test_a_job_that_kills_each_worker_fails_and_the_next_succeeds(stack, undistu
         with pytest.raises(trigpoint.LimitExceeded, match="may be killing them"):
             client.fit(deadly, **RECIPE)
         undisturbed.check(client.fit(FITTED, **RECIPE))
+
+
+def test_a_few_objects_are_placed_and_added_without_any_worker(stack):
+    scheduler, worker = stack.start_scheduler(), stack.start_worker()
+    fitted = stack.connect(stack.start_gateway()).fit(FITTED[:100], **RECIPE)
+    worker.kill()
+    scheduler.kill()
+    assert_same_places(fitted.add(ADDED[:9]).coordinates, fitted.place(ADDED[:9]).coordinates)
 
 
 def test_a_job_is_cancelled_while_its_worker_is_stuck(stack):
