@@ -18,7 +18,8 @@ def test_the_right_preconditioner_needs_one_step():
     def bowl(x):
         return np.sum(curvatures * (x - 3) ** 2) / 2, curvatures * (x - 3)
 
-    x, _ = minimize(bowl, np.zeros((20, 2)), tolerance=0, max_steps=1, preconditioner=curvatures)
+    start = np.zeros((20, 2))
+    x, _ = minimize(bowl, start, tolerance=0, max_steps=1, preconditioner=lambda g: g / curvatures)
     assert_allclose(x, 3)
 
 

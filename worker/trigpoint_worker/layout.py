@@ -20,6 +20,10 @@ _PAIRS_PER_PIECE = 2**19
 _ROUNDS = ((64, 70), (128, 70), (256, 60), (1_024, 30))
 """For a larger network: the size of the groups within which nodes repel, and the most steps."""
 
+# Up to this many links, and this many for each node, their Laplacian is worth factorising.
+_FACTORISED_LINKS, _FACTORISED_PER_NODE = 12_000, 5
+_STEPS_PER_FACTORISATION = (10, 10, 20, 20, 40, 50, 50, 100, 200, 500)
+
 
 @dataclass(frozen=True, eq=False)
 class Springs:
@@ -42,6 +46,28 @@ class Springs:
 
         cuts = np.searchsorted(self.offsets, np.arange(0, len(self.ends), _LINKS_PER_PIECE))
         return sum(each(pull, list(pairwise([*cuts.tolist(), len(points)])))), gradient
+
+    def by_diagonal(self, points: Matrix, law: Law) -> lbfgs.Preconditioner:
+        """Moves each node as if the others stood still, which is enough where links are many."""
+        masses = per_row(np.add, self.strengths, self.offsets) + law.cohesion * len(points)
+        inverse = np.repeat(1 / masses[:, None], points.shape[1], axis=1)
+        return lambda gradient: gradient * inverse
+
+    def by_laplacian(self, points: Matrix, law: Law) -> lbfgs.Preconditioner:
+        """Moves tight groups and long chains as wholes, which a sparse network is made of."""
+        from scipy import sparse
+        from scipy.sparse.linalg import splu
+
+        count, size = len(points), np.sqrt(2 * points.var(axis=0).sum())
+        starts = np.repeat(points, np.diff(self.offsets), axis=0)
+        lengths = np.maximum(np.linalg.norm(starts - points[self.ends], axis=1), 1e-9 * size)
+        stiffness = self.strengths * lengths ** (law.attraction - 2)
+        # The small additions keep the matrix from being singular.
+        diagonal = per_row(np.add, stiffness, self.offsets) * (1 + 1e-12)
+        diagonal += count * max(law.cohesion, 1e-4) * size ** (law.attraction - 2)
+        links = sparse.csc_array((stiffness, self.ends, self.offsets), (count, count))
+        laplacian = sparse.csc_array(sparse.diags_array(diagonal) - links)
+        return splu(laplacian, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}).solve
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +125,14 @@ class Groups:
 def lay_out(springs: Springs, law: Law, start: Matrix) -> tuple[Matrix, float]:
     """The points, in the frame in which attraction and repulsion balance, and their energy."""
     count = len(start)
-    masses = per_row(np.add, springs.strengths, springs.offsets) + law.cohesion * count
+    few_links = len(springs.ends) / 2 <= min(_FACTORISED_LINKS, _FACTORISED_PER_NODE * count)
+    precondition = springs.by_laplacian if few_links else springs.by_diagonal
+    if count > EXACT_UP_TO:
+        rounds = list(_ROUNDS)
+    elif few_links and law.attraction != 2:  # a link's stiffness then changes with its length
+        rounds = [(count, steps) for steps in _STEPS_PER_FACTORISATION]
+    else:
+        rounds = [(count, 3_000)]
 
     def descend(points: Matrix, groups: Groups, steps: int) -> tuple[Matrix, float]:
         def energy(at: Matrix) -> tuple[float, Matrix]:
@@ -113,15 +146,16 @@ def lay_out(springs: Springs, law: Law, start: Matrix) -> tuple[Matrix, float]:
             points - points.mean(axis=0),
             tolerance=1e-12 if count <= SMALL else 1e-7,
             max_steps=steps,
-            preconditioner=np.repeat(masses[:, None], points.shape[1], axis=1),
+            preconditioner=precondition(points, law),
         )
 
     points, value = start, 0.0
-    for size, steps in _ROUNDS if count > EXACT_UP_TO else [(count, 3_000)]:
+    for size, steps in rounds:
         points, value = descend(points, Groups.deal(points, size), steps)
     return points, value
 
 
 def mean_distance(points: Matrix) -> float:
-    total = -Groups.deal(points, EXACT_UP_TO).energy(points, Law(2.0, 1.0, 0.0))[0]
-    return total / (len(points) * (len(points) - 1) / 2)
+    unit = float(np.abs(points).max())  # exponents that are close give a map too large for float32
+    total = -Groups.deal(points, EXACT_UP_TO).energy(points / unit, Law(2.0, 1.0, 0.0))[0]
+    return unit * total / (len(points) * (len(points) - 1) / 2)

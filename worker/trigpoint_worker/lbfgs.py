@@ -9,11 +9,13 @@ from trigpoint_worker.arrays import Matrix
 from trigpoint_worker.parallel import each
 
 Objective = Callable[[Matrix], tuple[float, Matrix]]
+Preconditioner = Callable[[Matrix], Matrix]
 _History = deque[tuple[Matrix, Matrix, float]]
 
 _MEMORY = 8
 _PATIENCE = 3
 _TRIALS = 20
+_FIRST_REACH = 4
 _ARMIJO = 1e-4
 # Values that differ by less than this share may differ by rounding alone.
 _ROUNDING = 1e-6
@@ -25,14 +27,14 @@ def minimize(
     *,
     tolerance: float,
     max_steps: int,
-    preconditioner: Matrix | None = None,
+    preconditioner: Preconditioner = np.asarray,
     negligible: float = 0.0,
 ) -> tuple[Matrix, float]:
     """A local minimum near `start`, and its value. The job can be cancelled at every step.
 
     It stops once several steps in a row have each gained less than `tolerance` × |value|, plus
     `negligible`: where the least value is 0, rounding keeps every gain relatively large.
-    `preconditioner` estimates the Hessian's diagonal: gradients are divided by it.
+    `preconditioner` divides a gradient by an estimate of the Hessian.
     """
 
     def evaluate(at: Matrix) -> tuple[float, Matrix]:
@@ -41,13 +43,13 @@ def minimize(
 
     x = np.array(start, np.float64)
     value, gradient = evaluate(x)
-    inverse = np.ones(1) if preconditioner is None else 1 / np.asarray(preconditioner, np.float64)
     history: _History = deque(maxlen=_MEMORY)
     idle = 0
     for _ in range(max_steps):
-        direction = _direction(gradient, history, inverse)
-        if not history and preconditioner is None and direction.any():
-            direction *= 0.1 * (np.linalg.norm(x) or 1.0) / np.linalg.norm(direction)
+        direction = _direction(gradient, history, preconditioner)
+        # With no curvature measured yet, a steep slope could throw a point far out onto a plain.
+        if not history and 0 < (reach := _FIRST_REACH * np.abs(x).max()) < np.abs(direction).max():
+            direction *= reach / np.abs(direction).max()
         found = _search(evaluate, x, value, direction, _dot(gradient, direction))
         if found is None:
             if not history:
@@ -67,16 +69,16 @@ def minimize(
     return x, value
 
 
-def _direction(gradient: Matrix, history: _History, inverse: Matrix) -> Matrix:
+def _direction(gradient: Matrix, history: _History, divide: Preconditioner) -> Matrix:
     direction = -gradient
     shares = []
     for step, change, curvature in reversed(history):
         shares.append(_dot(step, direction) / curvature)
         direction -= shares[-1] * change
-    direction *= inverse
+    direction = divide(direction)
     if history:
         _, change, curvature = history[-1]
-        direction *= curvature / _dot(change, change * inverse)
+        direction *= curvature / _dot(change, divide(change))
     for step, change, curvature in history:
         direction += (shares.pop() - _dot(change, direction) / curvature) * step
     return direction

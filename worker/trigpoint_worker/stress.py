@@ -104,12 +104,13 @@ class Descent:
         # The stress curves along an axis as much as the pairs lie along it.
         variances = start.var(axis=0) + 1e-30
         shares = variances / variances.sum() + 0.1 / len(variances)
+        curvatures = 2 * pooled(self.masses) * shares
         points, value = lbfgs.minimize(
             objective,
             pooled(start) / sizes,
             tolerance=self.tolerance,
             max_steps=3000 if len(start) <= SMALL else 500,
-            preconditioner=2 * pooled(self.masses) * shares,
+            preconditioner=lambda gradient: gradient / curvatures,
             negligible=_NOISE * float(self.masses.sum() * variances.sum()),
         )
         return points[self.twins], value
@@ -139,7 +140,7 @@ class MetricStress:
             return value, gradient
 
         values, gradients = zip(*each(band, bands(count)), strict=True)
-        return sum(values), 2 * np.sum(gradients, axis=0, dtype=np.float64)[:dims].T.copy()
+        return sum(values), 2 * np.array(gradients, np.float64).sum(axis=0)[:dims].T.copy()
 
     @cached_property
     def descent(self) -> Descent:

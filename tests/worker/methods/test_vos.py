@@ -251,3 +251,17 @@ def test_a_large_network_needs_no_square_array_and_ignores_the_number_of_threads
 def test_exponents_without_a_minimum_are_refused(attraction, repulsion):
     with pytest.raises(InvalidInput, match="must be above repulsion"):
         fit(random_links(5), attraction=attraction, repulsion=repulsion)
+
+
+@pytest.mark.parametrize(("attraction", "repulsion"), [(1, 0), (1, -1), (4, 0), (2, 1.9)])
+def test_a_chain_of_tight_groups_reaches_the_size_at_which_it_balances(attraction, repulsion):
+    links = np.kron(np.eye(30), 1 - np.eye(5)) * 50 + np.eye(150, k=1) + np.eye(150, k=-1)
+    nodes = fit(links, attraction=attraction, repulsion=repulsion)[0].projection.nodes
+    strengths = squareform(normalized(links, links.sum(axis=1), "association"), checks=False)
+    apart = pdist(nodes)
+    assert strengths @ apart**attraction == pytest.approx(np.sum(apart**repulsion), rel=0.02)
+
+
+def test_exponents_that_blow_the_map_up_are_refused():
+    with pytest.raises(InvalidInput, match="flies apart"):
+        fit(np.eye(50, k=1) + np.eye(50, k=-1), attraction=2, repulsion=1.999)

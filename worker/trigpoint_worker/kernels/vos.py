@@ -14,6 +14,7 @@ from trigpoint_worker.kernels.roots import inverse_root
 
 # Added to every squared distance, so that points which coincide have a finite energy.
 _SOFTENING = 1e-24
+_FACTORS = 10  # so many squares, however soft, have a product that a float64 holds
 _MOST_STEPS = 200
 _SETTLED = 1e-7
 
@@ -32,37 +33,54 @@ def _term(square: float, exponent: float) -> tuple[float, float]:
         return square / 2, 1.0
     if exponent == 0:
         return np.log(square) / 2, 1 / square
-    if exponent == 1:
-        power = np.sqrt(square)
-    elif exponent == -1:
-        power = 1 / np.sqrt(square)
-    elif exponent == -2:
-        power = 1 / square
-    else:
-        power = square ** (exponent / 2)
+    power = np.sqrt(square) if exponent == 1 else square ** (exponent / 2)
     return power / exponent, power / square
 
 
 @kernel
-def _crowd_terms(point: Vector, axes: Matrix, start: int, slopes: Vector, law: Law) -> float:
+def _add_terms(squares: Vector, exponent: float, weight: float, slopes: Vector) -> float:
+    """`weight` × the sum of `_term`s, whose slopes are added. The usual exponents vectorise."""
+    total = 0.0
+    if exponent == 2:
+        for j in range(len(squares)):
+            total += squares[j] / 2
+            slopes[j] += weight
+    elif exponent == 0:
+        for j in range(len(squares)):
+            slopes[j] += weight / squares[j]
+        for first in range(0, len(squares), _FACTORS):  # one logarithm serves several terms
+            product = 1.0
+            for j in range(np.uint64(first), np.uint64(min(first + _FACTORS, len(squares)))):
+                product *= squares[j]
+            total += np.log(product) / 2
+    elif exponent in (1.0, -1.0, -2.0):
+        for j in range(len(squares)):
+            inverse = 1 / np.sqrt(squares[j])
+            power = inverse * (squares[j] if exponent == 1 else 1.0 if exponent == -1 else inverse)
+            total += power / exponent
+            slopes[j] += weight * power * inverse * inverse
+    else:
+        for j in range(len(squares)):
+            term, slope = _term(squares[j], exponent)
+            total += term
+            slopes[j] += weight * slope
+    return weight * total
+
+
+@kernel
+def _crowd_terms(
+    point: Vector, axes: Matrix, start: int, squares: Vector, slopes: Vector, law: Law
+) -> float:
     """The energy between a point and `len(slopes)` nodes from `start` on, but for their links."""
-    slopes[:] = _SOFTENING
+    for j in range(len(slopes)):
+        squares[j], slopes[j] = _SOFTENING, 0.0
     for axis in range(len(axes)):
         here, others = point[axis], axes[axis, start:]
         for j in range(len(slopes)):
-            slopes[j] += (here - others[j]) * (here - others[j])
-    energy, cohesion = 0.0, law.cohesion
-    if law.attraction == 2 and law.repulsion == 1:  # apart, so that it vectorises
-        for j in range(len(slopes)):
-            inverse = 1 / np.sqrt(slopes[j])
-            energy += slopes[j] * (cohesion / 2 - inverse)
-            slopes[j] = cohesion - inverse
-        return energy
-    for j in range(len(slopes)):
-        push, push_slope = _term(slopes[j], law.repulsion)
-        pull, pull_slope = _term(slopes[j], law.attraction) if cohesion else (0.0, 0.0)
-        energy += cohesion * pull - push
-        slopes[j] = cohesion * pull_slope - push_slope
+            squares[j] += (here - others[j]) * (here - others[j])
+    energy = _add_terms(squares, law.repulsion, -1.0, slopes)
+    if law.cohesion:
+        energy += _add_terms(squares, law.attraction, law.cohesion, slopes)
     return energy
 
 
@@ -116,19 +134,15 @@ def crowd_energy(
 ) -> float:
     """The energy, but for links, between each node i of `rows` and those up to `stops[i]`."""
     dims, count = axes.shape
-    energy, point, room = 0.0, np.empty(dims), np.empty(count)
+    energy, point, room = 0.0, np.empty(dims), np.empty((2, count))
     for i in range(*rows):
         for axis in range(dims):
             point[axis] = axes[axis, i]
-        slopes = room[: stops[i] - i - 1]
-        energy += _crowd_terms(point, axes, i + 1, slopes, law)
+        squares, slopes = room[0, : stops[i] - i - 1], room[1, : stops[i] - i - 1]
+        energy += _crowd_terms(point, axes, i + 1, squares, slopes, law)
         for axis in range(dims):
-            here, others, theirs, own = (
-                point[axis],
-                axes[axis, i + 1 :],
-                gradient[axis, i + 1 :],
-                0.0,
-            )
+            here, own = point[axis], 0.0
+            others, theirs = axes[axis, i + 1 :], gradient[axis, i + 1 :]
             for j in range(len(slopes)):
                 force = slopes[j] * (here - others[j])
                 own += force
@@ -169,7 +183,7 @@ def _own_energy(
     """A newcomer's energy and its gradient. Each node of `crowd` stands for as many of `nodes`."""
     gradient, slopes = np.zeros(len(point)), np.empty(crowd.shape[1])
     weight = len(nodes) / crowd.shape[1]
-    energy = weight * _crowd_terms(point, crowd, 0, slopes, law)
+    energy = weight * _crowd_terms(point, crowd, 0, np.empty(len(slopes)), slopes, law)
     for axis in range(len(point)):
         here, others, force = point[axis], crowd[axis], 0.0
         for j in range(len(slopes)):

@@ -19,6 +19,7 @@ from trigpoint_worker.spaces.links import NORMALIZATIONS, Links, LinkSpace, per_
 _COHESION = 0.01
 _DRAWN_LINKS = 1_000
 _STEEPEST = 10
+_WIDEST = 1e60
 
 
 @dataclass(frozen=True)
@@ -109,6 +110,11 @@ def fit_vos(training: Training, given: VosOptions) -> Fit:
 
     start = training.rng().uniform(-1, 1, (count, training.dims or min(2, count - 1)))
     points, energy = lay_out(springs, law, start)
+    if not 0 < np.ptp(points, axis=0).max() < _WIDEST:
+        raise InvalidInput(
+            f"with attraction {law.attraction:g} and repulsion {law.repulsion:g}, this network "
+            "flies apart: choose exponents nearer to 2 and 1"
+        )
     points = eigen.principal_axes(points, seen.objects)
     size = mean_distance(points)
     # A median of 0, as of a symmetric map, leaves the axis as it was oriented.
