@@ -117,7 +117,7 @@ def place_in_space(
             here, there, stress = there, here, stress_there
         reach, known = radius + math.sqrt(stress / mass), np.int64(0)
         for _ in range(_MOST_PASSES):
-            length = _quasi_newton_step(here, steps, changes, products, known, step)
+            length = _quasi_newton_step(here, steps, changes, products, int(known), step)
             if not min(length, reach) > _LAST_STEP * radius:
                 break
             for k in range(dims):

@@ -35,7 +35,7 @@ def stress_in_plane(
             gys[j] -= pull * dy
         gradient[0, i] += gx
         gradient[1, i] += gy
-        total += stress
+        total += float(stress)
     return total
 
 
@@ -63,7 +63,7 @@ def stress_in_space(
             gap = scratch[j] * inverse - d[j]
             stress += w[j] * gap * gap
             scratch[j] = w[j] * gap * inverse
-        total += stress
+        total += float(stress)
         for k in range(0, len(axes), 2):
             x0, x1 = axes[k, i], axes[k + 1, i]
             g0 = g1 = np.float32(0)
