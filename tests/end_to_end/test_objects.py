@@ -147,7 +147,7 @@ def test_drift_is_told_of_the_batch_that_has_it_however_small_or_sorted(embedded
     usual = np.random.default_rng(0).normal(size=(2_000, 3))
     fitted = embedded.fit(usual[:1_000], name=name, landmarks=50)
     assert drift_warnings(fitted, usual[1_000:1_300]) == 0
-    assert drift_warnings(fitted, usual[:12] + 9) == 1
+    assert drift_warnings(fitted, usual[:20] + 9) == 1
     assert drift_warnings(fitted, usual[1_300:1_310]) == 0
     assert fitted.warnings
     assert drift_warnings(fitted, usual[1_310:1_600]) == 0

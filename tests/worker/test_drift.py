@@ -4,7 +4,7 @@ from sklearn.datasets import load_digits
 from sklearn.metrics import roc_auc_score
 
 from trigpoint_worker.block import Block
-from trigpoint_worker.drift import drift_warning
+from trigpoint_worker.drift import drift_warning, judged_rows
 from trigpoint_worker.fitting import fit_in_memory
 from trigpoint_worker.recipe import Recipe
 
@@ -28,13 +28,16 @@ def test_one_odd_object_is_not_drift_but_several_are():
 
 
 @pytest.mark.parametrize("landmarks", [None, 200])
-def test_unseen_kinds_of_digit_are_novel_and_more_of_the_old_are_not(landmarks):
+@pytest.mark.parametrize("shuffled", [True, False], ids=["same writers", "other writers"])
+def test_unseen_kinds_of_digit_are_novel_and_more_of_the_old_are_not(landmarks, shuffled):
     images, digits = load_digits(return_X_y=True)
-    seen = np.random.default_rng(0).random(len(images)) < 0.6
+    lots = np.random.default_rng(0).random(len(images))
+    seen = (lots if shuffled else np.sort(lots)) < 0.6
     fitted = Block.of_rows("vectors", images[seen & (digits < 5)])
     model, _ = fit_in_memory(Recipe("classical", landmark_count=landmarks), fitted)
     novelty = model.novelty(model.place(Block.of_rows("vectors", images[~seen])).nearest)
     new_kind = digits[~seen] >= 5
     assert roc_auc_score(new_kind, novelty) >= 0.9
-    assert drift_warning(novelty, len(model.usual_nearest))
-    assert not drift_warning(novelty[~new_kind], len(model.usual_nearest))
+    for batch, drifts in ((novelty, True), (novelty[~new_kind], False)):
+        judged = batch[judged_rows(len(batch))]
+        assert bool(drift_warning(judged, len(model.usual_nearest))) == drifts

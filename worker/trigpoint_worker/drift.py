@@ -8,8 +8,9 @@ from trigpoint_worker.arrays import Index, Vector
 
 _NOVEL = 0.95
 _FALSE_ALARMS = 1e-4
-# A large batch makes any excess significant. Less than this share of the batch does not matter.
-_LEAST_EXCESS = 0.15
+# A large batch makes any excess significant. Less than this share of the batch does not matter:
+# the same digits by other writers give up to about as much.
+_LEAST_EXCESS = 0.25
 # The long window finds a slight drift, and the short ones a sudden one that it would dilute.
 _WINDOWS = (200, 50, 10)
 
