@@ -1,12 +1,8 @@
 """Objects without features: strings, shapes and a Python metric."""
 
-import multiprocessing
-import re
 import tempfile
 from collections import Counter
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 from rapidfuzz import process
@@ -14,7 +10,7 @@ from rapidfuzz.distance import Levenshtein
 
 import trigpoint
 from benchmarks.datasets import words
-from benchmarks.harness import Row, timed
+from benchmarks.harness import Row, apart, peak_gigabytes, timed
 from examples import digit_shapes
 from examples.polygons import modified_hausdorff
 from trigpoint_worker.block import Block
@@ -74,8 +70,7 @@ def _reduced_words(client: trigpoint.Client) -> Row:
 
 def _many_words() -> Iterator[Row]:
     texts = words(500_000, insane=True)
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as apart:
-        ours, landmarks, peak = apart.submit(_fit_words, texts).result()
+    ours, landmarks, peak = apart(_fit_words, texts)
     settings = {"scorer": Levenshtein.distance, "dtype": np.uint8, "workers": available_cores()}
     theirs = min(
         timed(lambda: process.cdist(texts, landmarks, **settings), 2)[0],
@@ -93,8 +88,7 @@ def _fit_words(texts: list[str]) -> tuple[float, list[str], float]:
         client.fit(texts[:3_000], name="warm", landmarks=256)
         seconds, fitted = timed(lambda: client.fit(texts, name="all", landmarks=256, replace=True))
         landmarks = [texts[int(id_)] for id_ in fitted.landmark_ids]
-    [peak] = re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())
-    return seconds, landmarks, int(peak) * 1024 / 1e9
+    return seconds, landmarks, peak_gigabytes()
 
 
 def _hausdorff() -> Iterator[Row]:
