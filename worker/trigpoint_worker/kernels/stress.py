@@ -15,26 +15,37 @@ from trigpoint_worker.kernels.roots import inverse_root
 def stress_in_plane(
     targets: Matrix, weights: Matrix, axes: Matrix, first: int, stop: int, gradient: Matrix
 ) -> float:
+    """Two rows go at a time, which halves the stores: they are what takes the time.
+
+    The second row meets its own point, which adds nothing. With none left, the first is repeated at
+    no weight.
+    """
     total = 0.0
-    for i in range(first, stop):
-        d, w = targets[i, i + 1 :], weights[i % len(weights), i + 1 :]
+    for i in range(first, stop, 2):
+        below = min(i + 1, stop - 1)
+        d0, w0 = targets[i, i + 1 :], weights[i % len(weights), i + 1 :]
+        d1, w1 = targets[below, i + 1 :], weights[below % len(weights), i + 1 :]
         xs, ys = axes[0, i + 1 :], axes[1, i + 1 :]
         gxs, gys = gradient[0, i + 1 :], gradient[1, i + 1 :]
-        x, y = axes[0, i], axes[1, i]
-        stress = gx = gy = np.float32(0)
-        for j in range(len(d)):
-            dx, dy = x - xs[j], y - ys[j]
-            square = dx * dx + dy * dy
-            inverse = inverse_root(square)
-            gap = square * inverse - d[j]
-            stress += w[j] * gap * gap
-            pull = w[j] * gap * inverse
-            gx += pull * dx
-            gy += pull * dy
-            gxs[j] -= pull * dx
-            gys[j] -= pull * dy
-        gradient[0, i] += gx
-        gradient[1, i] += gy
+        x0, y0, x1, y1 = axes[0, i], axes[1, i], axes[0, below], axes[1, below]
+        counts = np.float32(below - i)
+        stress = gx0 = gy0 = gx1 = gy1 = np.float32(0)
+        for j in range(len(d0)):
+            dx0, dy0, dx1, dy1 = x0 - xs[j], y0 - ys[j], x1 - xs[j], y1 - ys[j]
+            square0, square1 = dx0 * dx0 + dy0 * dy0, dx1 * dx1 + dy1 * dy1
+            inverse0, inverse1 = inverse_root(square0), inverse_root(square1)
+            gap0, gap1 = square0 * inverse0 - d0[j], square1 * inverse1 - d1[j]
+            force0, force1 = w0[j] * gap0, counts * w1[j] * gap1
+            stress += force0 * gap0 + force1 * gap1
+            pull0, pull1 = force0 * inverse0, force1 * inverse1
+            gx0, gy0 = gx0 + pull0 * dx0, gy0 + pull0 * dy0
+            gx1, gy1 = gx1 + pull1 * dx1, gy1 + pull1 * dy1
+            gxs[j] -= pull0 * dx0 + pull1 * dx1
+            gys[j] -= pull0 * dy0 + pull1 * dy1
+        gradient[0, i] += gx0
+        gradient[1, i] += gy0
+        gradient[0, below] += gx1
+        gradient[1, below] += gy1
         total += float(stress)
     return total
 
