@@ -38,7 +38,7 @@ def root(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def client(root, tmp_path_factory):
-    with Wire(tmp_path_factory.mktemp("store"), dataset_roots=str(root), lease_seconds=2) as wire:
+    with Wire(tmp_path_factory.mktemp("store"), dataset_roots=str(root)) as wire:
         yield wire.client()
 
 
@@ -262,13 +262,15 @@ def before_last_part(monkeypatch):
     return actions.append
 
 
-def test_an_interrupted_job_writes_each_point_once(uploaded, folder, before_last_part):
+def test_an_interrupted_job_writes_each_point_once(uploaded, folder, before_last_part, tmp_path):
     def interrupt(output):
         assert not (folder / "out" / "_SUCCESS").exists()
         raise Interrupted("the gateway is stopping")
 
     before_last_part(interrupt)
-    output = uploaded.place_dataset(Dataset(parquet(folder / "x.pq", FRAME), folder / "out"))
+    dataset = Dataset(parquet(folder / "x.pq", FRAME), folder / "out")
+    with Wire(tmp_path, dataset_roots=str(folder), lease_seconds=2, job_attempts=50) as wire:
+        output = wire.client().fit(dataset, name="again", landmarks=40).output
     np.testing.assert_allclose(coordinates_in(output), uploaded.points().coordinates, atol=1e-3)
 
 

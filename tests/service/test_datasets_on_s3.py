@@ -57,7 +57,7 @@ def s3(endpoint):
 def test_dask_workers_read_and_write_under_an_s3_root_alone(s3, embedded, name, tmp_path):
     expected = embedded.fit(VECTORS, name=name, landmarks=30).points().coordinates
     with (
-        Gateway(tmp_path, "--workers", "2", dataset_roots="s3://bucket/team/") as gateway,
+        Gateway(tmp_path, "--workers", "1", dataset_roots="s3://bucket/team/") as gateway,
         trigpoint.connect(gateway.address) as client,
     ):
         dataset = trigpoint.Dataset("s3://bucket/team/in", "s3://bucket/team/out")

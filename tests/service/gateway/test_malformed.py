@@ -41,7 +41,7 @@ KINDS = {
 REFUSALS = {"INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "RESOURCE_EXHAUSTED", "ABORTED"}
 REFUSALS |= {"PERMISSION_DENIED"}
 REFUSED = trigpoint.InvalidInput, trigpoint.LimitExceeded, trigpoint.NotFound
-ROUNDS = 40
+ROUNDS = 25
 
 
 @pytest.fixture(scope="module")

@@ -67,12 +67,12 @@ class Output:
         with self.folder.explaining("write to"):
             if self._claim.kind() is None:
                 return
-            files = self.folder.children()
-            if not any(map(self._is_rival, files)):
+            if not any(map(self._is_rival, self.folder.children())):
                 (self.folder / _COMPLETE).remove()
             self._claim.remove()
-            for file in files:
-                if self.job in file.name:
+            # A worker that saw the claim just now may still be renaming its part.
+            while own := [file for file in self.folder.children() if self.job in file.name]:
+                for file in own:
                     file.remove()
             self.folder.remove_if_empty()
 
