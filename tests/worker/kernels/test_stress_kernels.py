@@ -6,9 +6,9 @@ from scipy.spatial.distance import cdist
 from tests.worker.methods.mapping import cloud, distances, square
 from trigpoint_worker.arrays import frozen
 from trigpoint_worker.kernels.errors import point_errors
-from trigpoint_worker.scaling import squares_times
+from trigpoint_worker.solvers.scaling import squares_times
+from trigpoint_worker.solvers.stress import MetricStress, Weighting
 from trigpoint_worker.spaces.base import Comparison
-from trigpoint_worker.stress import MetricStress, Weighting
 
 
 @pytest.mark.parametrize("count", [3, 77, 1100])

@@ -21,8 +21,8 @@ from tests.worker.methods.mapping import (
 from trigpoint_worker.errors import InvalidInput
 from trigpoint_worker.methods.nonmetric import Curve
 from trigpoint_worker.model import Model
-from trigpoint_worker.monotone import Ranking
 from trigpoint_worker.packing import pack
+from trigpoint_worker.solvers.monotone import Ranking
 from trigpoint_worker.spaces.base import Comparison
 
 

@@ -24,7 +24,7 @@ from tests.worker.methods.mapping import (
 )
 from trigpoint_worker.errors import Cancelled, InvalidInput
 from trigpoint_worker.parallel import working
-from trigpoint_worker.stress import MetricStress
+from trigpoint_worker.solvers.stress import MetricStress
 
 POWERS = {"uniform": 0, "inverse": 1, "inverse-square": 2}
 with_gaps = pytest.mark.parametrize("method", ["sammon", "nonmetric"])

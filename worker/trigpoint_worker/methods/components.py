@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from trigpoint_worker import eigen
 from trigpoint_worker.arrays import Matrix, Vector
 from trigpoint_worker.block import Block
+from trigpoint_worker.solvers import eigen
 
 SPARE = 8
 """Eigenpairs to find beyond the last axis. Any that are tied with it share in its orientation."""

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import numpy as np
 
-from trigpoint_worker import eigen
 from trigpoint_worker.arrays import Index, Matrix, Vector, tiles
 from trigpoint_worker.block import Block
 from trigpoint_worker.errors import InvalidInput
@@ -13,7 +12,8 @@ from trigpoint_worker.methods.base import Fit, Method, Training
 from trigpoint_worker.methods.linear import LinearOptions, LinearProjection, fit_linear
 from trigpoint_worker.methods.rescaled import RescaledProjection, best_scaling
 from trigpoint_worker.parallel import each
-from trigpoint_worker.scaling import squares_times
+from trigpoint_worker.solvers import eigen
+from trigpoint_worker.solvers.scaling import squares_times
 from trigpoint_worker.spaces.base import Comparison
 
 _MOST_LINEAR_AXES = 200

@@ -8,7 +8,7 @@ import numpy as np
 
 from trigpoint_worker.arrays import Matrix, Vector
 from trigpoint_worker.methods.base import Fit, Method, Projection, Training
-from trigpoint_worker.scaling import Scaling, scale, squares_times
+from trigpoint_worker.solvers.scaling import Scaling, scale, squares_times
 from trigpoint_worker.spaces.base import Comparison
 
 _WHOLE_SPECTRUM_UP_TO = 500

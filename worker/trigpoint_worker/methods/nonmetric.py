@@ -10,10 +10,10 @@ from trigpoint_worker import options
 from trigpoint_worker.arrays import Matrix, Vector, frozen
 from trigpoint_worker.kernels.ordinal import interpolate
 from trigpoint_worker.methods.base import Fit, Method, Training
-from trigpoint_worker.placing import StressProjection, trial_rows
-from trigpoint_worker.search import SearchOptions, first_map, framed, search
+from trigpoint_worker.solvers.placing import StressProjection, trial_rows
+from trigpoint_worker.solvers.search import SearchOptions, first_map, framed, search
+from trigpoint_worker.solvers.stress import MetricStress, Weighting
 from trigpoint_worker.spaces.base import Comparison
-from trigpoint_worker.stress import MetricStress, Weighting
 
 # Below this stress_1, a fit is too good to be believed without a second look.
 _SUSPICIOUS = 0.01
@@ -61,7 +61,7 @@ class NonmetricProjection(StressProjection):
 
 
 def fit_nonmetric(training: Training, options: NonmetricOptions) -> Fit:
-    from trigpoint_worker.monotone import Ranking  # SciPy's optimisers are slow to load
+    from trigpoint_worker.solvers.monotone import Ranking  # SciPy's optimisers are slow to load
 
     seen = training.landmarks
     start = first_map(training, options.init)

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 from trigpoint_worker import options
 from trigpoint_worker.methods.base import Fit, Method, Training
-from trigpoint_worker.placing import StressProjection, trial_rows
-from trigpoint_worker.search import SearchOptions, first_map, framed, search
-from trigpoint_worker.stress import POWERS, SMALL, MetricStress, Weighting
+from trigpoint_worker.solvers.placing import StressProjection, trial_rows
+from trigpoint_worker.solvers.search import SearchOptions, first_map, framed, search
+from trigpoint_worker.solvers.stress import POWERS, SMALL, MetricStress, Weighting
 
 _RIDGES_UP_TO = 3  # axes: with more, a point finds a way round
 

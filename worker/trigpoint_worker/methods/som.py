@@ -10,14 +10,14 @@ from trigpoint_worker import options
 from trigpoint_worker.arrays import Index, Matrix, Vector, tiles
 from trigpoint_worker.block import Block
 from trigpoint_worker.errors import InvalidInput, LimitExceeded
-from trigpoint_worker.kohonen import NEIGHBORHOODS, Grid, train
 from trigpoint_worker.methods.base import Fit, Method, Training
 from trigpoint_worker.methods.rescaled import RescaledProjection, best_scaling
 from trigpoint_worker.parallel import each
-from trigpoint_worker.scaling import scale
+from trigpoint_worker.solvers.kohonen import NEIGHBORHOODS, Grid, train
+from trigpoint_worker.solvers.scaling import scale
+from trigpoint_worker.solvers.stress import MetricStress, Weighting
 from trigpoint_worker.spaces.base import Comparison
 from trigpoint_worker.spaces.euclidean import EuclideanSpace
-from trigpoint_worker.stress import MetricStress, Weighting
 
 _MOST_AXES = 3
 _MOST_NODES = 2**14

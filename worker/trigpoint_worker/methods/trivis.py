@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from trigpoint_worker.arrays import Matrix, frozen
-from trigpoint_worker.eigen import principal_axes
 from trigpoint_worker.kernels.triangles import best_triangles
 from trigpoint_worker.methods.base import Fit, Method, Training
-from trigpoint_worker.placing import StressProjection, trial_rows
+from trigpoint_worker.solvers.eigen import principal_axes
+from trigpoint_worker.solvers.placing import StressProjection, trial_rows
+from trigpoint_worker.solvers.stress import Weighting
+from trigpoint_worker.solvers.triangulation import require_plane, triangulate
 from trigpoint_worker.spaces.base import Comparison
-from trigpoint_worker.stress import Weighting
-from trigpoint_worker.triangulation import require_plane, triangulate
 
 _EVERY_PAIR_UP_TO = 24
 _SHORTLIST = 5

@@ -5,13 +5,14 @@ from typing import Annotated
 
 import numpy as np
 
-from trigpoint_worker import eigen, options
+from trigpoint_worker import options
 from trigpoint_worker.arrays import Matrix, Vector, frozen
 from trigpoint_worker.errors import InvalidInput
 from trigpoint_worker.kernels.links import link_squares
 from trigpoint_worker.kernels.vos import Law, settle
-from trigpoint_worker.layout import EXACT_UP_TO, Groups, Springs, lay_out, mean_distance
 from trigpoint_worker.methods.base import Fit, Method, Projection, Training
+from trigpoint_worker.solvers import eigen
+from trigpoint_worker.solvers.layout import EXACT_UP_TO, Groups, Springs, lay_out, mean_distance
 from trigpoint_worker.spaces.base import Comparison
 from trigpoint_worker.spaces.links import NORMALIZATIONS, Links, LinkSpace, per_row
 

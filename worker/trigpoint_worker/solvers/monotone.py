@@ -6,8 +6,8 @@ from scipy.optimize import isotonic_regression
 from trigpoint_worker.arrays import Index, Matrix, Vector, frozen, spans
 from trigpoint_worker.kernels import ordinal
 from trigpoint_worker.parallel import each
+from trigpoint_worker.solvers.stress import padded
 from trigpoint_worker.spaces.base import Comparison
-from trigpoint_worker.stress import padded
 
 # Neighbours in the order that differ by less than the first share are tied, for they may differ by
 # rounding alone. But a run of them that spans more than the second is no tie: it is dense data.

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.optimize import rosen, rosen_der
 
-from trigpoint_worker.lbfgs import minimize
+from trigpoint_worker.solvers.lbfgs import minimize
 
 
 def test_it_follows_rosenbrocks_valley_to_the_end():

@@ -5,12 +5,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from trigpoint_worker import lbfgs
 from trigpoint_worker.arrays import Index, Matrix, Vector, frozen
 from trigpoint_worker.kernels.vos import Law, crowd_energy, crowd_energy_in_plane, link_energy
 from trigpoint_worker.parallel import each
+from trigpoint_worker.solvers import lbfgs
+from trigpoint_worker.solvers.stress import SMALL, bands
 from trigpoint_worker.spaces.links import per_row
-from trigpoint_worker.stress import SMALL, bands
 
 EXACT_UP_TO = 5_000
 """Up to this many nodes, every pair repels."""

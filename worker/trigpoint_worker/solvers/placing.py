@@ -8,9 +8,9 @@ import numpy as np
 
 from trigpoint_worker.arrays import Index, Matrix, Vector
 from trigpoint_worker.methods.base import Projection
-from trigpoint_worker.scaling import squares_times
+from trigpoint_worker.solvers.scaling import squares_times
+from trigpoint_worker.solvers.stress import Anchors, Weighting
 from trigpoint_worker.spaces.base import Comparison
-from trigpoint_worker.stress import Anchors, Weighting
 
 _TRIAL_ROWS = 256
 # An object within this many radii of a landmark starts there, so as to share its local minimum.

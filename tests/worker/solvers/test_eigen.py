@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from tests.worker.methods.mapping import cloud, cube, vectors
-from trigpoint_worker.eigen import leading, principal_axes
+from trigpoint_worker.solvers.eigen import leading, principal_axes
 
 
 def rotation(size, seed):

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from trigpoint_worker import eigen, options
+from trigpoint_worker import options
 from trigpoint_worker.arrays import Matrix
 from trigpoint_worker.errors import InvalidInput
-from trigpoint_worker.gaps import bridged, require_connected
 from trigpoint_worker.methods.base import Training
-from trigpoint_worker.scaling import scale
-from trigpoint_worker.stress import SMALL, Descent, typical
+from trigpoint_worker.solvers import eigen
+from trigpoint_worker.solvers.gaps import bridged, require_connected
+from trigpoint_worker.solvers.scaling import scale
+from trigpoint_worker.solvers.stress import SMALL, Descent, typical
 
 _INITS = ("classical", "random", "trivis")
 _ANNEALING_ROUNDS = 100
@@ -46,7 +47,7 @@ def first_map(training: Training, init: str | Matrix) -> Matrix:
             return np.asarray(given - given.mean(axis=0))
         dims = given.shape[1]
     elif training.start == 0 and init == "trivis":
-        from trigpoint_worker.triangulation import require_plane, triangulate
+        from trigpoint_worker.solvers.triangulation import require_plane, triangulate
 
         require_plane(dims, "init='trivis'")
         points = triangulate(replace(seen, dissimilarities=bridged(seen))).points
