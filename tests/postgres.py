@@ -31,16 +31,18 @@ class Postgres:
         initdb = program("initdb")
         self.port, self._login = free_port(), f"{user}:{quote(password, safe='')}"
         self._folder = Path(tempfile.mkdtemp(prefix="trigpoint-postgres-"))
-        self._as = {"cwd": self._folder}
+        self._as = []
         if os.geteuid() == 0:  # which PostgreSQL refuses
             nobody = pwd.getpwnam("nobody")
             os.chown(self._folder, nobody.pw_uid, nobody.pw_gid)
-            self._as |= {"user": nobody.pw_uid, "group": nobody.pw_gid, "extra_groups": []}
+            # Not Popen's `user`, with which it would fork: gRPC's threads can crash on that.
+            ids = f"--reuid={nobody.pw_uid}", f"--regid={nobody.pw_gid}", "--clear-groups"
+            self._as = ["setpriv", *ids]
         (secret := self._folder / "password").write_text(password)
         secret.chmod(0o644)
         options = ["--auth=scram-sha-256", "--encoding=UTF8", "--locale=C", "--no-sync"]
-        command = [initdb, "data", f"--username={user}", "--pwfile=password", *options]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, **self._as)
+        command = [*self._as, initdb, "data", f"--username={user}", "--pwfile=password", *options]
+        subprocess.run(command, check=True, stdout=subprocess.DEVNULL, cwd=self._folder)
         self.start()
 
     def __enter__(self):
@@ -68,7 +70,8 @@ class Postgres:
     def start(self):
         # What a killed process wrote is safe without fsync, which only outlasts the machine.
         options = ["-D", "data", "-h", "127.0.0.1", "-p", self.port, "-k", "", "-F"]
-        self._process = Process([program("postgres"), *options], self._folder / "log", **self._as)
+        command = [*self._as, program("postgres"), *options]
+        self._process = Process(command, self._folder / "log", cwd=self._folder)
         self._process.wait_for("ready to accept connections")
 
     def kill(self):
