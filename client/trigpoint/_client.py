@@ -4,7 +4,6 @@ import functools
 import os
 import uuid
 import weakref
-import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -19,7 +18,7 @@ from trigpoint._map import Map, Metric, open_map
 from trigpoint._objects import Dataset, Distances
 from trigpoint._progress import Progress, someone_is_watching
 from trigpoint._submitting import submit
-from trigpoint_proto.codec import CHUNK_BYTES
+from trigpoint_proto.codec import CHUNK_BYTES, checksum
 from trigpoint_proto.v1 import job_service_pb2
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1.maps_pb2 import Landmarks, MapRef
@@ -210,7 +209,7 @@ class Client:
                 start.size, crc = os.fstat(file.fileno()).st_size, 0
                 yield pb.LoadMapRequest(start=start)
                 while data := file.read(CHUNK_BYTES):
-                    crc = zlib.crc32(data, crc)
+                    crc = checksum(data, crc)
                     yield pb.LoadMapRequest(data=data)
             yield pb.LoadMapRequest(commit=Commit(count=start.size, crc32=crc))
 

@@ -1,7 +1,6 @@
 """From blocks of objects, and the arguments of a fit, to request messages."""
 
 import os
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from trigpoint._errors import InvalidInput
 from trigpoint._input import Input
 from trigpoint._objects import Dataset, Distances, Network, Objects, Shapes, Strings
 from trigpoint._progress import Progress
-from trigpoint_proto.codec import CHUNK_BYTES, write_array
+from trigpoint_proto.codec import CHUNK_BYTES, checksum, write_array
 from trigpoint_proto.v1 import maps_pb2, objects_pb2
 
 _MOST_ROWS = 20_000
@@ -73,7 +72,7 @@ def upload(first: Any, objects: Input, progress: Progress, stage: str) -> Iterat
         for rows in pieces(block):
             message = type(first)()
             data = write_objects(message.chunk.objects, block, rows, with_columns=rows.start == 0)
-            count, crc = count + rows.stop - rows.start, zlib.crc32(data, crc)
+            count, crc = count + rows.stop - rows.start, checksum(data, crc)
             yield message
             progress.update(stage, count, objects.count)
     yield type(first)(chunk={"commit": {"count": count, "crc32": crc}})

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from google.protobuf.struct_pb2 import ListValue, Struct
 from numpy.typing import NDArray
+from zlib_ng import zlib_ng
 
 from trigpoint_proto.v1 import objects_pb2 as pb
 
@@ -22,6 +23,11 @@ _CODES = {dtype: code for code, dtype in _DTYPES.items()}
 
 class MalformedArray(ValueError):
     """The fields of an Array contradict each other."""
+
+
+def checksum(data: bytes | memoryview, so_far: int) -> int:
+    """The CRC-32 of zlib, whose own code takes as long as gRPC does to move the bytes."""
+    return zlib_ng.crc32(data, so_far)
 
 
 def write_array(message: pb.Array, array: NDArray[Any], plain: bool = False) -> bytes:

@@ -1,14 +1,13 @@
 """From request messages to the service's own values."""
 
 import hashlib
-import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from trigpoint_proto.codec import read_array, read_struct
+from trigpoint_proto.codec import checksum, read_array, read_struct
 from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
 from trigpoint_service.errors import InvalidInput
 from trigpoint_service.jobs.accepting import Request
@@ -103,7 +102,7 @@ class Upload:
                 return _check_commit(chunk.commit, self.declared, count, crc)
             block = _block(chunk.objects)
             arrived = _finished(block, chunk.objects, columns)
-            count, crc = count + len(block), zlib.crc32(block.values.data, crc)
+            count, crc = count + len(block), checksum(block.values.data, crc)
             if self.declared is not None and count > self.declared:
                 raise InvalidInput(f"{self.declared} objects were declared, but more were sent")
             columns = arrived.columns
@@ -117,7 +116,7 @@ def file_pieces(messages: Iterable[map_service_pb2.LoadMapRequest], size: int) -
         if message.HasField("commit"):
             return _check_commit(message.commit, size, count, crc)
         data = message.data
-        count, crc = count + len(data), zlib.crc32(data, crc)
+        count, crc = count + len(data), checksum(data, crc)
         if count > size:
             raise InvalidInput(f"{size} bytes were declared, but more were sent")
         yield data

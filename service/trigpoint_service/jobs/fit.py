@@ -96,12 +96,14 @@ def publish(tx: Transaction, attempt: Attempt, plan: FitPlan, finished: Finished
     for shard in finished.superfluous:
         tx.shards.drop_objects(shard)
     tx.collections.put(draft, "plan", b"")
-    for name, value in {"model": finished.model, **finished.blobs}.items():
-        tx.collections.put(draft, name, pack(value))
+    packed = {name: pack(v) for name, v in {"model": finished.model, **finished.blobs}.items()}
+    for name, data in packed.items():
+        tx.collections.put(draft, name, data)
     summary = summarize(finished.model, plan.stores_objects, finished.output)
     version = tx.versions.publish(
         draft, plan.name, summary, plan.replace, size=count, batches=0, next_number=count
     )
+    attempt.catalog.remember(version, packed["model"])
     outcome = {"warnings": finished.model.warnings, "output": finished.output}
     attempt.succeed(tx, version=version.number, uid=version.uid, **outcome)
     return version

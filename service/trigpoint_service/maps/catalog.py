@@ -33,19 +33,21 @@ class Catalog:
             version = tx.versions.get(ref)
             return OpenMap(version, self._model(tx, version))
 
+    def remember(self, version: Version, packed: bytes) -> Model:
+        model = Model.from_bytes(packed)
+        with self._lock:
+            room = _CACHE_BYTES - len(packed)
+            while self._models and sum(size for _, size in self._models.values()) > room:
+                self._models.popitem(last=False)
+            self._models[version.uid] = model, len(packed)
+        return model
+
     def _model(self, tx: Transaction, version: Version) -> Model:
         with self._lock:
             if version.uid in self._models:
                 self._models.move_to_end(version.uid)
                 return self._models[version.uid][0]
-        data = tx.collections.get(version.collection, "model")
-        model = Model.from_bytes(data)
-        with self._lock:
-            room = _CACHE_BYTES - len(data)
-            while self._models and sum(size for _, size in self._models.values()) > room:
-                self._models.popitem(last=False)
-            self._models[version.uid] = model, len(data)
-        return model
+        return self.remember(version, tx.collections.get(version.collection, "model"))
 
 
 def check_name(name: str, what: str = "a map's name") -> None:

@@ -46,6 +46,7 @@ class Layout:
         self.collection = collection
         self.shards = tx.shards.of(collection)
         *self.starts, self.count = accumulate((shard.size for shard in self.shards), initial=0)
+        self._last_read: dict[Shard, Block] = {}
 
     def split(self, positions: Index) -> Iterator[tuple[Shard, int, Index]]:
         """The shard, its start and the rows in it, for rising positions."""
@@ -57,7 +58,9 @@ class Layout:
     def objects(self, tx: Transaction, positions: Index, columns: Index | None = None) -> Block:
         blocks = []
         for shard, start, rows in self.split(positions):
-            block = read_objects(tx, shard, start)
+            if shard not in self._last_read:
+                self._last_read = {shard: read_objects(tx, shard, start)}
+            block = self._last_read[shard]
             block = block if len(rows) == len(block) else block.take(rows)
             blocks.append(block if columns is None else block.take_columns(columns))
         return join(blocks)
