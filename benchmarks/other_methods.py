@@ -1,11 +1,7 @@
 """`vos` against our own `sammon` and against its own size, and `som` against MiniSom."""
 
-import multiprocessing
-import re
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
 
 import numpy as np
 from minisom import MiniSom
@@ -15,8 +11,8 @@ from sklearn.datasets import load_digits
 
 import trigpoint
 from benchmarks.datasets import fashion_mnist
-from benchmarks.harness import Row, timed
-from tests.data import reference_file
+from benchmarks.harness import Row, apart, peak_gigabytes, timed
+from tests.data import REFERENCE_FILES
 
 
 def measure(client: trigpoint.Client) -> Iterator[Row]:
@@ -26,7 +22,10 @@ def measure(client: trigpoint.Client) -> Iterator[Row]:
 
 
 def _terms(client: trigpoint.Client) -> Iterator[Row]:
-    path = reference_file("vosviewer/Alzheimer_tau_term_cooccurrence_network.txt")
+    path = REFERENCE_FILES / "vosviewer/Alzheimer_tau_term_cooccurrence_network.txt"
+    if not path.exists():
+        print(f"the rows of the Alzheimer terms are left out, for want of {path}")
+        return
     first, second, strengths = np.loadtxt(path, np.int64).T
     links = _network(first - 1, second - 1, strengths, int(max(first.max(), second.max())))
     images = fashion_mnist()[: links.shape[0]]
@@ -40,8 +39,7 @@ def _terms(client: trigpoint.Client) -> Iterator[Row]:
 
 
 def _large_network() -> Iterator[Row]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as apart:
-        tenth, whole, peak = apart.submit(_fit_large).result()
+    tenth, whole, peak = apart(_fit_large)
     what = "vos, 100,000 nodes and 1,000,000 links"
     yield Row(f"{what}: time", f"{whole:.1f} s; a tenth {tenth:.2f} s", whole / tenth, "≤", 15)
     yield Row(f"{what}: peak memory", "client and gateway in one process", peak, "≤", 2, " GB")
@@ -53,8 +51,7 @@ def _fit_large() -> tuple[float, float, float]:
     with tempfile.TemporaryDirectory() as home, trigpoint.connect(home=home) as client:
         tenth, _ = timed(lambda: _vos(client, small))
         whole, _ = timed(lambda: _vos(client, large), 2)
-    [peak] = re.findall(r"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_text())
-    return tenth, whole, int(peak) * 1024 / 1e9
+    return tenth, whole, peak_gigabytes()
 
 
 def _digits(client: trigpoint.Client) -> Iterator[Row]:
@@ -73,7 +70,7 @@ def _digits(client: trigpoint.Client) -> Iterator[Row]:
     error, peers_error = som.details["quantization_error"], peer.quantization_error(digits)
     what = "som, 20 × 20, digits"
     measured = f"{ours:.3f} s; MiniSom's 10,000 steps {theirs:.2f} s"
-    yield Row(f"{what}: speed", measured, theirs / ours, "≥", 10)
+    yield Row(f"{what}: speed over MiniSom", measured, theirs / ours, "≥", 10)
     measured = (
         f"{error:.2f} (topographic error {som.details['topographic_error']:.2f}); "
         f"MiniSom {peers_error:.2f} ({peer.topographic_error(digits):.2f})"

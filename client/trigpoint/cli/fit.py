@@ -116,7 +116,7 @@ def fit(
 
 def _start(init: str | None, objects: Any) -> Any:
     """Coordinates from a file, which may be one that `points` wrote."""
-    if init is None or not Path(init).is_file():
+    if init is None or (init.isalpha() and not Path(init).is_file()):
         return init
     table: Any = trigpoint.read(init, input="vectors")
     axes = [at for at, column in enumerate(table.columns or ()) if column.startswith("axis")]

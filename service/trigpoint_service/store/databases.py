@@ -118,7 +118,7 @@ class _PostgreSQL(Database):
                 url, pool_pre_ping=True, pool_size=8, max_overflow=12, hide_parameters=True
             )
         except ImportError:
-            raise InvalidInput("PostgreSQL needs a driver: install trigpoint[postgres]") from None
+            raise InvalidInput("PostgreSQL needs a driver: install the extra `postgres`") from None
         sql.event.listen(self.engine, "connect", self._configure)
         sql.event.listen(self.engine, "before_cursor_execute", self._ask_for_binary, named=True)
         self._snapshots = self.engine.execution_options(isolation_level="REPEATABLE READ")
