@@ -36,9 +36,7 @@ def _full_sammon(client: trigpoint.Client, count: int, target: float) -> Iterato
     stress = _stress(distances, points)
     peers = {
         "scikit-learn's MDS": _scikit_learn(count),
-        "s_gd2, given the distances": timed(
-            lambda: s_gd2.mds_direct(count, distances, random_seed=0), 1
-        ),
+        "s_gd2": timed(lambda: s_gd2.mds_direct(count, _distances(count), random_seed=0), 1),
     }
     for peer, (theirs, their_points) in peers.items():
         what, their_stress = f"full sammon, {count:,} images", _stress(distances, their_points)
