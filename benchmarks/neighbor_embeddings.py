@@ -16,7 +16,7 @@ _SOME = 5_000
 
 def measure(client: trigpoint.Client) -> Iterator[Row]:
     images = fashion_mnist()
-    warnings.filterwarnings("ignore", module="umap")
+    warnings.simplefilter("ignore")
     some = images[:_SOME]
     few, peer_few = client.fit(some, name="few"), UMAP().fit(some)
     peer_few.transform(images[-100:])  # compiles its kernels, and builds its search index

@@ -17,7 +17,7 @@ from trigpoint._errors import (
 from trigpoint._job import Job
 from trigpoint._map import Map
 from trigpoint._objects import Dataset, Distances, Network, Shapes, Strings, Vectors
-from trigpoint._results import Classification, Neighbors, Points, Quality
+from trigpoint._results import Classification, Neighbors, Points, Quality, WorstPair, WorstPoint
 from trigpoint.formats import read
 from trigpoint.plots import Plot
 
@@ -49,6 +49,8 @@ __all__ = [
     "Strings",
     "Unavailable",
     "Vectors",
+    "WorstPair",
+    "WorstPoint",
     "connect",
     "read",
 ]

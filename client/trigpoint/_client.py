@@ -152,7 +152,7 @@ class Client:
             recipe=_encoding.recipe(method, dims, metric_name, landmarks, seed, options),
             replace=bool(replace),
             align_to=None if align_to is None else _ref_of(align_to),
-            discard_objects=not store_objects,
+            store_objects=bool(store_objects),
         )
         if isinstance(objects, Dataset):
             if callable(metric) or ids is not None or labels is not None:

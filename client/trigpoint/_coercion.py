@@ -20,14 +20,20 @@ def is_frame(matrix: Any) -> bool:
     return pandas is not None and isinstance(matrix, pandas.DataFrame)
 
 
-def frame_names(frame: Any) -> tuple[list[str] | None, list[str] | None]:
-    """The index and columns as ids and column names, unless they merely count."""
+def frame_names(frame: Any, start: int = 0) -> tuple[list[str] | None, list[str] | None]:
+    """The index and columns as ids and column names, unless they merely count.
 
-    def meaningful(index: Any) -> list[str] | None:
-        counts = index.dtype.kind in "iu" and index.name is None
-        return None if counts else [str(name) for name in index]
+    `start` is the position of the frame's first row among all the objects.
+    """
 
-    return meaningful(frame.index), meaningful(frame.columns)
+    def meaningful(index: Any, first: int) -> list[str] | None:
+        if index.dtype.kind in "iu" and index.name is None:
+            in_order = np.array_equal(index, np.arange(first, first + len(index)))
+            if in_order or not index.is_unique:  # as after pandas.concat
+                return None
+        return [str(name) for name in index]
+
+    return meaningful(frame.index, start), meaningful(frame.columns, 0)
 
 
 def numbers(given: Any, what: str) -> NDArray[Any]:

@@ -45,7 +45,7 @@ class Input:
             return
         start = 0
         for given in self._blocks:
-            block = _block(given, fitting=False, renamed=self._ids is not None)
+            block = _block(given, fitting=False, renamed=self._ids is not None, start=start)
             yield self._named(block, start)
             start += size_of(block)
         _require_names(start, self._ids, self._labels)
@@ -78,11 +78,9 @@ class ListedObjects:
             objects = getattr(objects, fields(objects)[0].name)
         if isinstance(objects, str | bytes | Mapping) or not isinstance(objects, Iterable):
             raise InvalidInput("with a Python metric, objects must be a list")
-        listed = cls(
-            list(np.asarray(objects) if is_frame(objects) else objects),
-            texts(ids, "ids"),
-            texts(labels, "labels"),
-        )
+        if is_frame(objects):
+            ids, objects = frame_names(objects)[0] if ids is None else ids, np.asarray(objects)
+        listed = cls(list(objects), texts(ids, "ids"), texts(labels, "labels"))
         _require_names(len(listed.objects), listed.ids, listed.labels)
         for id_, count in Counter(listed.ids).most_common(1):
             if count > 1:
@@ -128,7 +126,7 @@ def _is_stream(objects: Any) -> bool:
     return isinstance(objects, Iterable) and not whole
 
 
-def _block(given: Any, fitting: bool, renamed: bool) -> Objects:
+def _block(given: Any, fitting: bool, renamed: bool, start: int = 0) -> Objects:
     if isinstance(given, str):
         given = [given]
     if not isinstance(given, Objects):
@@ -146,14 +144,16 @@ def _block(given: Any, fitting: bool, renamed: bool) -> Objects:
         return replace(given, texts=texts(given.texts, "strings") or [])
     if isinstance(given, Shapes):
         return replace(given, point_arrays=_shapes(given))
-    return _tabular(given, fitting, renamed)
+    return _tabular(given, fitting, renamed, start)
 
 
-def _tabular(given: Vectors | Distances | Network, fitting: bool, renamed: bool) -> Objects:
+def _tabular(
+    given: Vectors | Distances | Network, fitting: bool, renamed: bool, start: int
+) -> Objects:
     what, matrix = type(given).__name__.lower(), given.matrix
     ids, columns = given.ids, texts(given.columns, "columns")
     if is_frame(matrix):
-        index, header = frame_names(matrix)
+        index, header = frame_names(matrix, start)
         square = fitting and not isinstance(given, Vectors) and len(set(matrix.shape)) == 1
         # The header of a square table repeats its index, and means nothing under other ids.
         if square and (renamed or ids is not None or not (index and header)):

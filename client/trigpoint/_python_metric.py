@@ -3,7 +3,7 @@
 import math
 import re
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -34,11 +34,7 @@ def distances_to_fit(
     report: Report,
 ) -> Distances:
     """Choose r landmarks and measure all n objects against them, in at most 1.2·n·r calls."""
-    size = len(objects)
-    if len(ids) != size:
-        raise InvalidInput(f"{len(ids)} ids for {size} objects")
-    if len(positions := {id_: row for row, id_ in enumerate(ids)}) < size:
-        raise InvalidInput(f"the id {Counter(ids).most_common(1)[0][0]!r} is used twice")
+    size, positions = len(objects), {id_: row for row, id_ in enumerate(ids)}
     count, listed = _landmark_count(size, landmarks, dims, selection, seed)
     for id_ in listed or ():
         if id_ not in positions:

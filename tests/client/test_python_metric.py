@@ -81,7 +81,6 @@ def test_any_real_number_is_a_distance(result):
         ({"landmarks": "most"}, "not 'most'"),
         ({"landmarks": ["p1", "p2", "nobody"]}, "'nobody'"),
         ({"landmarks": 5, "selection": "best"}, "selection must be"),
-        ({"landmarks": 5, "ids": [*IDS[1:], "p7"]}, "'p7' is used twice"),
     ],
 )
 def test_a_bad_request_is_refused_before_any_call(given, said):

@@ -56,6 +56,7 @@ FITS = {
         Distances(changed(SQUARE, (0, 1, np.nan), (1, 0, np.nan)), IDS),
         {"method": "classical"},
     ),
+    "leave out `selection`": (trigpoint.Network(SQUARE), {"method": "vos", "selection": "random"}),
     "row 0 is all zeros": ([[0, 0], [1, 0], [0, 1]], {"metric": "cosine"}),
     "row 1 .*empty|row 1 .*no points": (Shapes([[[0, 0]], [], [[1, 1]]]), {}),
     "som needs vectors.*sammon": (Distances(SQUARE), {"method": "som"}),

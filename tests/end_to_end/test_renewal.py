@@ -152,6 +152,8 @@ def test_a_precomputed_map_says_that_it_searched_the_landmarks(embedded, name):
     found = fitted.neighbors(ids=["7"], k=2)
     assert "20 landmarks" in found.scope
     assert set(found.ids[0]) <= set(fitted.landmark_ids)
+    fitted.remove(found.ids[0][:1])
+    assert fitted.neighbors(ids=["7"], k=1).ids == [found.ids[0][1:]]
 
 
 def test_a_map_without_its_objects_says_what_that_rules_out(embedded, name):

@@ -1,5 +1,6 @@
 """What a program can count on, beyond the three promises."""
 
+import math
 import sqlite3
 import subprocess
 import sys
@@ -84,6 +85,19 @@ def test_a_data_frame_brings_its_ids_and_is_matched_by_column_name(embedded, nam
     assert placed.coordinates == pytest.approx(fitted.points().coordinates)
     with pytest.raises(trigpoint.InvalidInput, match="lack the column 'z'"):
         fitted.place(frame[list("vwxy")])
+
+
+def test_whole_numbers_name_rows_and_columns_unless_they_merely_count(embedded, name):
+    frame = pd.DataFrame(VECTORS[:9])
+    shuffled = embedded.fit(frame.iloc[[7, 2, 5]], name=name)
+    assert shuffled.points().ids == ["7", "2", "5"]
+    assert shuffled.add(pd.concat([frame[:1], frame[:1]])).ids == ["3", "4"]
+    assert shuffled.place(iter([frame[:2], frame[2:3]])).ids == ["0", "1", "2"]
+
+    triangle = trigpoint.Distances([3, 4, 5], ids=[101, 102, 103])
+    fitted = embedded.fit(triangle, name=f"{name}-distances")
+    third = trigpoint.Distances(pd.DataFrame([[0, 4, 5]], columns=[103, 101, 102]))
+    assert fitted.place(third).coordinates == pytest.approx(fitted.points().coordinates[2:])
 
 
 @pytest.mark.parametrize("width", [2, 5000])
@@ -195,6 +209,13 @@ def run_script(text, *arguments):
     done = subprocess.run(command, capture_output=True, text=True, timeout=200)
     assert (done.returncode, done.stderr) == (0, "")
     return done.stdout
+
+
+def test_a_python_metric_takes_ids_from_a_frame_and_checks_them_first(embedded, name):
+    frame = pd.DataFrame(VECTORS[:4], list("abcd"))
+    assert embedded.fit(frame, name=name, metric=math.dist).points().ids == list("abcd")
+    with pytest.raises(trigpoint.InvalidInput, match="'a' is repeated"):
+        embedded.fit(frame, name=f"{name}-2", metric=pytest.fail, ids=list("abca"))
 
 
 def test_importing_loads_nothing_heavy():

@@ -286,3 +286,22 @@ def test_a_file_that_changes_during_a_job_fails_it(uploaded, folder, before_last
     before_last_part(lambda _: os.utime(path, (0, 0)))
     with pytest.raises(InvalidInput, match="changed while the job was reading it"):
         uploaded.place_dataset(Dataset(path))
+
+
+def test_a_gateway_without_roots_leaves_a_dataset_job_to_one_that_has_them(tmp_path, monkeypatch):
+    np.save(tmp_path / "vectors.npy", VECTORS)
+    with monkeypatch.context() as patched:
+        patched.setenv("TRIGPOINT_DATASET_ROOTS", str(tmp_path))
+        patched.setenv("TRIGPOINT_CONCURRENT_JOBS", "1")
+        with trigpoint.connect(home=tmp_path / "home") as first:
+            endless = first.submit(VECTORS, name="endless", starts=10_000)
+            job = first.submit(Dataset(tmp_path / "vectors.npy"), name="waiting", landmarks=20)
+
+    with trigpoint.connect(home=tmp_path / "home") as bystander:
+        bystander.job(endless.id).cancel()
+        bystander.fit(VECTORS, name="later", landmarks=20)
+        assert bystander.job(job.id).state == "queued"
+
+    monkeypatch.setenv("TRIGPOINT_DATASET_ROOTS", str(tmp_path))
+    with trigpoint.connect(home=tmp_path / "home") as second:
+        assert len(second.job(job.id).wait()) == len(VECTORS)

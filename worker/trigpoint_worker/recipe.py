@@ -55,6 +55,8 @@ class Recipe:
                 f"{self.method} does not use the option {name!r}: leave it out, or choose the "
                 f"method {' or '.join(users)}"
             )
+        if "selection" in self.options and find_method(self.method).needs == "links":
+            raise InvalidInput(f"{self.method} lays out every node: leave out `selection`")
         _ = self.shared_options, self.method_options
         if self.dims is not None and self.dims < 1:
             raise InvalidInput(f"dims must be 1 or more, or 'auto', not {self.dims}")

@@ -47,7 +47,9 @@ class Output:
         check_output(self.output, self.format, table=table)
 
     def write(self, points: trigpoint.Points, source: trigpoint.Map) -> None:
-        spectrum = {k: v for k, v in source.details.items() if k in ("eigenvalues", "explained")}
+        # Once a map has been turned onto another, its eigenvalues are no longer those of its axes.
+        details = {} if "alignment" in source.details else source.details
+        spectrum = {k: v for k, v in details.items() if k in ("eigenvalues", "explained")}
         write_points(points, self.output, self.format, **spectrum)
 
 

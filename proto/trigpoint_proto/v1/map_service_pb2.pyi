@@ -35,7 +35,7 @@ class FitRequest(_message.Message):
     DATASET_FIELD_NUMBER: _builtins.int
     REPLACE_FIELD_NUMBER: _builtins.int
     ALIGN_TO_FIELD_NUMBER: _builtins.int
-    DISCARD_OBJECTS_FIELD_NUMBER: _builtins.int
+    STORE_OBJECTS_FIELD_NUMBER: _builtins.int
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional, and best a UUID. Sending the request again with it gives the same job."""
@@ -43,8 +43,8 @@ class FitRequest(_message.Message):
     """Up to 200 printable characters."""
     replace: _builtins.bool
     """If the name exists, make the next version rather than fail."""
-    discard_objects: _builtins.bool
-    """Keep only the points and the landmarks. This rules out Refit and FindNeighbors."""
+    store_objects: _builtins.bool
+    """True unless set. False keeps only points and landmarks, which rules out Refit and FindNeighbors."""
     validate_only: _builtins.bool
     """In Fit: check the name, the recipe and the kind of `objects` (which may have no rows), and start
     no job. For callers whose objects are costly to compute.
@@ -69,15 +69,20 @@ class FitRequest(_message.Message):
         dataset: _maps_pb2.Dataset | None = ...,
         replace: _builtins.bool = ...,
         align_to: _maps_pb2.MapRef | None = ...,
-        discard_objects: _builtins.bool = ...,
+        store_objects: _builtins.bool | None = ...,
         validate_only: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["align_to", b"align_to", "dataset", b"dataset", "input", b"input", "objects", b"objects", "recipe", b"recipe"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "dataset", b"dataset", "input", b"input", "objects", b"objects", "recipe", b"recipe", "store_objects", b"store_objects"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["align_to", b"align_to", "dataset", b"dataset", "discard_objects", b"discard_objects", "input", b"input", "name", b"name", "objects", b"objects", "recipe", b"recipe", "replace", b"replace", "request_id", b"request_id", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "dataset", b"dataset", "input", b"input", "name", b"name", "objects", b"objects", "recipe", b"recipe", "replace", b"replace", "request_id", b"request_id", "store_objects", b"store_objects", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__store_objects: _TypeAlias = _typing.Literal["store_objects"]  # noqa: Y015
+    _WhichOneofArgType__store_objects: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects"]  # noqa: Y015
     _WhichOneofReturnType_input: _TypeAlias = _typing.Literal["objects", "dataset"]  # noqa: Y015
     _WhichOneofArgType_input: _TypeAlias = _typing.Literal["input", b"input"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__store_objects) -> _WhichOneofReturnType__store_objects | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType_input) -> _WhichOneofReturnType_input | None: ...
 
 Global___FitRequest: _TypeAlias = FitRequest  # noqa: Y015

@@ -43,7 +43,8 @@ def fit_plan(message: map_service_pb2.FitRequest) -> FitPlan:
         **landmarks(given.landmarks),
     )
     align_to = map_ref(message.align_to) if message.HasField("align_to") else None
-    plan = FitPlan(message.name, recipe, message.replace, not message.discard_objects, align_to)
+    stores_objects = message.store_objects or not message.HasField("store_objects")
+    plan = FitPlan(message.name, recipe, message.replace, stores_objects, align_to)
     return replace(plan, dataset=dataset(message.dataset)) if message.HasField("dataset") else plan
 
 

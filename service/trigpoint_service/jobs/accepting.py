@@ -105,8 +105,8 @@ class Reception:
         opened.version.require_latest()
         if opened.model.space.precomputed:
             raise InvalidInput(
-                f"the map {ref.name!r} knows only each object's distances to the landmarks, so it "
-                f"cannot choose others. Fit the whole matrix with align_to={ref.name!r}"
+                f"the map {ref.name!r} knows only how each object relates to the landmarks, so it "
+                f"cannot choose others. Fit the whole matrix or network with align_to={ref.name!r}"
             )
         require_objects(opened, "a refit")
         recipe = replace(_afresh(opened), **changes)  # type: ignore[arg-type]

@@ -136,13 +136,15 @@ class Runner:
             self._nudged.wait(_TICK_SECONDS)
 
     def _claim(self, small: bool, room: int) -> None:
+        # Any command on the same home starts a gateway, which must not fail another's dataset.
+        barred = () if self._settings.dataset_roots else ("fit-dataset", "place-dataset")
         while sum(attempt.job.small == small for attempt in self._running()) < room:
             in_hand = [attempt.job.serial for attempt in self._running()]
             with self._store.read() as tx:
-                if not tx.jobs.any_claimable(small, in_hand):
+                if not tx.jobs.any_claimable(small, in_hand, barred):
                     return
             with self._store.write(durable=False) as tx:
-                job = tx.jobs.claim(small, self._settings.lease_seconds, in_hand)
+                job = tx.jobs.claim(small, self._settings.lease_seconds, in_hand, barred)
             if job is None:
                 return
             workers = Inline() if small else self._workers

@@ -76,12 +76,11 @@ class Queries:
         """The nearest stored objects, and which were searched."""
         if k < 1:
             raise InvalidInput(f"k must be 1 or more, not {k}")
-        self.settings.limit("max_neighbors", k, "neighbours")
         if not isinstance(query, list):
             [objects] = intake.for_map([query], opened.model, self.settings)
             return self._search(opened, objects, k)
         found, scope = self._search(opened, self._stored(opened, query), k + 1)
-        return _without_self(found, query, k), scope
+        return _without(found, [{id_} for id_ in query], k), scope
 
     def _stored(self, opened: OpenMap, ids: list[str]) -> Block:
         require_objects(opened, "neighbours")
@@ -98,9 +97,7 @@ class Queries:
     def _search(self, opened: OpenMap, queries: Block, k: int) -> tuple[neighbors.Found, str]:
         model, size = opened.model, opened.version.size
         if model.space.precomputed:
-            [found] = Inline().map(neighbors.among_landmarks, [queries], model, k)
-            scope = f"the {len(model.landmark_ids):,} landmarks, as only their distances are known"
-            return found, scope
+            return self._search_landmarks(opened, queries, k)
         require_objects(opened, "neighbours")
         if not size:
             raise InvalidInput(f"the map {opened.version.name!r} has no objects left to search")
@@ -108,6 +105,19 @@ class Queries:
         shards = map(join, intake.in_shards(blocks))
         parts = self.workers.map(neighbors.search_shard, shards, model, queries, k)
         return neighbors.merge(parts, k), f"all {size:,} objects"
+
+    def _search_landmarks(
+        self, opened: OpenMap, queries: Block, k: int
+    ) -> tuple[neighbors.Found, str]:
+        model, ids = opened.model, opened.model.landmark_ids
+        with self.store.read() as tx:
+            stored = tx.shards.find(opened.version.collection, ids)
+        if not stored:
+            raise InvalidInput(f"the map {opened.version.name!r} has no landmarks left to search")
+        removed = set(ids) - stored.keys()
+        [found] = Inline().map(neighbors.among_landmarks, [queries], model, k + len(removed))
+        scope = f"the {len(stored):,} landmarks, as only their distances are known"
+        return _without(found, [removed] * len(queries), k), scope
 
 
 def quality_sample(model: Model, count: int) -> Index:
@@ -143,12 +153,14 @@ def _positioned(blocks: Iterable[Block]) -> Iterator[Block]:
         count += len(block)
 
 
-def _without_self(found: neighbors.Found, ids: list[str], k: int) -> neighbors.Found:
-    width = min(k, *(len(row) - (id_ in row) for id_, row in zip(ids, found.ids, strict=True)))
+def _without(found: neighbors.Found, unwanted: list[set[str]], k: int) -> neighbors.Found:
+    """The first `k` of each row, other than the ids that are `unwanted` in it."""
     kept = [
-        [column for column, other in enumerate(row) if other != id_][:width]
-        for id_, row in zip(ids, found.ids, strict=True)
+        [column for column, id_ in enumerate(row) if id_ not in ids]
+        for ids, row in zip(unwanted, found.ids, strict=True)
     ]
+    width = min(k, *map(len, kept))
+    kept = [columns[:width] for columns in kept]
     return replace(
         found,
         ids=[[row[c] for c in columns] for row, columns in zip(found.ids, kept, strict=True)],

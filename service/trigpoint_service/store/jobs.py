@@ -108,12 +108,18 @@ class Jobs:
         query = sql.select(jobs.c.id).where(_UNFINISHED, jobs.c.kind == kind, jobs.c.name == name)
         return self._run(query.limit(1)).first() is not None
 
-    def any_claimable(self, small: bool, in_hand: Collection[int] = ()) -> bool:
-        return self._run(_claimable(small, in_hand).limit(1)).first() is not None
+    def any_claimable(self, small: bool, in_hand: Collection[int], barred: Collection[str]) -> bool:
+        return self._run(_claimable(small, in_hand, barred).limit(1)).first() is not None
 
-    def claim(self, small: bool, seconds: float, in_hand: Collection[int] = ()) -> Job | None:
+    def claim(
+        self,
+        small: bool,
+        seconds: float,
+        in_hand: Collection[int] = (),
+        barred: Collection[str] = (),
+    ) -> Job | None:
         """Take the oldest job that is waiting, or whose gateway has stopped renewing its lease."""
-        oldest = _claimable(small, in_hand).order_by(jobs.c.serial).limit(1)
+        oldest = _claimable(small, in_hand, barred).order_by(jobs.c.serial).limit(1)
         serial = self._run(oldest.with_for_update(skip_locked=True)).scalar()
         claim = jobs.update().where(jobs.c.serial == (serial or -1)).returning(jobs)
         lease = {"lease": uuid.uuid4().hex, "lease_ends": Now() + seconds}
@@ -157,9 +163,12 @@ class Jobs:
         return None if row is None else _job(row)
 
 
-def _claimable(small: bool, in_hand: Collection[int]) -> sql.Select[int]:
-    """`in_hand` are serials of the claimer's own jobs, which a late renewal must not restart."""
-    lane = jobs.c.small == small, jobs.c.serial.not_in(in_hand)
+def _claimable(small: bool, in_hand: Collection[int], barred: Collection[str]) -> sql.Select[int]:
+    """`in_hand` are serials of the claimer's own jobs, which a late renewal must not restart.
+
+    `barred` are the kinds of job that it cannot run.
+    """
+    lane = jobs.c.small == small, jobs.c.serial.not_in(in_hand), jobs.c.kind.not_in(barred)
     return sql.select(jobs.c.serial).where(_UNFINISHED, jobs.c.lease_ends < Now(), *lane)
 
 

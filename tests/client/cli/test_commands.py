@@ -144,3 +144,10 @@ def test_the_help_of_each_command_has_an_example_that_parses(command):
     words = example[example.index("trigpoint") + 1 :]
     assert words[0] == command
     assert COMMANDS[command].make_context(command, words[1:]).args == []
+
+
+def test_an_ordination_file_describes_the_axes_of_a_map_that_was_turned(run, name, embedded):
+    embedded.fit(PLANE[:30] @ [[1, 1], [0, 5]], name=f"{name}-first", ids=IDS[:30])
+    fitted = run(f"fit old.csv --name {name} --method classical --align-to {name}-first")
+    eigenvalues = run(f"points {name} --format ordination").splitlines()[1].split()
+    assert np.array(eigenvalues, float) == pytest.approx(30 * coordinates(fitted).var(axis=0))

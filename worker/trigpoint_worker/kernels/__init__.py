@@ -32,8 +32,9 @@ class _Announcer(event.Listener):  # type: ignore[misc]
     announced = False
 
     def on_start(self, started: Any) -> None:
-        ours = started.data["dispatcher"].py_func.__module__.startswith(__name__)
-        if ours and not self.announced:
+        # It hears of all that numba compiles in this process, some of which has no module.
+        function = getattr(started.data["dispatcher"], "py_func", None)
+        if str(getattr(function, "__module__", "")).startswith(__name__) and not self.announced:
             self.announced = True
             logging.getLogger("trigpoint.kernels").info("compiling kernels, on first use only")
 
