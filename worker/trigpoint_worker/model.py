@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 
 from trigpoint_worker.arrays import Index, Matrix, Vector, tiles
-from trigpoint_worker.block import Block
+from trigpoint_worker.block import Block, join
 from trigpoint_worker.errors import InvalidInput
 from trigpoint_worker.features import Features, prepare
 from trigpoint_worker.methods import find_method
@@ -96,7 +96,10 @@ class Model:
 
     def place(self, *blocks: Block) -> Placement:
         """Where checked objects lie. The columns of precomputed ones follow `landmark_ids`."""
-        pieces = [b.take(rows) for b in blocks for rows in tiles(len(b), len(self.landmarks))]
+        objects = join(blocks)
+        # BLAS packs the landmarks anew for each tile, which for wide vectors outweighs the cache.
+        size = len(self.landmarks) // (3 if self.kind == "vectors" and self.width > 256 else 1)
+        pieces = [objects.take(rows) for rows in tiles(len(objects), size)]
         return Placement.join(each(self._place_tile, pieces))
 
     def _place_tile(self, objects: Block) -> Placement:
