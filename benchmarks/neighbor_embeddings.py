@@ -32,12 +32,10 @@ def measure(client: trigpoint.Client) -> Iterator[Row]:
     what = "their stress at the best scale, over UMAP's"
     yield Row(what, f"{stress:.4f} against {peer_stress:.4f}", stress / peer_stress, "≤", 0.5)
 
-    ours, placed = timed(lambda: few.place(images).coordinates)
-    theirs, peer_placed = timed(lambda: peer_few.transform(images), 1)
-    stress, peer_stress = (sampled_stress(images, p, rescaled=True) for p in (placed, peer_placed))
-    measured = f"{ours:.2f} s (stress {stress:.4f}) against {theirs:.1f} s ({peer_stress:.4f})"
-    what = "placing 70,000 on a map of 5,000, against UMAP's `transform`"
-    yield Row(what, measured, theirs / ours, "≥", 5)
+    yield _placing(images, few, peer_few)
+    peer.transform(images[-100:])
+    # Reversed, or UMAP would recognise its own input and return the points that it has.
+    yield _placing(images[::-1].copy(), fitted, peer)
 
     for name, (seconds, points) in {
         "trigpoint": timed(lambda: client.fit(some, name="some").points().coordinates, 1),
@@ -47,3 +45,12 @@ def measure(client: trigpoint.Client) -> Iterator[Row]:
         measured = f"{seconds:.2f} s (stress {sampled_stress(some, points, rescaled=True):.4f})"
         trusted = trustworthiness(some, np.asarray(points), n_neighbors=10)
         yield Row(f"5,000 images: trustworthiness of {name}", measured, trusted, unit="")
+
+
+def _placing(images: np.ndarray, fitted: trigpoint.Map, peer: UMAP) -> Row:
+    ours, placed = timed(lambda: fitted.place(images).coordinates)
+    theirs, peer_placed = timed(lambda: peer.transform(images), 1)
+    stress, peer_stress = (sampled_stress(images, p, rescaled=True) for p in (placed, peer_placed))
+    measured = f"{ours:.2f} s (stress {stress:.4f}) against {theirs:.1f} s ({peer_stress:.4f})"
+    what = f"placing 70,000 on a map of {len(fitted):,}, against UMAP's `transform`"
+    return Row(what, measured, theirs / ours, "≥", 5)

@@ -16,7 +16,7 @@ _LANDMARKS = 5_000
 
 
 def measure(client: trigpoint.Client) -> Iterator[Row]:
-    landmarks, images = fashion_mnist()[:_LANDMARKS], fashion_mnist()[-42_000:]
+    landmarks, images = fashion_mnist()[:_LANDMARKS], fashion_mnist()
     fitted = client.fit(landmarks, name="cityblock", metric="cityblock", landmarks="all")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

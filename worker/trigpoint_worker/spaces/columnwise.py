@@ -6,12 +6,14 @@ from typing import Annotated, Self
 
 import numpy as np
 
-from trigpoint_worker.arrays import Matrix, Vector, frozen
+from trigpoint_worker.arrays import Matrix, Vector, frozen, spans
 from trigpoint_worker.block import Block
 from trigpoint_worker.kernels import columnwise
 from trigpoint_worker.kernels.columnwise import combine_differences
 from trigpoint_worker.spaces.base import require_finite
 from trigpoint_worker.spaces.measured import LENGTHS, MeasuredSpace, bray_curtis, power_of_two
+
+_PANEL = 512
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,23 +46,26 @@ class ColumnwiseSpace(MeasuredSpace):
         return len(self.centre) / 8
 
     def measure(self, objects: Block) -> Matrix:
-        vectors, columns = self._normalized(objects.dense()), self._columns
+        vectors = self._normalized(objects.dense())
         if self.metric == "jaccard":
-            shared = (vectors @ columns).astype(np.float64)
+            shared = np.hstack([vectors @ panel for panel in self._panels], dtype=np.float64)
             either = self._totals + vectors.sum(axis=1, keepdims=True) - shared
             return np.asarray((either - shared) / np.maximum(either, 1))
         if self.metric == "hamming":
-            return combine_differences(vectors, columns, columnwise.UNEQUAL) / len(self.centre)
+            return self._combined(vectors, columnwise.UNEQUAL) / len(self.centre)
         if self.metric == "chebyshev":
-            return combine_differences(vectors, columns, columnwise.LARGEST)
-        differences = combine_differences(vectors, columns, columnwise.SUM)
+            return self._combined(vectors, columnwise.LARGEST)
+        differences = self._combined(vectors, columnwise.SUM)
         if self.metric == "cityblock":
             return differences
         if self._has_negatives or vectors.min(initial=0) < 0:
-            sums = combine_differences(frozen(-vectors), columns, columnwise.SUM)
+            sums = self._combined(frozen(-vectors), columnwise.SUM)
         else:
             sums = vectors.sum(axis=1, keepdims=True) + self._totals
         return bray_curtis(differences, sums, objects)
+
+    def _combined(self, vectors: Matrix, how: int) -> Matrix:
+        return np.hstack([combine_differences(vectors, panel, how) for panel in self._panels])
 
     def _normalized(self, vectors: Matrix) -> Matrix:
         """What the kernel measures, padded with zeros to the width that it needs."""
@@ -76,12 +81,14 @@ class ColumnwiseSpace(MeasuredSpace):
         return frozen(padded)
 
     @cached_property
-    def _columns(self) -> Matrix:
-        return frozen(self._normalized(self.landmarks).T)
+    def _panels(self) -> list[Matrix]:
+        """Features × landmarks, in pieces that stay in the cache while the objects go by."""
+        pieces = spans(len(self.landmarks), _PANEL)
+        return [frozen(self._normalized(self.landmarks[piece]).T) for piece in pieces]
 
     @cached_property
     def _totals(self) -> Vector:
-        return np.asarray(self._columns.sum(axis=0, dtype=np.float64))
+        return np.hstack([panel.sum(axis=0, dtype=np.float64) for panel in self._panels])
 
     @cached_property
     def _has_negatives(self) -> bool:
