@@ -97,8 +97,6 @@ def test_a_stored_sparse_space_with_wild_offsets_is_refused():
 def test_more_landmarks_than_one_panel_holds_keep_their_order(metric):
     vectors = np.random.default_rng(0).integers(3, size=(1_105, 30)).astype(float)
     vectors = np.minimum(vectors, 1) if metric == "jaccard" else vectors
-    space = find_space("vectors", metric).anchor(
-        Block.of_rows("vectors", vectors[5:]), metric, True
-    )
+    space = ColumnwiseSpace.anchor(Block.of_rows("vectors", vectors[5:]), metric, True)
     found = space.compare(Block.of_rows("vectors", vectors[:5])).dissimilarities * space.unit
     assert found == pytest.approx(cdist(vectors[:5], vectors[5:], metric))
