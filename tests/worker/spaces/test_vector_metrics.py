@@ -15,6 +15,7 @@ from trigpoint_worker.model import Model
 from trigpoint_worker.packing import pack
 from trigpoint_worker.recipe import Recipe
 from trigpoint_worker.spaces import SPACES, space_named
+from trigpoint_worker.spaces.columnwise import ColumnwiseSpace
 
 CASES = [(tag, m) for tag in ("euclidean", "columnwise", "sparse") for m in SPACES[tag].metrics]
 LENGTHS = ("euclidean", "cityblock", "chebyshev")
