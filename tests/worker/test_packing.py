@@ -1,11 +1,12 @@
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any, TypeVar
 
 import numpy as np
 import pytest
 import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from typing_extensions import TypeAliasType
 
 from trigpoint_worker.arrays import Matrix, Vector
 from trigpoint_worker.block import Block, join
@@ -49,3 +50,14 @@ def test_dense_and_sparse_blocks_join():
     sparse = Block.of_rows("vectors", scipy.sparse.csr_array(matrix))
     joined = join([sparse.take(np.array([3, 0])), Block.of_rows("vectors", matrix[1:3])])
     assert np.array_equal(joined.dense(), matrix[[3, 0, 1, 2]])
+
+
+def test_an_array_may_be_declared_through_a_type_statement():
+    scalar = TypeVar("scalar")
+    alias = TypeAliasType("alias", np.ndarray[Any, np.dtype[scalar]], type_params=(scalar,))
+
+    @dataclass
+    class Holder:
+        values: alias[np.float64]
+
+    assert unpack(pack(Holder(np.arange(3.0))), Holder).values.tolist() == [0, 1, 2]

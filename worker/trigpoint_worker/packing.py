@@ -71,6 +71,8 @@ class _Reader:
 
     def read(self, stored: Any, hint: Any) -> Any:
         origin, arguments = typing.get_origin(hint) or hint, typing.get_args(hint)
+        if hasattr(origin, "__value__"):  # a `type` statement, as NDArray is from NumPy 2.5 on
+            return self.read(stored, origin.__value__)
         if origin is Annotated:
             return self._sized(self.read(stored, arguments[0]), arguments[1].split())
         if origin in (typing.Union, types.UnionType):
