@@ -14,7 +14,7 @@ from trigpoint.formats._table import Table, check_ids
 def named_in_header(table: Table, landmarks: Sequence[str], reading: Reading) -> Matrix | None:
     """A row for each new object, and a column for each landmark."""
     found = _found(landmarks, table.header or [])
-    if not found or 2 * len(found) < min(len(landmarks), (~table.textual).sum()):
+    if not found or 2 * len(found) < min(len(landmarks), int((~table.textual).sum())):
         return None
     _require(landmarks, found, "column", reading)
     for name in found:

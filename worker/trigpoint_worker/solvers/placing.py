@@ -73,7 +73,7 @@ class StressProjection(Projection):
         # Landmarks in one line or plane leave the height above it to be found, and its side open.
         unseen = directions[np.count_nonzero(sizes > 1e-5 * sizes[0]) :]
         upwards = unseen.T @ unseen @ (self._anchors.middle - centre + 1e-3 * self._anchors.spreads)
-        height = np.sqrt(max(-excess.mean() - offset @ offset, 0))
+        height = np.sqrt(max(float(-excess.mean() - offset @ offset), 0))
         return np.asarray(centre + offset + height * upwards / (np.linalg.norm(upwards) or 1))
 
     @property

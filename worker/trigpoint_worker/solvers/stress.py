@@ -202,4 +202,4 @@ def find_twins(seen: Comparison, zero_suffices: bool, within: float = _TWINS) ->
         other = first[row]
         differs = np.abs(square[row] - square[other]) > 2 * near + 1e-3 * square[row]
         first[row] = first[other] if zero_suffices or not differs.any() else row
-    return np.unique(first, return_inverse=True)[1]
+    return np.asarray(np.unique(first, return_inverse=True)[1])

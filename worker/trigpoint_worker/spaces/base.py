@@ -86,8 +86,8 @@ class Space(ABC):
         if apart_from is not None:
             dissimilarities = dissimilarities.copy()
             dissimilarities[np.arange(len(apart_from)), apart_from] = np.inf
-        least = np.min if seen.weights is None else np.fmin.reduce
-        return np.asarray(least(dissimilarities, axis=1), np.float64)
+        least = np.minimum if seen.weights is None else np.fmin
+        return np.asarray(least.reduce(dissimilarities, axis=1), np.float64)
 
     def fingerprints(self, seen: Comparison) -> Vector:
         """A number for each object that tells apart rows which share a zero."""
