@@ -6,6 +6,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,13 +30,16 @@ _LANDMARKS = 1_000
 
 def measure(client: trigpoint.Client) -> Iterator[Row]:
     images = fashion_mnist()
-    product = timed(lambda: images @ images[:_LANDMARKS].T, 5)[0]
-    stream = _bare_stream(images)
-    notes = "", f"product {product:.2f} s, stream {stream:.2f} s"
-    for metric in ("cosine", "euclidean"):
-        embedded = _place_all(client, images, metric)
-        what = f"placing 70,000 images on 1,000 landmarks, {metric}, against the floor"
-        yield compare(what, embedded, product + stream, "s", notes, at_most=1.15)
+    with _bare_stream(images) as send:
+        for metric in ("cosine", "euclidean"):
+            place = partial(_fit(client, images, metric).place, images)
+            calls = place, lambda: images @ images[:_LANDMARKS].T, send
+            # In turns, as the machine's speed changes within seconds.
+            rounds = [[timed(call, 1)[0] for call in calls] for _ in range(9)]
+            embedded, product, stream = np.median(rounds, axis=0)
+            what = f"placing 70,000 images on 1,000 landmarks, {metric}, against the floor"
+            notes = "", f"product {product:.2f} s, stream {stream:.2f} s"
+            yield compare(what, embedded, product + stream, "s", notes, at_most=1.15)
 
     with (
         tempfile.TemporaryDirectory() as folder,
@@ -42,17 +47,19 @@ def measure(client: trigpoint.Client) -> Iterator[Row]:
         trigpoint.connect(gateway.address, progress=False) as remote,
     ):
         what = "the same on two Dask workers, against embedded"
-        yield compare(what, _place_all(remote, images, "euclidean"), embedded, "s", at_most=2.5)
+        place = partial(_fit(remote, images, "euclidean").place, images)
+        seconds = np.median([timed(place, 1)[0] for _ in range(5)])
+        yield compare(what, seconds, embedded, "s", at_most=2.5)
         yield from _place_one(remote, gateway.address, images)
 
 
-def _place_all(client: trigpoint.Client, images: np.ndarray, metric: str) -> float:
-    fitted = client.fit(images[:10_000], name=metric, metric=metric, landmarks=_LANDMARKS)
-    return timed(lambda: fitted.place(images), 5)[0]
+def _fit(client: trigpoint.Client, images: np.ndarray, metric: str) -> trigpoint.Map:
+    return client.fit(images[:10_000], name=metric, metric=metric, landmarks=_LANDMARKS)
 
 
-def _bare_stream(images: np.ndarray) -> float:
-    """Seconds to send the images' bytes to a handler that drops them, over a Unix socket."""
+@contextmanager
+def _bare_stream(images: np.ndarray) -> Iterator[Callable[[], Any]]:
+    """A call that sends the images' bytes to a handler that drops them, over a Unix socket."""
     drain = grpc.stream_unary_rpc_method_handler(lambda chunks, _: b"%d" % sum(map(len, chunks)))
     server = grpc.server(ThreadPoolExecutor(1))
     server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler("b", {"Drain": drain})])
@@ -62,9 +69,8 @@ def _bare_stream(images: np.ndarray) -> float:
         server.start()
         with grpc.insecure_channel(address) as channel:
             send, starts = channel.stream_unary("/b/Drain"), range(0, len(images), rows)
-            seconds, _ = timed(lambda: send(images[i : i + rows].tobytes() for i in starts), 5)
+            yield lambda: send(images[i : i + rows].tobytes() for i in starts)
         server.stop(None).wait()
-    return seconds
 
 
 def _place_one(remote: trigpoint.Client, address: str, images: np.ndarray) -> Iterator[Row]:
@@ -80,7 +86,8 @@ def _place_one(remote: trigpoint.Client, address: str, images: np.ndarray) -> It
         rounds = [
             [_latency(call) for call in (lambda: check(request), place)] for _ in range(2_000)
         ]
-        checks, places = _rate(lambda: check(request)), _rate(place)
+        rates = [[_rate(call) for call in (lambda: check(request), place)] for _ in range(9)]
+    checks, places = np.median(rates, axis=0)
     health, idle = np.median(rounds, axis=0)
     what = "placing one sentence: median, against a health check"
     yield compare(what, idle, health, "ms", at_most=2.5)
@@ -101,7 +108,7 @@ def _place_one(remote: trigpoint.Client, address: str, images: np.ndarray) -> It
 def _rate(call: Callable[[], Any]) -> float:
     with ThreadPoolExecutor(16) as pool:
         seconds, _ = timed(
-            lambda: list(pool.map(lambda _: [call() for _ in range(200)], range(16)))
+            lambda: list(pool.map(lambda _: [call() for _ in range(200)], range(16))), 1
         )
     return 16 * 200 / seconds
 

@@ -148,7 +148,9 @@ class Map(MapFacts):
         request, first = pb.PlaceRequest(map=self._ref), pb.StreamPlaceRequest(map=self._ref)
         responses = await send_objects(self._connection, "Place", request, first, given, "placing")
         points = self._points(responses)
-        own = ObjectTable(given.unsent_metadata()).with_defaults(ObjectTable(points.metadata))
+        if not (unsent := given.unsent_metadata()):
+            return points
+        own = ObjectTable(unsent).with_defaults(ObjectTable(points.metadata))
         return replace(points, metadata=own.metadata)
 
     @blocking

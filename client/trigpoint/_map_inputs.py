@@ -20,6 +20,7 @@ from trigpoint._rpc.steps import off_loop
 from trigpoint.formats import Target
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1 import maps_pb2
+from trigpoint_worker.core.values import changed
 
 _SAMPLE = 1_000
 
@@ -58,7 +59,7 @@ class MapInputs:
         if isinstance(objects, Dataset):
             raise InvalidInput("a Dataset can be fitted, or placed with place_dataset")
         purpose = await self._learn(labels=stores and may_have_attributes(objects))
-        purpose = purpose if stores else replace(purpose, stores=False)
+        purpose = purpose if stores else changed(purpose, stores=False)
         own = self.fitted_with.function
         if given.function is not None or not (own is None or isinstance(objects, Distances)):
             return await off_loop(lambda: self._compare(objects, attributes, given, purpose))

@@ -1,6 +1,5 @@
 """Between the per-object attributes of the public classes and the `ObjectTable` used inside."""
 
-from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,34 +8,31 @@ from trigpoint._objects import Objects
 from trigpoint._results import Points
 from trigpoint_worker.core.table import BATCH, ID, LABEL
 from trigpoint_worker.core.table import ObjectTable as ObjectTable
+from trigpoint_worker.core.values import changed
 
 AnyObjects = TypeVar("AnyObjects", bound=Objects)
 
 
 def make_table(ids: Any = None, labels: Any = None) -> ObjectTable:
     """The arguments of a public call as they were given: nothing is checked or copied."""
-    return ObjectTable().with_columns({ID: ids, LABEL: labels})
+    columns = {} if ids is None else {ID: ids}
+    return ObjectTable(columns if labels is None else {**columns, LABEL: labels})
 
 
 def table_of(holder: Objects | Points) -> ObjectTable:
     """The columns as they were given: nothing is checked or copied."""
-    batch = holder.batch.tolist() if isinstance(holder, Points) else None
+    batch = {BATCH: holder.batch.tolist()} if isinstance(holder, Points) else {}
     metadata: Any = holder.metadata or {}
-    return make_table(holder.ids, holder.labels).with_columns({BATCH: batch, **metadata})
+    return make_table(holder.ids, holder.labels).with_columns({**batch, **metadata})
 
 
 def with_table(objects: AnyObjects, table: ObjectTable) -> AnyObjects:
-    return replace(objects, ids=table.ids, labels=table.labels, metadata=table.metadata or None)
+    return changed(objects, ids=table.ids, labels=table.labels, metadata=table.metadata or None)
 
 
-def make_points(table: ObjectTable, version: int, **arrays: Any) -> Points:
-    """`arrays` are the coordinates, error and novelty."""
+def make_points(
+    table: ObjectTable, version: int, coordinates: Any, error: Any, novelty: Any
+) -> Points:
     batch = np.array(table.columns.get(BATCH, ()), np.int64)
-    return Points(
-        ids=table.ids or [],
-        labels=table.labels,
-        batch=batch,
-        version=version,
-        metadata=table.metadata,
-        **arrays,
-    )
+    ids = table.ids or []
+    return Points(ids, coordinates, error, novelty, table.labels, batch, version, table.metadata)

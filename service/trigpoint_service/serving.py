@@ -12,6 +12,7 @@ from trigpoint_service.settings import Settings
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.fitting.fit import fit_in_memory
 from trigpoint_worker.models.recipe import Recipe
+from trigpoint_worker.runtime.parallel import keep_blas_limited
 
 _log = logging.getLogger("trigpoint.gateway")
 
@@ -22,6 +23,7 @@ def serve(listen: str, settings: Settings) -> None:
     stopping = threading.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: stopping.set())
+    keep_blas_limited()
     gateway = Gateway(listen, settings)
     try:
         if settings.metrics_listen:

@@ -6,10 +6,12 @@ from dataclasses import replace
 from itertools import chain, groupby, islice
 from typing import Any
 
+import numpy as np
+
 from trigpoint._errors import InvalidInput, warn
 from trigpoint._inputs.attributes import Attributes
 from trigpoint._inputs.conversion import is_sparse
-from trigpoint._inputs.matrices import Rows, size_of
+from trigpoint._inputs.matrices import Rows, checked, size_of
 from trigpoint._inputs.objects import KINDS, make_block
 from trigpoint._inputs.purpose import Purpose
 from trigpoint._inputs.tables import is_distance_matrix, is_record, is_table
@@ -43,7 +45,10 @@ class InputBlocks:
         self.repeatable = not isinstance(objects, Iterator)
         self.unused_index = 0
         """How many rows of a frame were numbered 0, 1, 2, ..., and so have no id."""
-        if _is_stream(objects):
+        if _is_bare_matrix(objects, purpose) and not attributes:  # the commonest small call
+            self.single = checked(Vectors(objects), whole=False)
+            self.count: int | None = size_of(self.single)
+        elif _is_stream(objects):
             count = getattr(objects, "count", None)
             self.count = count if isinstance(count, int) else None
         else:
@@ -63,7 +68,9 @@ class InputBlocks:
 
     def unsent_metadata(self) -> dict[str, list[Any]]:
         """That of all objects, once they were sent for a purpose that stores nothing."""
-        tables, sizes = zip(*self._unsent.values(), strict=True) if self._unsent else ((), ())
+        if not any(table.columns for table, _ in self._unsent.values()):
+            return {}
+        tables, sizes = zip(*self._unsent.values(), strict=True)
         return ObjectTable.join(tables, sizes).metadata
 
     def _stream(self) -> Iterator[Objects]:
@@ -92,8 +99,8 @@ class InputBlocks:
         if table.ids is None and rows and rows.counts_from(span.start):
             self.unused_index = span.stop
         if not purpose.stores:
-            self._unsent[span.start] = ObjectTable(table.metadata), size
-            table = table.with_columns(dict.fromkeys(table.metadata))
+            self._unsent[span.start] = ObjectTable(metadata := table.metadata), size
+            table = table.with_columns(dict.fromkeys(metadata))
         if isinstance(block, Vectors):
             self._warn_of_unknown_columns(block, purpose)
         return with_table(block, table)
@@ -121,7 +128,15 @@ def may_have_attributes(objects: Any) -> bool:
     return is_table(objects) or is_record(objects) or isinstance(objects, Mapping | Iterator)
 
 
+def _is_bare_matrix(objects: Any, purpose: Purpose) -> bool:
+    """Whether these can only be the vectors of a map, without names."""
+    plain = type(objects) is np.ndarray and objects.dtype.kind == "f"
+    return plain and purpose.target is not None and purpose.kind == "vectors"
+
+
 def _is_stream(objects: Any) -> bool:
+    if isinstance(objects, np.ndarray):
+        return False
     if isinstance(objects, list | tuple):
         return bool(objects) and (isinstance(objects[0], Objects) or is_table(objects[0]))
     whole = isinstance(objects, Mapping) or is_table(objects) or is_distance_matrix(objects)

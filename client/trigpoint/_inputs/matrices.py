@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from trigpoint._errors import InvalidInput
 from trigpoint._inputs.conversion import is_sparse, listed, numbers, texts
 from trigpoint._objects import Distances, Network, Objects, Shapes, Strings, Vectors
+from trigpoint_worker.core.values import changed
 
 Rows = Vectors | Distances | Network
 """The kinds of object that are rows of a matrix."""
@@ -100,7 +101,7 @@ def _checked_rows(given: Rows, whole: bool) -> Rows:
         raise InvalidInput(f"the {what} must be real numbers, not {matrix.dtype}")
     else:
         matrix = (matrix if matrix.ndim == 2 else matrix.reshape(1, -1)).tocsr()
-    block = replace(given, matrix=matrix, columns=texts(given.columns, "columns"))
+    block = changed(given, matrix=matrix, columns=texts(given.columns, "columns"))
     if not isinstance(block, Distances) or block.weights is None:
         return block
     weights = numbers(block.weights, "weights")

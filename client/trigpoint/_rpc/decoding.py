@@ -24,26 +24,24 @@ from trigpoint_worker.core.table import BATCH
 
 
 def points(responses: Iterable[Any], dims: int, version: int) -> Points:
-    tables, sizes = [], []
-    arrays: dict[str, list[Any]] = {
-        "coordinates": [np.empty((0, dims))],
-        "error": [np.empty(0)],
-        "novelty": [np.empty(0)],
-    }
+    tables, parts = [], []
     for response in responses:
-        tables.append(_read_table(response.points))
-        sizes.append(len(response.points.ids))
-        for name, parts in arrays.items():
-            parts.append(read_array(getattr(response.points, name)))
-    joined = {name: np.concatenate(parts) for name, parts in arrays.items()}
-    return make_points(ObjectTable.join(tables, sizes), version, **joined)
+        message = response.points
+        tables.append(_read_table(message))
+        parts.append(tuple(map(read_array, (message.coordinates, message.error, message.novelty))))
+    if len(parts) == 1 and parts[0][0].flags.writeable:
+        return make_points(tables[0], version, *parts[0])
+    table = ObjectTable.join(tables, [len(part[0]) for part in parts])
+    columns = zip((np.empty((0, dims)), np.empty(0), np.empty(0)), *parts, strict=True)
+    return make_points(table, version, *map(np.concatenate, columns))
 
 
 def _read_table(message: objects_pb2.Points) -> ObjectTable:
     labels = [label or None for label in message.labels] if any(message.labels) else None
-    table = make_table(list(message.ids), labels)
-    batches = list(message.batches) or [message.batch] * len(message.ids)
-    return table.with_columns({BATCH: batches, **decode_columns(message.metadata, len(batches))})
+    ids = message.ids[:]
+    batches = message.batches[:] or [message.batch] * len(ids)
+    table = make_table(ids, labels)
+    return table.with_columns({BATCH: batches, **decode_columns(message.metadata, len(ids))})
 
 
 def quality(message: quality_pb2.Quality) -> Quality:

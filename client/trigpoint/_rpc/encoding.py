@@ -60,7 +60,8 @@ def write_objects(
     message: objects_pb2.Objects, block: Objects, rows: slice, with_columns: bool = True
 ) -> bytes:
     """Fill the message with some of a block, and return the bytes that the checksum covers."""
-    write_table(message, table_of(block).take(rows))
+    if (table := table_of(block)).columns:
+        write_table(message, table.take(rows))
     if isinstance(block, Strings):
         message.strings.values.extend(block.texts[rows])
         return "".join(block.texts[rows]).encode()

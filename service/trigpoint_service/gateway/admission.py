@@ -1,7 +1,7 @@
 """How much memory a call may need, which it must reserve before it runs."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 
 from trigpoint_service.memory import MIB, MemoryBudget
 
@@ -24,10 +24,9 @@ _SMALL_STREAM = MIB // 4
 _FREE = {"WaitJob", "GetJob", "CancelJob", "ServerReflectionInfo"}
 
 
-def admit(memory: MemoryBudget, held: ExitStack, method: str, message: bytes) -> None:
-    if method not in _FREE:
-        size = _READING_SHARDS.get(method, _ANY_CALL) + _TIMES_THE_MESSAGE * len(message)
-        held.enter_context(memory.reserve(size))
+def admit(memory: MemoryBudget, method: str, message: bytes) -> AbstractContextManager[None]:
+    size = _READING_SHARDS.get(method, _ANY_CALL) + _TIMES_THE_MESSAGE * len(message)
+    return nullcontext() if method in _FREE else memory.reserve(size)
 
 
 def admit_stream(memory: MemoryBudget, held: ExitStack, sent: Iterable[bytes]) -> Iterator[bytes]:

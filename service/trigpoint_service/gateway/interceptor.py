@@ -1,5 +1,6 @@
 """Checks tokens, limits streams and memory, counts calls, and turns errors into status codes."""
 
+import functools
 import hmac
 import logging
 import math
@@ -62,6 +63,7 @@ class Interceptor(grpc.ServerInterceptor):
         self._settings, self._memory = settings, memory
         self._lock = threading.Lock()
         self._streams = 0
+        self._handlers: dict[str, Any] = {}
 
     def intercept_service(self, continuation: Callable[..., Any], details: Any) -> Any:
         handler = continuation(details)
@@ -72,32 +74,47 @@ class Interceptor(grpc.ServerInterceptor):
             return _rejecting_handler(method, error)
         if details.method.startswith(_HEALTH):
             return handler
+        if details.method not in self._handlers:
+            self._handlers[details.method] = self._wrap(handler, method)
+        return self._handlers[details.method]
+
+    def _wrap(self, handler: Any, method: str) -> Any:
         shape = "_".join(
             "stream" if streaming else "unary"
             for streaming in (handler.request_streaming, handler.response_streaming)
         )
         behavior, parse = getattr(handler, shape), handler.request_deserializer
 
-        # Parsed here, since gRPC would report a caller's bad bytes as its own internal error.
-        def call(sent: Any, context: grpc.ServicerContext, held: ExitStack) -> Any:
-            held.enter_context(callers.serving(context.is_active))
-            if handler.request_streaming or handler.response_streaming:
+        # Requests are parsed here, since gRPC would report bad bytes as its own internal error.
+        def unary(sent: bytes, context: grpc.ServicerContext) -> Any:
+            with (
+                _handling(method, context),
+                callers.serving(context.is_active),
+                admit(self._memory, method, sent),
+            ):
+                return behavior(parse(sent), context)
+
+        @contextmanager
+        def streaming(sent: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+            with _handling(method, context), ExitStack() as held:
+                held.enter_context(callers.serving(context.is_active))
                 held.enter_context(self._stream())
-            if handler.request_streaming:
-                return behavior(map(parse, admit_stream(self._memory, held, sent)), context)
-            admit(self._memory, held, method, sent)
-            return behavior(parse(sent), context)
+                if handler.request_streaming:
+                    yield map(parse, admit_stream(self._memory, held, sent))
+                else:
+                    held.enter_context(admit(self._memory, method, sent))
+                    yield parse(sent)
 
-        def unary_response(sent: Any, context: grpc.ServicerContext) -> Any:
-            with _handling(method, context), ExitStack() as held:
-                return call(sent, context, held)
+        def one_response(sent: Any, context: grpc.ServicerContext) -> Any:
+            with streaming(sent, context) as request:
+                return behavior(request, context)
 
-        def streaming_response(sent: Any, context: grpc.ServicerContext) -> Iterator[Any]:
-            with _handling(method, context), ExitStack() as held:
-                yield from call(sent, context, held)
+        def responses(sent: Any, context: grpc.ServicerContext) -> Iterator[Any]:
+            with streaming(sent, context) as request:
+                yield from behavior(request, context)
 
-        wrapped = {shape: streaming_response if handler.response_streaming else unary_response}
-        return handler._replace(request_deserializer=None, **wrapped)
+        wrapped = {"unary_unary": unary, "stream_unary": one_response}.get(shape, responses)
+        return handler._replace(request_deserializer=None, **{shape: wrapped})
 
     @contextmanager
     def _stream(self) -> Iterator[None]:
@@ -153,8 +170,14 @@ def _handling(method: str, context: grpc.ServicerContext) -> Iterator[None]:
             _log.log(_level(code), "call refused: %s", text, extra=about)
         _abort(context, code, text)
     finally:
-        metrics.CALLS.labels(method, code.name).inc()
-        metrics.CALL_SECONDS.labels(method).observe(time.perf_counter() - started)
+        calls, seconds = _counters(method, code)
+        calls.inc()
+        seconds.observe(time.perf_counter() - started)
+
+
+@functools.cache
+def _counters(method: str, code: grpc.StatusCode) -> tuple[Any, Any]:
+    return metrics.CALLS.labels(method, code.name), metrics.CALL_SECONDS.labels(method)
 
 
 def _level(code: grpc.StatusCode) -> int:

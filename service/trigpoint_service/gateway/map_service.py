@@ -105,7 +105,8 @@ class MapService(MapServiceServicer):
         return pb.RefitResponse(job=self._started(job))
 
     def Place(self, request: pb.PlaceRequest, context: Context) -> pb.PlaceResponse:
-        opened, block = self._open(request.map), requests.incoming_block(request.objects)
+        opened = self.catalog.open_cached(requests.map_ref(request.map))
+        block = requests.incoming_block(request.objects)
         self._limit_answer(len(block.objects) * (opened.model.dims + 2))
         points = self.queries.place(opened, block)
         return pb.PlaceResponse(

@@ -19,6 +19,7 @@ from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput, NotFound
 from trigpoint_worker.core.metadata import check_names, decode_columns
 from trigpoint_worker.core.table import LABEL, ObjectTable
+from trigpoint_worker.core.values import changed
 from trigpoint_worker.io.datasets.parts import Dataset
 from trigpoint_worker.models.recipe import Recipe
 
@@ -187,7 +188,7 @@ def _with_names(
     if (count := len(message.columns)) and count != block.width:
         raise InvalidInput(f"there are {count} names for {block.width} columns")
     metadata = _metadata(message.metadata, len(block)) if stored else None
-    block = replace(block, table=ObjectTable.of(message.ids, message.labels, metadata))
+    block = changed(block, table=ObjectTable.of(message.ids, message.labels, metadata))
     if block.kind == "network" and not block.is_sparse:
         block = block.with_rows(block.sparse())
     block.verify()

@@ -97,7 +97,7 @@ class Gateway:
         store, server, catalog = self.store, self._server, Catalog(self.store, self.memory)
         runner = Runner(store, catalog, executor, settings)
         submitter, cache = JobSubmitter(store, catalog, settings), self.memory
-        queries = Queries(store, executor, settings, cache)
+        queries = Queries(store, catalog, executor, settings, cache)
         neighbors = NeighborSearch(store, executor, settings, cache)
         writer = Writer(store, catalog, queries, SharedCommits(store, settings), settings)
         maps = MapService(store, catalog, submitter, runner, queries, neighbors, writer, settings)

@@ -33,9 +33,14 @@ class Catalog:
             return OpenMap(version, self._model(tx, version))
 
     def open_cached(self, ref: MapRef) -> OpenMap:
-        """Its version may be out of date, or deleted: this is for a caller who will lock it."""
+        """Its version may be out of date, or deleted: the caller must lock or `require` it."""
         opened = self._cached(ref.uid)
         return opened if opened is not None and opened.version.ref == ref else self.open(ref)
+
+    def require(self, ref: MapRef) -> None:
+        """Raise as `open` would, if a version that was opened before has been deleted."""
+        if not self._store.has_version(ref):
+            self.open(ref)
 
     def cache(self, version: Version, packed: bytes) -> Model:
         model = Model.from_bytes(packed)

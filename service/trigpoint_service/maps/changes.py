@@ -23,6 +23,7 @@ from trigpoint_worker.core.errors import InvalidInput, NotFound
 from trigpoint_worker.core.metadata import OMITTED, joined_types
 from trigpoint_worker.core.packing import pack
 from trigpoint_worker.core.table import BATCH, ID, ObjectTable
+from trigpoint_worker.core.values import changed
 from trigpoint_worker.models.model import Model, Placement
 
 _log = logging.getLogger("trigpoint.maps")
@@ -42,7 +43,7 @@ class Changes:
     def __init__(self, tx: Transaction, version: Version, model: Model, settings: Settings) -> None:
         self._tx, self._model, self._settings = tx, model, settings
         self._collection = version.collection
-        self.version = version.changed(revision=version.revision + 1)
+        self.version = changed(version, revision=version.revision + 1)
         self._slots: dict[str, int | None] = {}
         self._marks: dict[int, Mark] = {}
         self._unindexed: dict[str, int] = {}
@@ -235,7 +236,7 @@ class Changes:
         return [found[id_] for id_ in ids]
 
     def _change(self, **values: Any) -> None:
-        self.version = self.version.changed(**values)
+        self.version = changed(self.version, **values)
 
     def _flush(self) -> None:
         self._tx.tail.put(self._collection, self.version.revision, list(self._marks.values()))

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from queue import SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from trigpoint_worker.core.errors import Interrupted
@@ -18,7 +19,7 @@ _LARGEST_GROUP = 64
 class _Call(Generic[Item]):
     item: Item
     outcome: list[Any] = field(default_factory=list)
-    woken: threading.Event = field(default_factory=threading.Event)
+    woken: SimpleQueue[None] = field(default_factory=SimpleQueue)  # far cheaper than an Event
 
 
 class Grouping(Generic[Item]):
@@ -36,7 +37,7 @@ class Grouping(Generic[Item]):
             queue.append(call)
             is_first = len(queue) == 1
         if not is_first:
-            call.woken.wait()
+            call.woken.get()
         if not call.outcome:
             self._lead(key, queue, serve)
         if isinstance(outcome := call.outcome[0], Exception):
@@ -51,11 +52,11 @@ class Grouping(Generic[Item]):
             with self._lock:
                 del queue[: len(group)]
                 if queue:
-                    queue[0].woken.set()
+                    queue[0].woken.put(None)
                 else:
                     del self._queues[key]
             for call in group:
-                call.woken.set()
+                call.woken.put(None)
 
 
 def _settle(group: list[_Call[Item]], serve: Serve[Item]) -> None:

@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
+from typing import TypeVar
 
 import numpy as np
 
 from trigpoint_service.executors.base import Executor
 from trigpoint_service.maps import classifiers
-from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.maps.catalog import Catalog, OpenMap
 from trigpoint_service.maps.grouping import Grouping
 from trigpoint_service.maps.reading import (
     PointBlock,
@@ -33,23 +34,38 @@ from trigpoint_worker.core.packing import pack, unpack
 from trigpoint_worker.core.table import BATCH, ID
 from trigpoint_worker.models.model import Model, Placement, place_shard
 
+Placed = TypeVar("Placed", Placement, PointBlock)
+
 
 @dataclass(frozen=True)
 class Queries:
     store: Store
+    catalog: Catalog
     executor: Executor
     settings: Settings
     cache: MemoryBudget
     _grouping: Grouping[Block] = field(default_factory=Grouping, init=False)
 
     def place(self, opened: OpenMap, block: IncomingBlock) -> PointBlock:
-        [objects] = for_map([block], opened.model, self.settings)
+        """`opened` may come from the cache. Calls that arrive together look it up once."""
+        try:
+            [objects] = for_map([block], opened.model, self.settings)
+        except InvalidInput:
+            self.catalog.require(opened.version.ref)
+            raise
+        if can_group(objects, opened.model):
+            serve = partial(self._place_group, opened)
+            points: PointBlock = self._grouping.run(opened.version.uid, objects, serve)
+            return points
+        self.catalog.require(opened.version.ref)
         return _points([objects], self.place_checked(opened.model, objects), opened.model)
 
+    def _place_group(self, opened: OpenMap, singles: list[Block]) -> list[PointBlock]:
+        """Many at once take little longer than one."""
+        self.catalog.require(opened.version.ref)
+        return split(_points(singles, opened.model.place(*singles), opened.model))
+
     def place_checked(self, model: Model, objects: Block) -> Placement:
-        if len(objects) == 1 and not objects.is_sparse and model.ignores_batch:
-            placed: Placement = self._grouping.run(model, objects, partial(_place_each, model))
-            return placed
         if is_small(objects, model):
             return model.place(objects)
         return Placement.join(list(self.executor.map(place_shard, in_shards([objects]), model)))
@@ -99,10 +115,15 @@ class Queries:
         return replace(report, worst_points=worst)
 
 
-def _place_each(model: Model, singles: list[Block]) -> list[Placement]:
-    """Many at once take little longer than one."""
-    placed = model.place(*singles)
-    return [placed.take(slice(row, row + 1)) for row in range(len(singles))]
+def can_group(objects: Block, model: Model) -> bool:
+    """Whether this is one object that gets the same point among any others."""
+    return len(objects) == 1 and not objects.is_sparse and model.ignores_batch
+
+
+def split(joined: Placed) -> list[Placed]:
+    """One for each object."""
+    count = len(joined)
+    return [joined] if count == 1 else [joined.take(slice(row, row + 1)) for row in range(count)]
 
 
 def quality_sample(model: Model, count: int) -> Index:

@@ -13,6 +13,7 @@ from trigpoint_worker.core.columns import extra_names, match_columns, match_coun
 from trigpoint_worker.core.errors import InvalidInput, LimitExceeded
 from trigpoint_worker.core.metadata import check_names, value_sizes
 from trigpoint_worker.core.table import ObjectTable
+from trigpoint_worker.core.values import changed
 from trigpoint_worker.methods import find_method
 from trigpoint_worker.models.model import Model
 from trigpoint_worker.models.recipe import Recipe
@@ -119,6 +120,8 @@ def is_small(objects: Block, model: Model) -> bool:
 
 
 def check_table(table: ObjectTable, settings: Settings) -> None:
+    if not table.columns:
+        return
     _check_length("an id", table.ids, settings)
     _check_length("a label", table.labels, settings)
     if metadata := table.metadata:
@@ -167,14 +170,16 @@ def _within_limits(
     count = size = 0
     named = None
     for objects, columns in incoming:
-        if not len(objects):
+        if not (rows := len(objects)):
             continue
-        count, size = count + len(objects), size + _bytes_of(objects)
+        count, size = count + rows, size + _bytes_of(objects)
         settings.limit("max_objects", count, "objects")
         settings.limit("max_upload_bytes", size, "bytes in one upload")
         settings.limit("max_columns", objects.width, "columns")
         check_table(objects.table, settings)
-        objects = replace(objects, positions=np.arange(count - len(objects), count))
+        # `arange` would hand the GIL to another thread, which a small call pays for.
+        positions = np.array([count - 1]) if rows == 1 else np.arange(count - rows, count)
+        objects = changed(objects, positions=positions)
         if named not in (None, objects.ids is not None):
             raise InvalidInput(f"give every object an id, or none: see {objects.name_of(0)}")
         named = objects.ids is not None
@@ -191,7 +196,8 @@ def _within_limits(
 
 def _bytes_of(objects: Block) -> int:
     arrays = objects.values, objects.offsets, objects.indices, objects.weights
-    return sum(array.nbytes for array in arrays if array is not None) + objects.table.text_length()
+    size = sum([array.nbytes for array in arrays if array is not None])
+    return size + objects.table.text_length()
 
 
 def _conform(

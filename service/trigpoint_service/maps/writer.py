@@ -11,7 +11,7 @@ from trigpoint_service.maps import drafts, validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
 from trigpoint_service.maps.changes import Changes, require_new
 from trigpoint_service.maps.commits import SharedCommits, Write
-from trigpoint_service.maps.queries import Queries, require_stored_points
+from trigpoint_service.maps.queries import Queries, can_group, require_stored_points
 from trigpoint_service.maps.reading import PointBlock
 from trigpoint_service.maps.repeats import once
 from trigpoint_service.maps.validation import IncomingBlock
@@ -57,18 +57,23 @@ class Writer:
                 with self.store.read() as tx:
                     taken = tx.rows.find(opened.version.collection, objects.ids)
                 require_new(ref.name, objects.ids, taken)
-            placed = self.queries.place_checked(opened.model, objects)
-            novelty, warnings = opened.model.novelty(placed.nearest), link_warnings([objects])
 
             def apply(changes: Changes) -> tuple[PutResult, str]:
+                placed = pending.placed
+                assert placed is not None
                 rows = changes.put(objects, placed, types, upsert)
                 warning = changes.end_batch(rows.slots, placed.nearest)
-                points = PointBlock(rows.table, placed, novelty, warnings)
+                points = PointBlock(rows.table, placed, opened.model.novelty(placed.nearest), lost)
                 result = PutResult(points, opened.version.number, warning)
                 return result, _answer(result, sent) if key.id else ""
 
-            unnamed = 0 if objects.ids else len(objects)
-            result: PutResult = self.commits.run(opened, Write(key, apply, sent.ids or [], unnamed))
+            lost = link_warnings([objects])
+            pending = Write(key, apply, sent.ids or [], 0 if objects.ids else len(objects))
+            if can_group(objects, opened.model):
+                pending.single = objects
+            else:
+                pending.placed = self.queries.place_checked(opened.model, objects)
+            result: PutResult = self.commits.run(opened, pending)
             return result
 
         return once(self.store, key, write, lambda answer: _replayed(answer, sent))

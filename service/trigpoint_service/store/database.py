@@ -2,8 +2,11 @@
 
 from abc import ABC, abstractmethod
 from contextlib import AbstractContextManager
+from typing import Any
 
 import sqlalchemy as sql
+
+from trigpoint_service.store.statements import Statements
 
 
 class Database(ABC):
@@ -18,6 +21,11 @@ class Database(ABC):
         self, durable: bool, brief: bool = False, freeing: bool = False
     ) -> AbstractContextManager[sql.Connection]:
         """A transaction. One that is not `durable` is on disk once a later durable one is."""
+
+    def query(self, statement: str, *values: Any) -> list[Any]:
+        """The rows of one statement that reads."""
+        with self.read() as connection:
+            return Statements(connection).run(statement, *values)
 
     def shrink(self) -> bool:
         return False

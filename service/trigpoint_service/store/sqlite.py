@@ -1,6 +1,7 @@
 """How a SQLite file is opened, and how it begins a transaction."""
 
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -19,6 +20,7 @@ _SPARE_PAGES = 128
 _FREED_PAGES = 64
 _PAGES_FOR_FREEING = 8
 _BUSY_SECONDS = 60
+_KEPT_SECONDS = 0.1
 # With less free space than the first, the file's growth is limited. Below the second, the log is
 # emptied before each write.
 _LITTLE_ROOM = 2**33
@@ -59,6 +61,8 @@ class SQLite(Database):
                 connection.exec_driver_sql("PRAGMA auto_vacuum = INCREMENTAL")
             connection.exec_driver_sql(f"PRAGMA journal_mode = {self._journal}")
             self._reserve.make()
+        # Taking a connection from the pool costs several times what a small query does.
+        self._kept, self._kept_lock = self.engine.connect(), threading.Lock()
 
     @staticmethod
     def _configure(connection: sqlite3.Connection, _: Any) -> None:
@@ -71,6 +75,15 @@ class SQLite(Database):
         with self.engine.connect() as connection:
             _driver(connection).execute("BEGIN")
             yield connection
+
+    def query(self, statement: str, *values: Any) -> list[Any]:
+        if self._kept_lock.acquire(timeout=_KEPT_SECONDS):
+            try:
+                if not self._kept.closed:
+                    return Statements(self._kept).run(statement, *values)
+            finally:
+                self._kept_lock.release()
+        return super().query(statement, *values)
 
     @contextmanager
     def write(
@@ -121,6 +134,8 @@ class SQLite(Database):
         return True
 
     def close(self) -> None:
+        with self._kept_lock:
+            self._kept.close()
         # Closing the last connection is a checkpoint. If the lock is stuck, it is not the last.
         with suppress(Interrupted), self._lock.held():
             super().close()

@@ -67,12 +67,6 @@ class Version:
     def ref(self) -> MapRef:
         return MapRef(self.name, self.number, self.uid)
 
-    def changed(self, **values: Any) -> "Version":
-        """`dataclasses.replace` in a tenth of its time, as a small write calls it often."""
-        new = object.__new__(Version)
-        vars(new).update(vars(self), **values)
-        return new
-
     def require_latest(self) -> None:
         if self.number != self.latest:
             raise Conflict(
@@ -83,6 +77,7 @@ class Version:
 
 _FIELDS = [each.name for each in fields(Version)]
 _ALL = f"SELECT {', '.join(_FIELDS)} FROM maps JOIN versions USING (name)"
+VERSION_EXISTS = "SELECT 1 FROM versions WHERE name = ? AND number = ? AND uid = ?"
 _CHANGING = (
     "size",
     "last_batch",

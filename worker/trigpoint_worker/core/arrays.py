@@ -15,9 +15,11 @@ def frozen(array: Matrix, dtype: DTypeLike | None = None) -> Matrix:
 
     numba compiles another version of a kernel for every other layout or flag.
     """
-    view = np.ascontiguousarray(array, dtype).view()
-    view.setflags(write=False)
-    return view
+    array = np.ascontiguousarray(array, dtype)
+    if array.flags.writeable:
+        array = array.view()
+        array.setflags(write=False)
+    return array
 
 
 def spans(count: int, size: int) -> list[slice]:

@@ -12,6 +12,7 @@ from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.extra_columns import ExtraColumns
 from trigpoint_worker.core.packing import NOT_STORED
 from trigpoint_worker.core.table import ID, ObjectTable
+from trigpoint_worker.core.values import changed
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -175,7 +176,7 @@ class Block:
         return replace(rows, positions=self.positions, table=self.table, extra=self.extra)
 
     def anonymous(self) -> "Block":
-        return replace(self, positions=None, table=ObjectTable())
+        return changed(self, positions=None, table=ObjectTable())
 
     def verify(self) -> None:
         """Reject inconsistent arrays. Kernels index them unchecked."""

@@ -12,7 +12,7 @@ import math
 import types
 import typing
 from collections.abc import Callable, Mapping
-from dataclasses import Field, fields, is_dataclass
+from dataclasses import fields, is_dataclass
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -43,7 +43,7 @@ def pack(value: object) -> bytes:
         if isinstance(part, np.generic):
             return part.item()
         tag = {"tag": part.tag} if hasattr(part, "tag") else {}
-        return tag | {each.name: getattr(part, each.name) for each in _stored_fields(part)}
+        return tag | {name: getattr(part, name) for name in _stored_fields(part.__class__)}
 
     header = json.dumps(value, default=describe).encode()
     header += b" " * (-(len(header) + 4) % _ALIGNMENT)
@@ -65,14 +65,15 @@ def header_size(data: bytes) -> int:
     return 4 + int.from_bytes(data[:4], "little")
 
 
-def _stored_fields(record: Any) -> list[Field[Any]]:
-    return [each for each in fields(record) if each.metadata.get("stored", True)]
+@functools.cache
+def _stored_fields(cls: type) -> list[str]:
+    return [each.name for each in fields(cls) if each.metadata.get("stored", True)]
 
 
 @functools.cache
 def _hints(cls: type) -> dict[str, Any]:
     hints = typing.get_type_hints(cls, include_extras=True)
-    return {each.name: hints[each.name] for each in _stored_fields(cls)}
+    return {name: hints[name] for name in _stored_fields(cls)}
 
 
 class _Reader:

@@ -59,11 +59,15 @@ class ObjectTable:
 
     def text_length(self) -> int:
         """The number of characters in all ids and labels, and about that of the metadata."""
+        if not self.columns:
+            return 0
         names = sum(sum(map(len, filter(None, texts or ()))) for texts in (self.ids, self.labels))
         return names + sum(sum(value_sizes(values)) for values in self.metadata.values())
 
     def with_columns(self, changes: Mapping[str, list[Any] | None]) -> "ObjectTable":
         """Add or replace these columns. None removes one."""
+        if not changes:
+            return self
         merged = {**self.columns, **changes}
         return ObjectTable({name: values for name, values in merged.items() if values is not None})
 
@@ -82,9 +86,11 @@ class ObjectTable:
         return self.with_columns(filled) if filled else self
 
     def take(self, rows: slice | Index) -> "ObjectTable":
+        if not self.columns:
+            return self
         if isinstance(rows, slice):
             return ObjectTable({name: values[rows] for name, values in self.columns.items()})
-        listed = rows.tolist() if self.columns else []
+        listed = rows.tolist()
         return ObjectTable(
             {name: [values[row] for row in listed] for name, values in self.columns.items()}
         )

@@ -14,43 +14,62 @@ _MARGIN = 2e-3
 @kernel
 def centre_rows(vectors: Matrix, centre: Vector, scale: float, out: Matrix, norms: Vector) -> None:
     """out = (vectors − centre) · scale, rounded only then, and the squared norm of each row."""
-    count, width = vectors.shape
-    for i in range(count):
-        for k in range(width):
-            out[i, k] = (vectors[i, k] - centre[k]) * scale
-        total = out.dtype.type(0)
-        for k in range(width):
-            total += out[i, k] * out[i, k]
-        norms[i] = total
+    for i in range(len(vectors)):
+        norms[i] = _centre_row(vectors[i], centre, scale, out[i])
+
+
+@kernel
+def centre_unit_rows(
+    vectors: Matrix, centred: bool, centre: Vector, scale: float, out: Matrix, norms: Vector
+) -> None:
+    """`centre_rows` of `unit_rows`, which need not all be stored."""
+    unit, top = np.empty(vectors.shape[1]), np.empty(1)
+    for i in range(len(vectors)):
+        _unit_row(vectors[i], centred, top, unit)
+        norms[i] = _centre_row(unit, centre, scale, out[i])
 
 
 @kernel
 def unit_rows(vectors: Matrix, centred: bool) -> Matrix:
     """Each row at length 1, in float64. If `centred`, its mean is taken off first."""
-    units = np.empty(vectors.shape)
-    # Non-negative floats are ordered as their bits are, and a greatest integer vectorises.
-    top = np.empty(1)
+    units, top = np.empty(vectors.shape), np.empty(1)
     for i in range(len(vectors)):
-        row, mean, square = units[i], 0.0, 0.0
-        bits, greatest = row.view(np.int64), np.int64(0)
-        for k in range(len(row)):
-            row[k] = vectors[i, k]
-        for k in range(len(row)):
-            greatest = max(greatest, bits[k] & 0x7FFF_FFFF_FFFF_FFFF)
-        top.view(np.int64)[0] = greatest
-        # So that the squares neither overflow nor vanish.
-        scale = 1 / max(top[0], 1e-300)
-        for k in range(len(row)):
-            row[k] *= scale
-            mean += row[k]
-        mean = mean / len(row) if centred else 0.0
-        for k in range(len(row)):
-            row[k] -= mean
-            square += row[k] * row[k]
-        scale = 1 / np.sqrt(square)
-        for k in range(len(row)):
-            row[k] *= scale
+        _unit_row(vectors[i], centred, top, units[i])
     return units
+
+
+@kernel
+def _centre_row(vector: Vector, centre: Vector, scale: float, out: Vector) -> float:
+    for k in range(len(out)):
+        out[k] = (vector[k] - centre[k]) * scale
+    total = out.dtype.type(0)
+    for k in range(len(out)):
+        total += out[k] * out[k]
+    return total  # type: ignore[no-any-return]
+
+
+@kernel
+def _unit_row(vector: Vector, centred: bool, top: Vector, row: Vector) -> None:
+    mean = square = 0.0
+    # Non-negative floats are ordered as their bits are, and a greatest integer vectorises.
+    bits, greatest = row.view(np.int64), np.int64(0)
+    for k in range(len(row)):
+        row[k] = vector[k]
+    for k in range(len(row)):
+        greatest = max(greatest, bits[k] & 0x7FFF_FFFF_FFFF_FFFF)
+    top.view(np.int64)[0] = greatest
+    # So that the squares neither overflow nor vanish.
+    scale = 1 / max(top[0], 1e-300)
+    for k in range(len(row)):
+        row[k] *= scale
+        mean += row[k]
+    mean = mean / len(row) if centred else 0.0
+    for k in range(len(row)):
+        row[k] -= mean
+        square += row[k] * row[k]
+    scale = 1 / np.sqrt(square)
+    for k in range(len(row)):
+        row[k] *= scale
 
 
 @kernel

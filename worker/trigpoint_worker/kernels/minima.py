@@ -15,56 +15,67 @@ _TIED = 1e-9
 
 @kernel
 def lowest_on_rays(
-    scores: Matrix, radii: Vector, neighbors: Matrix, margin: float, most: int
-) -> tuple[Index, Vector]:
-    """For each object, the rays on which its score has a local minimum, and how far along them.
+    scores: Matrix,
+    radii: Vector,
+    directions: Matrix,
+    neighbors: Matrix,
+    margin: float,
+    starts: Matrix,
+    counts: Index,
+) -> None:
+    """Fill `starts`, objects × slots × axes, with the local minima of each object's score.
 
-    `scores` is objects × radii × rays, and `neighbors` lists the rays next to each. At most `most`
-    are returned, the lowest first, and none over `margin` above the lowest. The rest are −1.
+    `scores` is objects × radii × rays, and `neighbors` lists the rays next to each. The lowest
+    comes first, and none is over `margin` above it. `counts` gets their number, or 0 if the lowest
+    is on the last ring.
     """
     count, rings, rays = scores.shape
-    chosen, along = np.full((count, most), -1), np.zeros((count, most))
     least, distance = np.empty(rays, np.float32), np.empty(rays, np.float32)
-    ring, is_minimum = np.empty(rays, np.int32), np.empty(rays, np.bool_)
+    ring, minima = np.empty(rays, np.int32), np.empty(rays, np.int64)
+    gaps = np.empty((3, rings))
+    for k in range(1, rings - 1):
+        inner, outer = radii[k] - radii[k - 1], radii[k + 1] - radii[k]
+        gaps[0, k], gaps[1, k], gaps[2, k] = 1 / inner, 1 / outer, 1 / (inner + outer)
     for i in range(count):
         for ray in range(rays):
             least[ray], ring[ray] = scores[i, 0, ray], 0
         for k in range(1, rings):
+            on_ring = scores[i, k]
             for ray in range(rays):
-                lower = scores[i, k, ray] < least[ray]
-                ring[ray] = np.int32(k) if lower else ring[ray]
-                least[ray] = scores[i, k, ray] if lower else least[ray]
+                ring[ray] = max(ring[ray], np.int32(k) * np.int32(on_ring[ray] < least[ray]))
+                least[ray] = min(least[ray], on_ring[ray])
         # Stress is steep along a ray and may be nearly flat across them, so a parabola through
         # three rings tells the rays apart where the rings alone would not.
-        ceiling = np.inf
+        lowest = np.float32(np.inf)
         for ray in range(rays):
             k = min(max(ring[ray], 1), rings - 2)
-            inner, outer = radii[k] - radii[k - 1], radii[k + 1] - radii[k]
-            before = (scores[i, k, ray] - scores[i, k - 1, ray]) / inner
-            after = (scores[i, k + 1, ray] - scores[i, k, ray]) / outer
-            bend = (after - before) / (inner + outer)
-            slope = before + bend * inner
+            before = (scores[i, k, ray] - scores[i, k - 1, ray]) * gaps[0, k]
+            after = (scores[i, k + 1, ray] - scores[i, k, ray]) * gaps[1, k]
+            bend = (after - before) * gaps[2, k]
+            slope = before + bend * (radii[k] - radii[k - 1])
+            step = -slope / (2 * bend)
             distance[ray] = radii[ring[ray]]
-            if bend > 0 and -inner < -slope / (2 * bend) < outer:
-                distance[ray] = radii[k] - slope / (2 * bend)
-                least[ray] = scores[i, k, ray] - slope * slope / (4 * bend)
-            ceiling = min(ceiling, least[ray] + margin)
+            if bend > 0 and radii[k - 1] < radii[k] + step < radii[k + 1]:
+                distance[ray], least[ray] = radii[k] + step, scores[i, k, ray] + slope * step / 2
+            lowest = min(lowest, least[ray])
+        found = 0
         for ray in range(rays):
-            is_minimum[ray] = least[ray] <= ceiling
-            if is_minimum[ray]:
-                for k in range(neighbors.shape[1]):
-                    other = neighbors[ray, k]
+            if least[ray] <= lowest + margin:
+                minima[found], is_minimum = ray, True
+                for other in neighbors[ray]:
                     if least[other] < least[ray] or (least[other] == least[ray] and other < ray):
-                        is_minimum[ray] = False
-        for slot in range(most):
-            best = -1
-            for ray in range(rays):
-                if is_minimum[ray] and (best < 0 or least[ray] < least[best]):
-                    best = ray
-            if best < 0:
-                break
-            chosen[i, slot], along[i, slot], is_minimum[best] = best, distance[best], False
-    return chosen, along
+                        is_minimum = False
+                found += is_minimum
+        counts[i] = min(found, starts.shape[1])
+        for slot in range(counts[i]):
+            best = minima[0]
+            for ray in minima[1:found]:
+                best = ray if least[ray] < least[best] else best
+            for axis in range(directions.shape[1]):
+                starts[i, slot, axis] = distance[best] * directions[best, axis]
+            least[best] = np.inf
+            if slot == 0 and distance[best] > 0.999 * radii[-1]:
+                counts[i] = 0
 
 
 @kernel

@@ -6,7 +6,8 @@ column by column, in runs of `_DEPTH`. The inner loop is written with explicit v
 numba would not keep a block of sums in registers.
 """
 
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
@@ -17,10 +18,9 @@ from numba.extending import intrinsic
 from trigpoint_worker.core.arrays import Matrix, frozen
 from trigpoint_worker.kernels import kernel
 
-_PANEL_BYTES = 64
 _DEPTH = 256
-# These two change the speed alone: the rows whose sums fit the registers, and the second cache.
-_ROWS = 12 if binding.get_host_cpu_features().get("avx512f") else 6
+# These change the speed alone: a block of sums that fits the registers, and the second cache.
+_ROWS, _PANEL_BYTES = 6, 256 if binding.get_host_cpu_features().get("avx512f") else 64
 _CACHED_ROWS = 192
 
 
@@ -43,12 +43,12 @@ class Multiplier:
         """rows @ matrix, in the matrix's precision."""
         if rows.shape[1] != self._panels.shape[1]:  # the kernel would read past the end
             raise ValueError(f"{rows.shape[1]} columns cannot multiply {self._panels.shape[1]}")
-        products = np.zeros((len(rows), self._width), self._panels.dtype)
+        products = np.empty((len(rows), self._width), self._panels.dtype)
         _multiply(frozen(rows, products.dtype), self._panels, products)
         return products
 
 
-def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+def _emit(count: int, context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     rows, panel, sums = (
         context.make_array(signature.args[k])(context, builder, arguments[k]) for k in range(3)
     )
@@ -70,7 +70,7 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
     # Rows past the end repeat the last one, which is then stored more than once.
     last = builder.sub(builder.extract_value(rows.shape, 0), whole(1))
-    wanted = [builder.add(first_row, whole(k)) for k in range(_ROWS)]
+    wanted = [builder.add(first_row, whole(k)) for k in range(count)]
     numbers = [builder.select(builder.icmp_signed("<", n, last), n, last) for n in wanted]
     totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in numbers]
     first_lane = ir.VectorType(ir.IntType(32), lanes)(None)
@@ -82,25 +82,26 @@ def _emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             value = builder.shuffle_vector(value, value, first_lane)
             builder.store(builder.call(multiply_add, [value, factors, builder.load(total)]), total)
     places = [vector_at(sums, number, column) for number in numbers]
-    results = [
-        builder.fadd(builder.load(place, align=bits // 8), builder.load(total), flags=("nsz",))
-        for place, total in zip(places, totals, strict=True)
-    ]
-    for place, result in zip(places, results, strict=True):
-        builder.store(result, place, align=bits // 8)
+    with builder.if_then(builder.icmp_signed(">", start, whole(0))):
+        for place, total in zip(places, totals, strict=True):
+            earlier = builder.load(place, align=bits // 8)
+            builder.store(builder.fadd(earlier, builder.load(total), flags=("nsz",)), total)
+    for place, total in zip(places, totals, strict=True):
+        builder.store(builder.load(total), place, align=bits // 8)
     return context.get_dummy_value()
 
 
-if TYPE_CHECKING:
+def _adder(count: int) -> Any:
+    """Adds rows[:, start:stop] @ panel[start:stop] to `count` rows of `sums`. A `start` of 0 sets
+    them."""
 
-    def _add_block(*arguments: Any) -> None: ...
+    def add(context, rows, panel, sums, first_row, column, start, stop):  # type: ignore[no-untyped-def]
+        return void(rows, panel, sums, intp, intp, intp, intp), partial(_emit, count)
 
-else:
+    return intrinsic(add)
 
-    @intrinsic
-    def _add_block(context, rows, panel, sums, first_row, column, start, stop):
-        """Add rows[:, start:stop] @ panel[start:stop] to `sums`, for `_ROWS` rows."""
-        return void(rows, panel, sums, intp, intp, intp, intp), _emit
+
+_add_block, _add_row = _adder(_ROWS), _adder(1)
 
 
 @kernel
@@ -108,16 +109,21 @@ def _multiply(rows: Matrix, panels: Matrix, products: Matrix) -> None:
     count, depth = rows.shape
     lanes = panels.shape[2]
     full = products.shape[1] // lanes
-    edge = np.zeros((count, lanes), products.dtype)
+    edge = np.empty((count, lanes), products.dtype)
     for top in range(0, count, _CACHED_ROWS):
         bottom = min(top + _CACHED_ROWS, count)
-        for start in range(0, depth, _DEPTH):
+        # A few last rows are quicker one by one than as a block.
+        rest = bottom - (bottom - top) % _ROWS
+        rest = rest if bottom - rest <= _ROWS // 3 else bottom
+        for start in range(0, max(depth, 1), _DEPTH):
             stop = min(start + _DEPTH, depth)
             for number in range(len(panels)):
                 panel = panels[number]
                 sums, column = (products, number * lanes) if number < full else (edge, 0)
-                for row in range(top, bottom, _ROWS):
+                for row in range(top, rest, _ROWS):
                     _add_block(rows, panel, sums, row, column, start, stop)
+                for row in range(rest, bottom):
+                    _add_row(rows, panel, sums, row, column, start, stop)
     for row in range(count):
         for column in range(full * lanes, products.shape[1]):
             products[row, column] = edge[row, column - full * lanes]

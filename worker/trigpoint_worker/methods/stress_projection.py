@@ -51,12 +51,13 @@ class StressProjection(Projection):
         given = self.targets(comparison).astype(np.float32, copy=False)
         targets, weights = self.weighting.apply(given, comparison.weights)
         nearest, copies = self.nearest(comparison)
-        starts = self.landmarks[nearest]
         if self.searches and self.landmarks.shape[1] <= MOST_AXES:
-            points = self._least_stress.place(targets, weights, nearest)
-            if copies.any():
-                some = frozen(targets[copies]), rows_of(weights, np.flatnonzero(copies))
-                points[copies] = self._fixed.descend(*some, starts[copies], starts[copies])
+            uniform = comparison.weights is None and not self.weighting.power
+            points = self._least_stress.place(targets, weights, nearest, uniform)
+            if len(rows := copies.nonzero()[0]):
+                some = frozen(targets[rows]), rows_of(weights, rows)
+                starts = self.landmarks[nearest[rows]]
+                points[rows] = self._fixed.descend(*some, starts, starts)
             return points
 
         if self.searches:
@@ -66,16 +67,14 @@ class StressProjection(Projection):
         if comparison.weights is not None:
             for row in np.flatnonzero(~comparison.weights.all(axis=1)):
                 guesses[row] = self._trilaterate(given[row])
+        starts = self.landmarks[nearest]
         guesses[copies] = starts[copies]
         return self._fixed.descend(targets, weights, guesses, starts)
 
     def nearest(self, comparison: Comparison) -> tuple[Index, Vector]:
         """Each object's nearest landmark, and whether it is almost a copy of that."""
-        given = comparison.dissimilarities
-        nearest = (
-            given.argmin(axis=1) if comparison.weights is None else np.nanargmin(given, axis=1)
-        )
-        return nearest, given[np.arange(len(given)), nearest] < _NEAR_COPY * self.radius
+        nearest, least = comparison.least
+        return nearest, least < _NEAR_COPY * self.radius
 
     def _trilaterate(self, targets: Vector) -> Vector:
         """The linear least-squares place, from those targets that are known."""

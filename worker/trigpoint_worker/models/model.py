@@ -113,7 +113,7 @@ class Model:
 
     def on_map(self, coordinates: Matrix) -> Matrix:
         """From the projection's frame to the user's."""
-        scaled = coordinates.astype(np.float64) * self.unit
+        scaled = np.multiply(coordinates, self.unit, dtype=np.float64)
         return scaled if self.alignment is None else self.alignment.apply(scaled)
 
     def place(self, *blocks: Block) -> Placement:
@@ -139,7 +139,8 @@ class Model:
         points = np.array(self.projection.place(comparison), np.float64)
         # A fit stops short of the exact minimum, so a landmark's copy is sent to the landmark.
         rows, twins = self.space.twins(comparison, nearest, self.fingerprints)
-        points[rows] = self.landmarks[twins]
+        if len(rows):
+            points[rows] = self.landmarks[twins]
         error = self.projection.errors(comparison, points, self.landmarks)
         if self.clusters is None:
             return Placement(self.on_map(points), error, nearest)
@@ -148,7 +149,7 @@ class Model:
 
     def novelty(self, nearest: Vector) -> Vector:
         assert self.usual_nearest is not None
-        return np.searchsorted(self.usual_nearest, nearest) / max(len(self.usual_nearest), 1)
+        return self.usual_nearest.searchsorted(nearest) / max(len(self.usual_nearest), 1)
 
 
 def place_shard(blocks: Sequence[Block], model: Model) -> Placement:

@@ -27,6 +27,7 @@ class Signal(Protocol):
 
 
 _stop: ContextVar[Signal | None] = ContextVar("stop", default=None)
+_NEVER = threading.Event()
 
 
 @functools.cache
@@ -50,6 +51,7 @@ class _Cores:
 
     def __init__(self) -> None:
         self.count = available_cores()
+        self.restores_blas = True
         self.reset()
 
     def reset(self) -> None:
@@ -60,7 +62,7 @@ class _Cores:
 
     def acquire(self) -> None:
         with self._lock:
-            if self._busy == 0:
+            if self._busy == 0 and self.restores_blas:
                 self._threads_before = [library.get_num_threads() for library in _blas()]
                 self._set_threads([1] * len(self._threads_before))
             self._busy += 1
@@ -74,7 +76,7 @@ class _Cores:
     def release(self) -> None:
         with self._lock:
             self._busy -= 1
-            if self._busy == 0:
+            if self._busy == 0 and self.restores_blas:
                 self._set_threads(self._threads_before)
 
     def find_blas_again(self) -> None:
@@ -83,7 +85,7 @@ class _Cores:
             found = ThreadpoolController().select(user_api="blas").lib_controllers
             new = [library for library in found if library.filepath not in known]
             _blas().extend(new)
-            if self._busy:
+            if self._busy or not self.restores_blas:
                 self._threads_before += [library.get_num_threads() for library in new]
                 self._set_threads([1] * len(self._threads_before))
 
@@ -108,6 +110,12 @@ def use_cores(count: int) -> None:
     _cores.count = count
 
 
+def keep_blas_limited() -> None:
+    """For a process of our own, which then need not set BLAS's threads for each small task."""
+    with working():
+        _cores.restores_blas = False
+
+
 @functools.cache
 def limit_scipy_blas() -> None:
     """Call this before using SciPy's linear algebra, which loads a second BLAS."""
@@ -123,7 +131,7 @@ def working(stop: Signal | None = None) -> Iterator[None]:
         yield
         return
     _cores.acquire()
-    token = _stop.set(stop or threading.Event())
+    token = _stop.set(stop or _NEVER)
     try:
         yield
     finally:

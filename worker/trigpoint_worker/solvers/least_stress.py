@@ -19,7 +19,7 @@ from trigpoint_worker.kernels.minima import (
     sharpest_peaks,
 )
 from trigpoint_worker.kernels.product import Multiplier
-from trigpoint_worker.solvers.placing import FixedLandmarks
+from trigpoint_worker.solvers.placing import FixedLandmarks, equal_weights
 
 MOST_AXES = 3
 
@@ -60,41 +60,49 @@ class LeastStress:
         self._single_axes = frozen(centred.T, np.float32)
         # On a flat map, an object and its mirror image lie close to the long axis.
         shares = landmarks.spreads / (landmarks.spreads.max() or 1)
-        self._rays = _directions(self._dims)[0] * np.sqrt(np.maximum(shares, 0.1))
-        grid = (_RINGS[:, None, None] * self._rays).reshape(-1, self._dims)
+        rays = _directions(self._dims)[0] * np.sqrt(np.maximum(shares, 0.1))
+        self._rays = frozen(landmarks.radius * rays)
+        grid = (_RINGS[:, None, None] * rays).reshape(-1, self._dims)
         scaled = centred / landmarks.radius
         basis = _basis(scaled, grid, _RANK[self._dims])
         reduced = np.hstack([basis.T @ _distances(scaled, grid[s]) for s in spans(len(grid), 256)])
         scores = np.vstack([-2 * reduced, -2 * grid.T, np.sum(grid * grid, axis=1)])
         self._reduce = Multiplier(np.float32(1 / landmarks.radius) * basis.astype(np.float32))
         self._sum = Multiplier(np.column_stack([scaled, np.ones(len(scaled))]).astype(np.float32))
+        self._uniform_sums = self._sum(equal_weights(len(scaled)))
         self._score = Multiplier(scores.astype(np.float32))
 
-    def place(self, targets: Matrix, weights: Matrix, nearest: Index) -> Matrix:
-        """The points, given what `Weighting.apply` returns and each object's nearest landmark."""
+    def place(
+        self, targets: Matrix, weights: Matrix, nearest: Index, uniform: bool = False
+    ) -> Matrix:
+        """The points, given what `Weighting.apply` returns and each object's nearest landmark.
+
+        `uniform` says that every weight is 1.
+        """
         middle, radius = self._landmarks.middle, self._landmarks.radius
         if self._dims == 1:
             return place_on_line(targets, weights, self._axes[0], self._order)[:, None] + middle
-        objects, sums = _Objects(targets, weights), self._sum(weights)
-        sums = sums.repeat(len(targets) // len(sums), axis=0)
-        starts, used = self._starts(objects, sums)
-        points = self._descend(targets, weights, starts[:, 0])
-        for slot in range(1, used.sum(axis=1).max()):
-            rows = used[:, slot].nonzero()[0]
+        objects = _Objects(targets, weights)
+        sums = self._uniform_sums.repeat(len(targets), axis=0) if uniform else self._sum(weights)
+        starts, counts = self._starts(objects, targets if uniform else targets * weights, sums)
+        points = np.ascontiguousarray(self._descend(targets, weights, starts[:, 0]))
+        for slot in range(1, _MOST_STARTS):
+            if not len(rows := (counts > slot).nonzero()[0]):
+                break
             self._try(objects, rows, starts[rows, slot], points)
 
         # Where a few landmarks weigh most, or the grid is coarse, search round the nearest one.
         gaps = targets[np.arange(len(targets)), nearest]
         outside = np.hypot.reduce(points, axis=1) > np.maximum(_EVEN_UP_TO * radius, 1.5 * gaps)
-        unequal = (weights != weights[:, :1]).any(axis=1)
+        unequal = np.zeros(len(points), bool) if uniform else (weights != weights[:, :1]).any(1)
         if len(rows := (outside | unequal).nonzero()[0]):
             centres = self._axes.T[nearest[rows]]
             for direction in self._both_ways:
                 self._try(objects, rows, centres + gaps[rows, None] * direction, points)
 
         # Where few landmarks count, each makes a ripple that is too fine for the grid.
-        rippled = unequal | np.full(len(points), targets.shape[1] <= _FEW_LANDMARKS)
-        if len(rows := rippled.nonzero()[0]):
+        few = targets.shape[1] <= _FEW_LANDMARKS
+        if len(rows := np.arange(len(points)) if few else unequal.nonzero()[0]):
             for step in _STEPS_ASIDE:
                 for direction in self._both_ways:
                     self._try(objects, rows, points[rows] + step * radius * direction, points)
@@ -105,23 +113,21 @@ class LeastStress:
             self._try(objects, rows, 2 * self._axes.T[peaks[rows]] - points[rows], points)
         return np.asarray(points + middle)
 
-    def _starts(self, objects: _Objects, sums: Matrix) -> tuple[Matrix, Matrix]:
-        """Objects × starts × axes, and which of those starts there are."""
-        targets, weights = objects.targets, objects.weights
-        uniform = len(weights) == 1 and (weights == 1).all()
-        terms = np.concatenate([self._reduce(targets if uniform else targets * weights), sums], 1)
+    def _starts(self, objects: _Objects, weighted: Matrix, sums: Matrix) -> tuple[Matrix, Index]:
+        """Objects × starts × axes, and how many starts each object has."""
+        terms = np.concatenate([self._reduce(weighted), sums], 1)
         terms /= sums[:, -1:]
-        neighbors, found = _directions(self._dims)[1], []
-        for rows in spans(len(terms), _SCORES_AT_ONCE // (len(_RINGS) * len(self._rays))):
-            scores = frozen(self._score(terms[rows]).reshape(-1, len(_RINGS), len(self._rays)))
-            found.append(lowest_on_rays(scores, _RINGS, neighbors, _MARGIN, _MOST_STARTS))
-        rays, along = map(np.concatenate, zip(*found, strict=True))
-        starts, used = self._landmarks.radius * along[:, :, None] * self._rays[rays], rays >= 0
-        if len(far := (along[:, 0] > 0.999 * _RINGS[-1]).nonzero()[0]):
-            starts[far], used[far] = self._far_starts(*objects.take(far))
-        return starts, used
+        starts = np.zeros((len(terms), _MOST_STARTS, self._dims))
+        counts, grid = np.empty(len(terms), np.int64), (len(_RINGS), len(self._rays))
+        geometry = _RINGS, self._rays, _directions(self._dims)[1]
+        for rows in spans(len(terms), _SCORES_AT_ONCE // (grid[0] * grid[1])):
+            scores = self._score(terms[rows]).reshape(-1, *grid)
+            lowest_on_rays(scores, *geometry, _MARGIN, starts[rows], counts[rows])
+        if len(far := (counts == 0).nonzero()[0]):
+            starts[far], counts[far] = self._far_starts(*objects.take(far))
+        return starts, counts
 
-    def _far_starts(self, targets: Matrix, weights: Matrix) -> tuple[Matrix, Matrix]:
+    def _far_starts(self, targets: Matrix, weights: Matrix) -> tuple[Matrix, Index]:
         """Far away in the direction u, the stress is the weighted variance of d + u·landmark."""
         directions, neighbors = _directions(self._dims)
         shares = np.broadcast_to(weights, targets.shape).astype(np.float64)
@@ -136,16 +142,12 @@ class LeastStress:
         scores = 2 * along(crossed) + Multiplier(pairs.T)(squares) - along(centres) ** 2
         scores[scores > scores[:, neighbors].min(axis=2)] = np.inf
         best = np.argsort(scores, axis=1, kind="stable")[:, :_MOST_STARTS]
-        used = np.isfinite(np.take_along_axis(scores, best, axis=1))
-        return centres[:, None] + mean[:, None] * directions[best], used
+        counts = np.isfinite(np.take_along_axis(scores, best, axis=1)).sum(axis=1)
+        return centres[:, None] + mean[:, None] * directions[best], counts
 
     def _descend(self, targets: Matrix, weights: Matrix, starts: Matrix) -> Matrix:
         """Both the starts and the result are measured from the middle of the map."""
-        middle = self._landmarks.middle
-        starts = starts + middle
-        return np.asarray(
-            self._landmarks.descend(targets, weights, starts, starts, _FIRST_STEP) - middle
-        )
+        return self._landmarks.descend_centred(targets, weights, starts, starts, _FIRST_STEP)
 
     def _try(self, objects: _Objects, rows: Index, starts: Matrix, points: Matrix) -> None:
         """Descend from more starts, and keep in `points` what is lower."""

@@ -1,5 +1,7 @@
 """One object at a time descends to a local minimum of its stress, and the landmarks stay put."""
 
+import functools
+
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix, Vector, frozen
@@ -20,7 +22,12 @@ class FixedLandmarks:
         self._axes = frozen(padded(centred).T, np.float32)
         self._variances = frozen(padded(self.spreads[None] ** 2)[0])
 
-    def descend(
+    def descend(self, targets: Matrix, weights: Matrix, guesses: Matrix, others: Matrix) -> Matrix:
+        """From the better of two starts, given what `Weighting.apply` returns."""
+        starts = guesses - self.middle, others - self.middle
+        return np.asarray(self.descend_centred(targets, weights, *starts) + self.middle)
+
+    def descend_centred(
         self,
         targets: Matrix,
         weights: Matrix,
@@ -28,17 +35,24 @@ class FixedLandmarks:
         others: Matrix,
         first_step: float = np.inf,
     ) -> Matrix:
-        """From the better of two starts, given what `Weighting.apply` returns.
+        """`descend`, with the starts and the result measured from the middle.
 
         A short `first_step`, in radii, keeps the descent in the minimum where it starts.
         """
-        guesses, points = padded(guesses - self.middle), padded(others - self.middle)
+        points = padded(others)
+        guesses = points if guesses is others else padded(guesses)
         lengths = self.radius, first_step * self.radius
         if len(self._axes) == 2:
             place_in_plane(targets, weights, self._axes, *lengths, guesses, points)
         else:
             place_in_space(targets, weights, self._axes, self._variances, *lengths, guesses, points)
-        return np.asarray(points[:, : len(self.middle)] + self.middle)
+        return points[:, : len(self.middle)]
+
+
+@functools.lru_cache(maxsize=256)
+def equal_weights(count: int) -> Matrix:
+    """The one row of weights that stands for all objects, if no pair has a weight of its own."""
+    return frozen(np.ones((1, count), np.float32))
 
 
 def padded(points: Matrix) -> Matrix:

@@ -11,7 +11,7 @@ from trigpoint_worker.core.arrays import Index, Matrix, frozen, tiles
 from trigpoint_worker.kernels.stress import stress_in_plane, stress_in_space
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.solvers import lbfgs
-from trigpoint_worker.solvers.placing import FixedLandmarks, padded
+from trigpoint_worker.solvers.placing import FixedLandmarks, equal_weights, padded
 from trigpoint_worker.spaces.base import Comparison
 
 POWERS = {"uniform": 0, "inverse": 1, "inverse-square": 2}
@@ -43,7 +43,7 @@ class Weighting:
         """Targets with 0 for NaN, and their weights: a single row, if all are the same."""
         if given is not None:
             targets = np.where(given > 0, targets, np.float32(0))
-        weights = np.ones((1, targets.shape[1])) if given is None else given
+        weights = equal_weights(targets.shape[1]) if given is None else given
         if self.power:
             floor = np.float32(self.floor)
             weights = np.maximum(targets, floor)

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -27,6 +28,14 @@ class Comparison:
     """Objects × landmarks, in the space's unit and precision. NaN is a missing pair."""
     weights: Matrix | None = None
     """Set whenever a pair is missing or weighted. It is 0 exactly where the above is NaN."""
+
+    @cached_property
+    def least(self) -> tuple[Index, Vector]:
+        """Each object's nearest landmark, and its dissimilarity to that."""
+        given = self.dissimilarities
+        known = given if self.weights is None else np.where(np.isnan(given), np.inf, given)
+        columns = known.argmin(axis=1)
+        return columns, given[np.arange(len(given)), columns]
 
     def take(self, rows: slice | Index) -> "Comparison":
         weights = None if self.weights is None else self.weights[rows]
@@ -112,12 +121,11 @@ class Space(ABC):
 
     def nearest(self, comparison: Comparison, apart_from: Index | None = None) -> Vector:
         """Each object's dissimilarity to its nearest landmark, other than the one given."""
-        dissimilarities = comparison.dissimilarities
         if apart_from is not None:
-            dissimilarities = dissimilarities.copy()
+            dissimilarities = comparison.dissimilarities.copy()
             dissimilarities[np.arange(len(apart_from)), apart_from] = np.inf
-        least = np.minimum if comparison.weights is None else np.fmin
-        return np.asarray(least.reduce(dissimilarities, axis=1), np.float64)
+            comparison = replace(comparison, dissimilarities=dissimilarities)
+        return comparison.least[1].astype(np.float64)
 
     def fingerprints(self, comparison: Comparison) -> Vector:
         """A number for each object that tells apart rows which share a zero."""
@@ -133,7 +141,7 @@ class Space(ABC):
         self, comparison: Comparison, nearest: Vector, fingerprints: Vector
     ) -> tuple[Index, Index]:
         """The rows that are copies of a landmark, and those landmarks."""
-        rows = np.flatnonzero(nearest <= _SAME)
+        rows = (nearest <= _SAME).nonzero()[0]
         if not len(rows):
             return rows, rows
         copies = comparison.take(rows)

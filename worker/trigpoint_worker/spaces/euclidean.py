@@ -11,7 +11,12 @@ from trigpoint_worker.core.arrays import Matrix, Vector, frozen, largest_offset,
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.columns import with_extra_length
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.kernels.euclidean import centre_rows, finish_distances, unit_rows
+from trigpoint_worker.kernels.euclidean import (
+    centre_rows,
+    centre_unit_rows,
+    finish_distances,
+    unit_rows,
+)
 from trigpoint_worker.kernels.product import Multiplier
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.spaces.base import Comparison, Space
@@ -47,17 +52,19 @@ class EuclideanSpace(Space):
         return cls(metric, unit, double, centre, spread, *centred, repeatable=True)
 
     def compare(self, objects: Block) -> Comparison:
+        if objects.extra is None:
+            return Comparison(objects, self._to_landmarks(*self._centre_objects(objects)))
+        # The extra columns are at right angles to every landmark.
         scaling = self.definition(self.metric).scaling
         raw = _vectors(objects, scaling)
-        vectors, norms = _centred(raw[:, : objects.width], self.centre, self.spread, self.double)
+        distances = self._to_landmarks(
+            *_centred(raw[:, :-1], self.centre, self.spread, self.double)
+        )
         with np.errstate(over="ignore", invalid="ignore"):
-            products = self._multiply(vectors) if self.repeatable else vectors @ self.landmarks.T
-            distances = self._distances(products, vectors, norms, slice(None))
-            if objects.extra is not None:  # those columns are at right angles to every landmark
-                heights = raw[:, -1:] / self.spread
-                distances[:] = (
-                    np.hypot(distances, heights) if scaling == "length" else distances + heights**2
-                )
+            heights = raw[:, -1:] / self.spread
+            distances[:] = (
+                np.hypot(distances, heights) if scaling == "length" else distances + heights**2
+            )
         return Comparison(objects, distances)
 
     def compare_nearest(self, objects: Block, count: int) -> Comparison:
@@ -65,7 +72,7 @@ class EuclideanSpace(Space):
         if search is None:
             return self.compare(objects)
         scaling = self.definition(self.metric).scaling
-        vectors, norms = _centred(_vectors(objects, scaling), self.centre, self.spread, False)
+        vectors, norms = self._centre_objects(objects)
         if not (norms < _OVERFLOWING).all():
             return self.compare(objects)
         squares = search.squares(vectors, norms, count)[0]
@@ -89,6 +96,18 @@ class EuclideanSpace(Space):
         each(fill, list(combinations_with_replacement(spans(count, _BLOCK), 2)))
         return Comparison(landmarks, square)
 
+    def _centre_objects(self, objects: Block) -> tuple[Matrix, Vector]:
+        given, scaling = _vectors(objects, "length"), self.definition(self.metric).scaling
+        return _centred(given, self.centre, self.spread, self.double, scaling)
+
+    def _to_landmarks(self, vectors: Matrix, norms: Vector) -> Matrix:
+        if self.repeatable:
+            products = self._multiply(vectors)
+        else:
+            with np.errstate(over="ignore", invalid="ignore"):
+                products = vectors @ self.landmarks.T
+        return self._distances(products, vectors, norms, slice(None))
+
     @cached_property
     def _multiply(self) -> Multiplier:
         return Multiplier(self.landmarks.T)
@@ -106,7 +125,7 @@ class EuclideanSpace(Space):
         self, products: Matrix, vectors: Matrix, norms: Vector, columns: slice
     ) -> Matrix:
         landmarks = frozen(self.landmarks[columns]), frozen(self.norms[columns])
-        rounding = 64 * float(np.finfo(self.dtype).eps)
+        rounding = 64 * 2.0 ** (-52 if self.double else -23)
         root = self.definition(self.metric).scaling == "length"
         finish_distances(products, frozen(vectors), frozen(norms), *landmarks, rounding, root)
         return products
@@ -119,12 +138,19 @@ def _vectors(objects: Block, scaling: str) -> Matrix:
     return vectors if scaling == "length" else unit_rows(frozen(vectors), scaling == "centred-unit")
 
 
-def _centred(vectors: Matrix, centre: Vector, spread: float, double: bool) -> tuple[Matrix, Vector]:
+def _centred(
+    vectors: Matrix, centre: Vector, spread: float, double: bool, scaling: str = "length"
+) -> tuple[Matrix, Vector]:
+    """With their squared norms. `scaling` is what they have yet to undergo."""
     if vectors.shape[1] != len(centre):  # the kernel would read past the end
         raise InvalidInput(
             f"the vectors have {vectors.shape[1]} columns, but the map {len(centre)}"
         )
     centred = np.empty(vectors.shape, np.float64 if double else np.float32)
     norms = np.empty(len(vectors), centred.dtype)
-    centre_rows(frozen(vectors), frozen(centre), 1 / spread, centred, norms)
+    rest = frozen(centre), 1 / spread, centred, norms
+    if scaling == "length":
+        centre_rows(frozen(vectors), *rest)
+    else:
+        centre_unit_rows(frozen(vectors), scaling == "centred-unit", *rest)
     return frozen(centred), frozen(norms)
