@@ -182,16 +182,18 @@ def _with_names(
     block: Block, message: objects_pb2.Objects, columns: list[str] | None, stored: bool
 ) -> IncomingBlock:
     # Counted before they are copied, which takes far more memory than the message did.
-    for name in ("ids", "labels"):
-        if (count := len(getattr(message, name))) and count != len(block):
+    for name, given in (("ids", message.ids), ("labels", message.labels)):
+        if (count := len(given)) and count != len(block):
             raise InvalidInput(f"{count} {name} for {len(block)} objects")
     if (count := len(message.columns)) and count != block.width:
         raise InvalidInput(f"there are {count} names for {block.width} columns")
     metadata = _metadata(message.metadata, len(block)) if stored else None
-    block = changed(block, table=ObjectTable.of(message.ids, message.labels, metadata))
+    if (table := ObjectTable.of(message.ids, message.labels, metadata)).columns:
+        block = changed(block, table=table)
     if block.kind == "network" and not block.is_sparse:
         block = block.with_rows(block.sparse())
-    block.verify()
+    if block.offsets is not None or block.weights is not None:  # else it is one checked matrix
+        block.verify()
     return IncomingBlock(block, list(message.columns) or columns)
 
 

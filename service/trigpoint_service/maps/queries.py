@@ -18,7 +18,13 @@ from trigpoint_service.maps.reading import (
     slots_at,
     worst_points,
 )
-from trigpoint_service.maps.validation import IncomingBlock, for_map, in_shards, is_small
+from trigpoint_service.maps.validation import (
+    IncomingBlock,
+    for_map,
+    in_shards,
+    is_small,
+    with_columns_of,
+)
 from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.rows import Parts
@@ -27,7 +33,7 @@ from trigpoint_worker.analysis import quality
 from trigpoint_worker.analysis.classifier import Classifier
 from trigpoint_worker.analysis.quality import QualityReport
 from trigpoint_worker.core.arrays import Index
-from trigpoint_worker.core.block import Block
+from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.links import link_warnings
 from trigpoint_worker.core.packing import pack, unpack
@@ -47,9 +53,9 @@ class Queries:
     _grouping: Grouping[Block] = field(default_factory=Grouping, init=False)
 
     def place(self, opened: OpenMap, block: IncomingBlock) -> PointBlock:
-        """`opened` may come from the cache. Calls that arrive together look it up once."""
+        """`opened` may come from the cache. Calls that arrive together are checked as one."""
         try:
-            [objects] = for_map([block], opened.model, self.settings)
+            [objects] = with_columns_of([block], opened.model, self.settings)
         except InvalidInput:
             self.catalog.require(opened.version.ref)
             raise
@@ -57,13 +63,17 @@ class Queries:
             serve = partial(self._place_group, opened)
             points: PointBlock = self._grouping.run(opened.version.uid, objects, serve)
             return points
-        self.catalog.require(opened.version.ref)
+        self._check(opened, objects)
         return _points([objects], self.place_checked(opened.model, objects), opened.model)
 
     def _place_group(self, opened: OpenMap, singles: list[Block]) -> list[PointBlock]:
         """Many at once take little longer than one."""
+        self._check(opened, objects := join(singles))
+        return split(_points([objects], opened.model.place(objects), opened.model))
+
+    def _check(self, opened: OpenMap, objects: Block) -> None:
         self.catalog.require(opened.version.ref)
-        return split(_points(singles, opened.model.place(*singles), opened.model))
+        opened.model.space.check(objects, opened.model.space.metric)
 
     def place_checked(self, model: Model, objects: Block) -> Placement:
         if is_small(objects, model):

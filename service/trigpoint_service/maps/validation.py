@@ -59,11 +59,20 @@ def for_fit(
 
 def for_map(incoming: Iterable[IncomingBlock], model: Model, settings: Settings) -> Iterator[Block]:
     """The objects, with the columns that the map expects."""
+    for objects in with_columns_of(incoming, model, settings):
+        model.space.check(objects, model.space.metric)
+        yield objects
+
+
+def with_columns_of(
+    incoming: Iterable[IncomingBlock], model: Model, settings: Settings
+) -> Iterator[Block]:
+    """`for_map`, but the space has yet to check the values."""
     wanted = model.landmark_ids if model.space.precomputed else model.columns
     for objects, columns in _within_limits(incoming, settings):
         objects = _conform(objects, columns, model.kind, model.width, wanted, model.recipe)
-        _check_length("a column's name", extra_names(objects), settings)
-        model.space.check(objects, model.space.metric)
+        if objects.extra is not None:
+            _check_length("a column's name", extra_names(objects), settings)
         yield objects
 
 
@@ -180,11 +189,12 @@ def _within_limits(
         # `arange` would hand the GIL to another thread, which a small call pays for.
         positions = np.array([count - 1]) if rows == 1 else np.arange(count - rows, count)
         objects = changed(objects, positions=positions)
-        if named not in (None, objects.ids is not None):
+        ids = objects.ids
+        if named not in (None, ids is not None):
             raise InvalidInput(f"give every object an id, or none: see {objects.name_of(0)}")
-        named = objects.ids is not None
-        if objects.ids and "" in objects.ids:
-            raise InvalidInput(f"{objects.name_of(objects.ids.index(''))} has an empty id")
+        named = ids is not None
+        if ids and "" in ids:
+            raise InvalidInput(f"{objects.name_of(ids.index(''))} has an empty id")
         if objects.kind != "strings" and objects.width < 1:
             raise InvalidInput(f"the {objects.kind} have no columns")
         if columns is not None and len(columns) != objects.width:
