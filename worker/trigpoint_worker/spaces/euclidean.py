@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement
 from typing import Annotated, Self
 
 import numpy as np
@@ -22,7 +21,7 @@ from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.spaces.base import Comparison, Space
 from trigpoint_worker.spaces.pruning import PrunedSearch
 
-_BLOCK = 504  # not a power of two, whose columns would evict each other from the cache
+_BLOCK = 192  # not a power of two, whose columns would evict each other from the cache
 _OVERFLOWING = 1e30
 
 
@@ -85,15 +84,15 @@ class EuclideanSpace(Space):
         count = len(self.landmarks)
         square = np.empty((count, count), self.dtype)
 
-        def fill(block: tuple[slice, slice]) -> None:
-            rows, columns = block
-            products = Multiplier(self.landmarks[columns].T)(self.landmarks[rows])
-            distances = self._distances(products, self.landmarks[rows], self.norms[rows], columns)
-            square[rows, columns] = distances
-            if rows != columns:
+        def fill(columns: slice) -> None:
+            multiply = Multiplier(self.landmarks[columns].T)
+            for rows in spans(columns.stop, 2 * _BLOCK):
+                vectors = self.landmarks[rows]
+                distances = self._distances(multiply(vectors), vectors, self.norms[rows], columns)
                 square[columns, rows] = distances.T
+                square[rows, columns] = distances
 
-        each(fill, list(combinations_with_replacement(spans(count, _BLOCK), 2)))
+        each(fill, spans(count, _BLOCK)[::-1])
         return Comparison(landmarks, square)
 
     def _centre_objects(self, objects: Block) -> tuple[Matrix, Vector]:
