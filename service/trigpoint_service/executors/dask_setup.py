@@ -20,6 +20,11 @@ _PRIVATE: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.interval": "500ms",
     "distributed.admin.system-monitor.interval": "5s",
+    # The gateway chooses workers, and holds the only references to data.
+    "distributed.scheduler.work-stealing": False,
+    "distributed.scheduler.active-memory-manager.start": False,
+    # Ten times a second, in each worker and its nanny, would take cores from the work.
+    "distributed.worker.memory.monitor-interval": "500ms",
     # With Dask's value, every temporary array needs new memory from the operating system.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }

@@ -94,7 +94,7 @@ class Dispatcher:
                     await asyncio.sleep(POLL_SECONDS)
                 else:
                     await asyncio.wait(
-                        outcomes, timeout=POLL_SECONDS, return_when="FIRST_COMPLETED"
+                        outcomes, timeout=REFRESH_SECONDS, return_when="FIRST_COMPLETED"
                     )
                 for copy in [c for c in copies if c.outcome.done() or c.worker.gone.is_set()]:
                     copies.remove(copy)

@@ -57,7 +57,7 @@ class Runner:
         self._settings = settings
         self._attempts: dict[Attempt, threading.Thread] = {}
         self._changed = threading.Condition()
-        self._finished = 0
+        self._signals = 0
         self._store_full: LimitExceeded | None = None
         """Why no job can be claimed, while the store cannot even record that one has failed."""
         self._woken = threading.Event()
@@ -86,7 +86,7 @@ class Runner:
     def wait(self, id_: str, seconds: float) -> Job:
         deadline = time.monotonic() + seconds
         while True:
-            finished = self._finished
+            signals = self._signals
             job = self.get(id_)
             left = deadline - time.monotonic()
             if job.done:
@@ -98,8 +98,10 @@ class Runner:
             if left <= 0:
                 return job
             with self._changed:
-                if finished == self._finished:
-                    self._changed.wait(min(left, 0.1))  # another gateway's job sends no signal
+                # Another gateway's job sends no signal.
+                is_own = any(attempt.job.id == id_ for attempt in self._attempts)
+                if signals == self._signals:
+                    self._changed.wait(min(left, 1 if is_own else 0.1))
 
     def cancel(self, id_: str) -> Job:
         with self._store.write() as tx:
@@ -108,6 +110,7 @@ class Runner:
             for attempt in self._running():
                 if attempt.job.id == id_:
                     attempt.stop.set()
+            self._signal()
             drafts.discard(self._store, job.draft)
         return job
 
@@ -115,6 +118,7 @@ class Runner:
         """Requeue the running jobs, for another gateway or a later start to run."""
         self._closing.set()
         self.wake()
+        self._signal()
         for thread in self._threads:
             if thread.is_alive():
                 thread.join(self._settings.grace_seconds)
@@ -126,6 +130,12 @@ class Runner:
             attempt.stop.set()
         for thread in attempts.values():
             thread.join(self._settings.grace_seconds)
+
+    def _signal(self) -> None:
+        """Have those who wait for a job look at it again."""
+        with self._changed:
+            self._signals += 1
+            self._changed.notify_all()
 
     def _running(self) -> list[Attempt]:
         with self._changed:
@@ -210,8 +220,7 @@ class Runner:
         finally:
             with self._changed:
                 del self._attempts[attempt]
-                self._finished += 1
-                self._changed.notify_all()
+            self._signal()
             self.wake()
 
     def _fail(self, attempt: Attempt, failure: Exception) -> bool:

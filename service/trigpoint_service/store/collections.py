@@ -4,9 +4,9 @@ from typing import Any
 
 import sqlalchemy as sql
 
+from trigpoint_service.store.statements import Statements
 from trigpoint_service.store.tables import (
     Now,
-    blobs,
     collections,
     ids,
     jobs,
@@ -24,19 +24,22 @@ _PIECE_BYTES = 2**23
 _DELETED_BYTES = 2**26
 _DELETED_SHARDS = 200
 
+_CREATE = collections.insert().values(touched=Now())
+_LIVE = collections.c.id == sql.bindparam("key"), collections.c.touched != DISCARDED
+_TOUCH = collections.update().where(*_LIVE).values(touched=Now())
+
 
 class Collections:
-    def __init__(self, connection: sql.Connection) -> None:
-        self._run = connection.execute
+    def __init__(self, connection: sql.Connection, statements: Statements) -> None:
+        self._run, self._sql = connection.execute, statements
 
     def create(self) -> int:
-        key: Any = self._run(collections.insert().values(touched=Now())).inserted_primary_key
+        key: Any = self._run(_CREATE).inserted_primary_key
         return int(key[0])
 
     def touch(self, collection: int) -> None:
         """Show that a draft is still being written."""
-        live = collections.c.id == collection, collections.c.touched != DISCARDED
-        if not self._run(collections.update().where(*live).values(touched=Now())).rowcount:
+        if not self._run(_TOUCH, {"key": collection}).rowcount:
             raise NotFound("the upload was idle for too long, and was discarded: send it again")
 
     def delete(self, collection: int) -> None:
@@ -85,19 +88,18 @@ class Collections:
         return list(self._run(sql.select(collections.c.id).where(idle, _unowned())).scalars())
 
     def put(self, collection: int, name: str, data: bytes) -> None:
-        self._run(blobs.delete().where(blobs.c.collection == collection, blobs.c.name == name))
+        self.delete_blobs(collection, [name])
         for piece, at in enumerate(range(0, len(data), _PIECE_BYTES)):
-            row = {"collection": collection, "name": name, "piece": piece}
-            self._run(blobs.insert(), row | {"data": data[at : at + _PIECE_BYTES]})
+            row = collection, name, piece, data[at : at + _PIECE_BYTES]
+            self._sql.insert("blobs (collection, name, piece, data)", [row])
 
     def delete_blobs(self, collection: int, names: list[str]) -> None:
-        self._run(blobs.delete().where(blobs.c.collection == collection, blobs.c.name.in_(names)))
+        self._sql.among("DELETE FROM blobs WHERE collection = ? AND name", collection, listed=names)
 
     def get(self, collection: int, name: str) -> bytes:
         """Empty if there is no such blob."""
-        mine = blobs.c.collection == collection, blobs.c.name == name
-        pieces = sql.select(blobs.c.data).where(*mine).order_by(blobs.c.piece)
-        return b"".join(self._run(pieces.execution_options(binary_result=True)).scalars())
+        query = "SELECT data FROM blobs WHERE collection = ? AND name = ? ORDER BY piece"
+        return b"".join(data for (data,) in self._sql.run(query, collection, name))
 
 
 def _unowned() -> sql.ColumnElement[bool]:

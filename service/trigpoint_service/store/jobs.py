@@ -1,5 +1,6 @@
 """The queue of jobs. A gateway works on a job only while it holds the job's lease."""
 
+import functools
 import json
 import uuid
 from collections.abc import Collection
@@ -59,6 +60,23 @@ class Job:
 _UNFINISHED = jobs.c.state.in_(["queued", "running"])
 _SMALL_JOBS_PER_MAP = 3
 
+# Building a statement takes longer than running it, and these run for every job.
+_BY_ID, _BY_REQUEST, _BY_SERIAL = (
+    jobs.select().where(column == sql.bindparam("key"))
+    for column in (jobs.c.id, jobs.c.request_id, jobs.c.serial)
+)
+_COUNT = sql.select(sql.func.count()).where(_UNFINISHED)
+_CREATE = jobs.insert().values(
+    state="queued", attempts=0, lease_ends=0, created=Now(), updated=Now(), report="{}"
+)
+_SERIAL = jobs.c.serial == sql.bindparam("key")
+_LEASE_END = Now() + sql.bindparam("seconds", type_=sql.Double)
+_CLAIM = jobs.update().where(_SERIAL)
+_CLAIM = _CLAIM.values(state="running", attempts=jobs.c.attempts + 1, lease_ends=_LEASE_END)
+_LOCK = sql.select(jobs.c.serial).where(_SERIAL).with_for_update(skip_locked=True)
+_UPDATE = jobs.update().where(_SERIAL, jobs.c.lease == sql.bindparam("held")).values(updated=Now())
+_RENEW = _UPDATE.values(lease_ends=_LEASE_END)
+
 
 class Jobs:
     def __init__(self, connection: sql.Connection) -> None:
@@ -69,42 +87,30 @@ class Jobs:
         self, request_id: str, fingerprint: str, kind: str, name: str, small: bool, draft: int
     ) -> Job | None:
         """None if the request id is taken."""
-        create = jobs.insert().values(
-            id=(id_ := uuid.uuid4().hex[:16]),
-            request_id=request_id or None,
-            fingerprint=fingerprint,
-            kind=kind,
-            name=name,
-            small=small,
-            draft=draft,
-            state="queued",
-            attempts=0,
-            lease_ends=0,
-            created=Now(),
-            updated=Now(),
-            report="{}",
-        )
+        id_ = uuid.uuid4().hex[:16]
+        names = {"id": id_, "request_id": request_id or None, "fingerprint": fingerprint}
+        row = names | {"kind": kind, "name": name, "small": small, "draft": draft}
         try:
             with self._connection.begin_nested():
-                self._run(create)
+                self._run(_CREATE, row)
         except sql.exc.IntegrityError:
             return None
         return self.get(id_)
 
     def get(self, id_: str) -> Job:
-        if (job := self._one(jobs.select().where(jobs.c.id == id_))) is None:
+        if (job := self._one(_BY_ID, key=id_)) is None:
             raise NotFound(f"there is no job {id_!r}; finished jobs are deleted after a while")
         return job
 
     def requested(self, request_id: str) -> Job | None:
-        return self._one(jobs.select().where(jobs.c.request_id == request_id))
+        return self._one(_BY_REQUEST, key=request_id)
 
     def page(self, before: int | None, size: int) -> list[Job]:
         query = jobs.select().order_by(jobs.c.serial.desc()).limit(size)
         return [_job(row) for row in self._run(query.where(jobs.c.serial < (before or 2**62)))]
 
     def count_unfinished(self) -> int:
-        return self._run(sql.select(sql.func.count()).where(_UNFINISHED)).scalar_one()
+        return self._run(_COUNT).scalar_one()
 
     def any_unfinished(self, kind: str, name: str) -> bool:
         query = sql.select(jobs.c.id).where(_UNFINISHED, jobs.c.kind == kind, jobs.c.name == name)
@@ -113,7 +119,7 @@ class Jobs:
     def any_claimable(
         self, small: bool, running: Collection[int], excluded: Collection[str]
     ) -> bool:
-        return self._run(_claimable(small, running, excluded).limit(1)).first() is not None
+        return self._run(_oldest(small, tuple(running), tuple(excluded))).first() is not None
 
     def claim(
         self,
@@ -123,25 +129,22 @@ class Jobs:
         excluded: Collection[str] = (),
     ) -> Job | None:
         """Take the oldest job that is waiting, or whose gateway has stopped renewing its lease."""
-        oldest = _claimable(small, running, excluded).order_by(jobs.c.serial).limit(1)
-        serial = self._run(oldest.with_for_update(skip_locked=True)).scalar()
-        claimed = jobs.c.serial == (serial or -1)
-        lease = {"lease": uuid.uuid4().hex, "lease_ends": Now() + seconds}
-        claim = jobs.update().where(claimed)
-        self._run(claim.values(state="running", attempts=jobs.c.attempts + 1, **lease))
-        return self._one(jobs.select().where(claimed))
+        oldest = _oldest(small, tuple(running), tuple(excluded))
+        if (serial := self._run(oldest.with_for_update(skip_locked=True)).scalar()) is None:
+            return None
+        self._run(_CLAIM, {"key": serial, "lease": uuid.uuid4().hex, "seconds": seconds})
+        return self._one(_BY_SERIAL, serial)
 
     def renew(self, job: Job, seconds: float, report: JobReport) -> bool:
         """False if the job was cancelled or taken over."""
         # Waiting for one job's long transaction would let the gateway's other leases run out.
-        row = sql.select(jobs.c.serial).where(jobs.c.serial == job.serial)
-        if self._run(row.with_for_update(skip_locked=True)).first() is None:
+        if self._run(_LOCK, {"key": job.serial}).first() is None:
             return True
-        return self._update(job, lease_ends=Now() + seconds, report=json.dumps(asdict(report)))
+        return self._update(job, _RENEW, seconds=seconds, report=json.dumps(asdict(report)))
 
     def hold(self, job: Job, seconds: float) -> None:
         """Raise if the lease is lost, and otherwise lock it until the transaction ends."""
-        if not self._update(job, lease_ends=Now() + seconds):
+        if not self._update(job, _RENEW, seconds=seconds):
             raise Cancelled("the job was cancelled, or taken over by another gateway")
 
     def release(self, job: Job) -> None:
@@ -164,18 +167,19 @@ class Jobs:
     def delete_older(self, seconds: float) -> None:
         self._run(jobs.delete().where(~_UNFINISHED, jobs.c.updated < Now() - seconds))
 
-    def _update(self, job: Job, **values: Any) -> bool:
-        held = jobs.c.serial == job.serial, jobs.c.lease == job.lease
-        return self._run(jobs.update().where(*held).values(updated=Now(), **values)).rowcount > 0
+    def _update(self, job: Job, update: sql.Update = _UPDATE, **values: Any) -> bool:
+        return self._run(update, {"key": job.serial, "held": job.lease, **values}).rowcount > 0
 
-    def _one(self, query: sql.Executable) -> Job | None:
-        row = self._run(query).first()
+    def _one(self, query: sql.Executable, key: object) -> Job | None:
+        row = self._run(query, {"key": key}).first()
         return None if row is None else _job(row)
 
 
-def _claimable(small: bool, running: Collection[int], excluded: Collection[str]) -> sql.Select[int]:
-    """`running` are serials of the claimer's own jobs, which a late renewal must not restart.
+@functools.lru_cache(maxsize=64)
+def _oldest(small: bool, running: tuple[int, ...], excluded: tuple[str, ...]) -> sql.Select[int]:
+    """Of the jobs that can be claimed.
 
+    `running` are serials of the claimer's own jobs, which a late renewal must not restart.
     `excluded` are the kinds of job that it cannot run.
     """
     filters = [jobs.c.small == small, jobs.c.serial.not_in(running), jobs.c.kind.not_in(excluded)]
@@ -185,7 +189,8 @@ def _claimable(small: bool, running: Collection[int], excluded: Collection[str])
         names = sql.select(own.c.name).where(own.c.serial.in_(running), own.c.small)
         full = names.group_by(own.c.name).having(sql.func.count() >= _SMALL_JOBS_PER_MAP)
         filters.append(jobs.c.name.not_in(full))
-    return sql.select(jobs.c.serial).where(_UNFINISHED, jobs.c.lease_ends < Now(), *filters)
+    claimable = sql.select(jobs.c.serial).where(_UNFINISHED, jobs.c.lease_ends < Now(), *filters)
+    return claimable.order_by(jobs.c.serial).limit(1)
 
 
 def _job(row: sql.Row[Any]) -> Job:

@@ -52,16 +52,7 @@ class PostgreSQL(Database):
         sql.event.listen(
             self.engine, "do_connect", lambda _, __, given, named: server.connect(*given, **named)
         )
-        sql.event.listen(self.engine, "before_cursor_execute", self._ask_for_binary, named=True)
         self._snapshots = self.engine.execution_options(isolation_level="REPEATABLE READ")
-
-    @staticmethod
-    def _ask_for_binary(cursor: Any, context: Any, **_: Any) -> None:
-        """Without this, the bytes of a `binary_result` query come back as hexadecimal text."""
-        from psycopg.pq import Format
-
-        if context.execution_options.get("binary_result"):
-            cursor.format = Format.BINARY
 
     def read(self) -> AbstractContextManager[sql.Connection]:
         return self._snapshots.connect()

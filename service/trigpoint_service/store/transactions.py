@@ -26,7 +26,7 @@ from trigpoint_worker.core.errors import InvalidInput
 class Transaction:
     def __init__(self, connection: sql.Connection) -> None:
         statements = Statements(connection)
-        self.collections = Collections(connection)
+        self.collections = Collections(connection, statements)
         self.versions = Versions(connection, statements)
         self.index = IdIndex(statements)
         self.shards = Shards(connection, statements, self.index)
