@@ -20,15 +20,14 @@ from trigpoint_worker.models.model import Placement
 @dataclass(eq=False)
 class Write:
     key: RequestKey
-    apply: Callable[[Changes], tuple[Any, str]]
-    """Returns the result, and the answer for the receipt."""
+    apply: Callable[[Changes, Any], tuple[Any, str]]
+    """Given `placed`, it returns the result, and the answer for the receipt."""
     ids: Sequence[str]
     unnamed: int = 0
     """How many objects it adds without ids."""
-    single: Block | None = None
-    """An object that is to be placed together with those of the other writes."""
     placed: Placement | None = None
-    """Its point, by the time of `apply`."""
+    single: Block | None = None
+    """An object that is yet to be placed, together with those of the other writes."""
 
 
 class SharedCommits:
@@ -54,7 +53,7 @@ class SharedCommits:
             changes.look_up((id_ for w in group for id_ in w.ids), sum(w.unnamed for w in group))
             for write in group:
                 try:
-                    outcomes.append(outcome := write.apply(changes))
+                    outcomes.append(outcome := write.apply(changes, write.placed))
                     receipts.append((write.key, outcome[1]))
                 except RequestError as failure:
                     outcomes.append(failure)

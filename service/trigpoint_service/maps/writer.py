@@ -57,17 +57,16 @@ class Writer:
                 with self.store.read() as tx:
                     taken = tx.rows.find(opened.version.collection, objects.ids)
                 require_new(ref.name, objects.ids, taken)
+            warnings = link_warnings([objects])
 
-            def apply(changes: Changes) -> tuple[PutResult, str]:
-                placed = pending.placed
-                assert placed is not None
+            def apply(changes: Changes, placed: Placement) -> tuple[PutResult, str]:
                 rows = changes.put(objects, placed, types, upsert)
                 warning = changes.end_batch(rows.slots, placed.nearest)
-                points = PointBlock(rows.table, placed, opened.model.novelty(placed.nearest), lost)
+                novelty = opened.model.novelty(placed.nearest)
+                points = PointBlock(rows.table, placed, novelty, warnings)
                 result = PutResult(points, opened.version.number, warning)
                 return result, _answer(result, sent) if key.id else ""
 
-            lost = link_warnings([objects])
             pending = Write(key, apply, sent.ids or [], 0 if objects.ids else len(objects))
             if can_group(objects, opened.model):
                 pending.single = objects
@@ -101,7 +100,7 @@ class Writer:
     def _change(
         self, key: RequestKey, ref: MapRef, ids: Sequence[str], change: Callable[[Changes], None]
     ) -> None:
-        def apply(changes: Changes) -> tuple[None, str]:
+        def apply(changes: Changes, _: None) -> tuple[None, str]:
             change(changes)
             return None, ""
 
