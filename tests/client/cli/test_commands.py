@@ -176,6 +176,16 @@ def test_a_flag_that_would_do_nothing_is_refused(line, run):
         run(line)
 
 
+def test_info_names_the_most_novel_objects_of_a_map_that_has_drifted(run, name, embedded):
+    fitted = embedded.fit(PLANE, name=name)
+    assert "added last" not in run(f"info {name}")
+    with pytest.warns(trigpoint.DriftWarning):
+        fitted.add(np.outer(range(20, 40), [1, 0]), ids=[f"at{x}" for x in range(20, 40)])
+    assert re.search(r"Of the 20 objects added last:(?s:.*)most novel +at39", run(f"info {name}"))
+    drift = json.loads(run(f"info {name} --json"))["drift"]
+    assert (drift["drifted"], drift["score"], drift["ids"][0]) == (True, 1, "at39")
+
+
 def test_users_text_never_reaches_the_terminal_as_control_codes(run, name, embedded):
     embedded.fit(PLANE[:4], name=name, dims=1, ids=[f"\x1b[2J{row}" for row in range(4)])
     shown = run(f"info {name}")

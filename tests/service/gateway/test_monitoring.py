@@ -30,6 +30,9 @@ def used(tmp_path_factory):
         fitted = good.wait()
         for row in range(3):
             fitted.place(VECTORS[[row]])
+        for _ in range(2):
+            with pytest.warns(trigpoint.DriftWarning):
+                fitted.add(VECTORS + 50)
         bad = client.submit(VECTORS, name="bad", landmarks=["0", "1", "absent"])
         with pytest.raises(trigpoint.InvalidInput):
             bad.wait()
@@ -57,6 +60,7 @@ def test_metrics_count_calls_jobs_and_workers_but_name_no_map(used):
         ("unfinished_jobs",): 0,
         ("open_streams",): 0,
         ("lost_tasks_total",): 0,
+        ("drift_warnings_total",): 2,
     }
     with direct.open(url) as page:
         text = page.read().decode()
@@ -82,6 +86,10 @@ def test_the_log_is_json_that_follows_a_job_by_its_id(used):
     assert story(bad) >= {"job accepted", "job started", "job failed"}
     refusals = [event["code"] for event in events if event.get("method") == "DeleteMap"]
     assert refusals == ["UNAUTHENTICATED", "PERMISSION_DENIED"]
+
+
+def test_the_log_tells_once_that_a_map_has_drifted(used):
+    assert used[0].output.count("map drifted") == 1
 
 
 def test_no_token_reaches_the_log(used):

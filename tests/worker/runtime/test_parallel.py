@@ -54,6 +54,20 @@ assert threads() == before
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+def test_a_gateway_process_keeps_every_blas_limited_between_tasks():
+    script = """
+import numpy
+from threadpoolctl import threadpool_info
+from trigpoint_worker.runtime.parallel import each, keep_blas_limited, limit_scipy_blas
+
+keep_blas_limited()
+limit_scipy_blas()
+each(abs, range(3))
+assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"} == {1}
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
 def test_work_stops_once_it_is_unwanted():
     stop, done = threading.Event(), []
     with working(stop), pytest.raises(Cancelled):
