@@ -45,7 +45,9 @@ def _outcome(call: Callable[[], object]) -> str:
 
 def _failures(outcomes: Counter[str]) -> Row:
     note = f"{outcomes['answered']:,} answered, {outcomes['refused']:,} refused as retryable"
-    return figure("calls of those that failed otherwise", outcomes["failed"], "", note, at_most=0)
+    return figure(
+        "calls among those that ended in any other error", outcomes["failed"], "", note, at_most=0
+    )
 
 
 def _crowd(stored: trigpoint.Map, pid: int, vectors: np.ndarray) -> Iterator[Row]:
@@ -91,8 +93,8 @@ def _steady_load(stored: trigpoint.Map, pid: int, vectors: np.ndarray) -> Iterat
         outcomes = sum(clients, Counter[str]())
     tenths = [float(np.median(tenth)) for tenth in np.array_split(sizes, 10)]
     what = (
-        f"memory in the last tenth of {_SECONDS:g} s with {_CLIENTS} clients placing and adding, "
-        "against the second tenth"
+        f"memory after {_SECONDS:g} s of {_CLIENTS} clients placing and adding, "
+        f"against that after {_SECONDS / 5:g} s"
     )
     yield compare(what, tenths[-1], tenths[1], "GB", at_most=1.1)
     yield _failures(outcomes)

@@ -6,7 +6,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import trigpoint
 from benchmarks.support.datasets import fashion_mnist
+from benchmarks.support.floors import bare_stream
 from benchmarks.support.harness import (
     Row,
     compare,
@@ -30,7 +30,7 @@ _LANDMARKS = 1_000
 
 def measure(client: trigpoint.Client) -> Iterator[Row]:
     images = fashion_mnist()
-    with _bare_stream(images) as send:
+    with bare_stream(images) as send:
         for metric in ("cosine", "euclidean"):
             place = partial(_fit(client, images, metric).place, images)
             calls = place, lambda: images @ images[:_LANDMARKS].T, send
@@ -55,22 +55,6 @@ def measure(client: trigpoint.Client) -> Iterator[Row]:
 
 def _fit(client: trigpoint.Client, images: np.ndarray, metric: str) -> trigpoint.Map:
     return client.fit(images[:10_000], name=metric, metric=metric, landmarks=_LANDMARKS)
-
-
-@contextmanager
-def _bare_stream(images: np.ndarray) -> Iterator[Callable[[], Any]]:
-    """A call that sends the images' bytes to a handler that drops them, over a Unix socket."""
-    drain = grpc.stream_unary_rpc_method_handler(lambda chunks, _: b"%d" % sum(map(len, chunks)))
-    server = grpc.server(ThreadPoolExecutor(1))
-    server.add_generic_rpc_handlers([grpc.method_handlers_generic_handler("b", {"Drain": drain})])
-    rows = 2**20 // images[0].nbytes
-    with tempfile.TemporaryDirectory() as folder:
-        server.add_insecure_port(address := f"unix:{folder}/socket")
-        server.start()
-        with grpc.insecure_channel(address) as channel:
-            send, starts = channel.stream_unary("/b/Drain"), range(0, len(images), rows)
-            yield lambda: send(images[i : i + rows].tobytes() for i in starts)
-        server.stop(None).wait()
 
 
 def _place_one(remote: trigpoint.Client, address: str, images: np.ndarray) -> Iterator[Row]:

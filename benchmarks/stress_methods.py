@@ -18,12 +18,14 @@ from sklearn.metrics import euclidean_distances
 
 import trigpoint
 from benchmarks.support.datasets import fashion_mnist
+from benchmarks.support.floors import bare_commit, bare_stream
 from benchmarks.support.harness import Row, compare, sampled_stress, speed_up, stresses, timed
-from trigpoint.sklearn import ClassicalScaling
+from trigpoint.sklearn import ClassicalScaling, Sammon
 
 
 def measure(client: trigpoint.Client) -> Iterator[Row]:
     yield from _full_sammon(client, 2_000, 40, 25)
+    yield _against_its_parts(client, 2_000)
     yield from _full_sammon(client, 5_000, 90, 40)
     yield from _against_pymde(client)
     yield from _landmarks(client)
@@ -47,6 +49,26 @@ def _full_sammon(client: trigpoint.Client, count: int, *targets: float) -> Itera
         what, their_stress = f"full sammon, {count:,} images", _stress(distances, their_points)
         yield speed_up(f"{what}, against {peer}", ours, theirs, at_least=least)
         yield compare(f"{what}: stress, against {peer}", stress, their_stress, at_most=1.001)
+
+
+def _against_its_parts(client: trigpoint.Client, count: int) -> Row:
+    """The images are sent, stored, and fitted in memory, and a model of their size is stored."""
+    images = fashion_mnist()[:count]
+    with bare_stream(images) as send, bare_commit(images) as commit:
+        calls = (
+            lambda: _fit(client, images).points(),
+            lambda: Sammon(landmarks="all").fit(images),
+            send,
+            commit,
+        )
+        rounds = [[1_000 * timed(call, 1)[0] for call in calls] for _ in range(9)]
+    ours, fit, stream, write = np.min(rounds, axis=0)
+    notes = (
+        "",
+        f"fit in memory {fit:.0f} ms, stream {stream:.0f} ms, two commits {2 * write:.0f} ms",
+    )
+    what = f"full sammon, {count:,} images, against its bare parts"
+    return compare(what, ours, fit + stream + 2 * write, "ms", notes)
 
 
 def _against_pymde(client: trigpoint.Client) -> Iterator[Row]:
