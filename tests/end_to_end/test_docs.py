@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from itertools import groupby
 from pathlib import Path
 
@@ -37,6 +38,28 @@ def test_the_examples_run(page, tmp_path):
     command = [sys.executable, "-c", script_of(page)]
     done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
+
+
+def names_made_by(page):
+    """The names that a page's examples give to maps, whether or not the tests run them."""
+    for _, kind, code in BLOCK.findall((ROOT / page).read_text("utf-8")):
+        if kind == "python":
+            yield from re.findall(r'\bname="([^"]+)"', code)
+        elif kind == "sh":
+            commands = re.findall(r"trigpoint (?:fit|load) (\S+)(.*)", code.replace("\\\n", ""))
+            for file, flags in commands:
+                named = re.search(r"--name[ =](\S+)", flags)
+                yield named[1] if named else Path(file).name.partition(".")[0]
+
+
+def test_no_two_pages_make_a_map_of_one_name():
+    """Even with replace=True, a page would take the name from one that is read after it."""
+    pages_of = defaultdict(set)
+    for page in PAGES:
+        for name in names_made_by(page):
+            pages_of[name].add(page)
+    assert {"digits", "cities"} <= pages_of.keys()
+    assert {name: pages for name, pages in pages_of.items() if len(pages) > 1} == {}
 
 
 @pytest.mark.parametrize("page", PAGES)
