@@ -52,8 +52,12 @@ class ConnectionFlags:
     client_cert: Path | None = flag("For mutual TLS: this client's certificate.")
     client_key: Path | None = flag("For mutual TLS: this client's key.")
 
+    @property
+    def is_embedded(self) -> bool:
+        return not self.address and bool(self.home or not os.environ.get("TRIGPOINT_ADDRESS"))
+
     def connect(self) -> trigpoint.Client:
-        if not self.address and (self.home or not os.environ.get("TRIGPOINT_ADDRESS")):
+        if self.is_embedded:
             refuse_unused("without --address", **vars(self) | {"address": None, "home": None})
         return trigpoint.connect(**vars(self))
 

@@ -1,3 +1,4 @@
+import shlex
 from dataclasses import make_dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -17,6 +18,10 @@ from trigpoint_worker.methods import METHODS, all_options
 
 EPILOG = "\nMethods:\n" + "".join(f"  {name:13} {m.summary}\n" for name, m in METHODS.items())
 _ADVISE_FROM = 300  # objects: a map of fewer keeps most neighbours
+_WAIT_HELP = (
+    "--no-wait prints the job's id and returns. Without a gateway's address, the job advances only "
+    "while a command is running, such as `trigpoint jobs ID --wait`."
+)
 _FITTING = "More about the fit"
 _Advanced = partial(Option, rich_help_panel=_FITTING)
 
@@ -54,7 +59,7 @@ def command(
     weights: Annotated[Path | None, _Advanced(help="A matrix of weights for distances.")] = None,
     align_to: Annotated[str | None, _Advanced(help="Align to this map, by shared ids.")] = None,
     store_objects: Annotated[bool, _Advanced(help="Keep them, for refit and neighbors.")] = True,
-    wait: Annotated[bool, _Advanced(help="--no-wait prints the job's id and returns.")] = True,
+    wait: Annotated[bool, _Advanced(help=_WAIT_HELP)] = True,
     request_id: Annotated[str | None, _Advanced(help=_flags.REQUEST_ID_HELP)] = None,
     method_flags: MethodFlags,
     dataset_flags: _flags.DatasetFlags,
@@ -91,7 +96,10 @@ def command(
     }
     with connection.connect() as client:
         if not wait:
-            print(client.submit(objects, **arguments).id)
+            job = client.submit(objects, **arguments)
+            print(job.id)
+            if connection.is_embedded:
+                note(_how_to_finish(job, connection.home))
             return
         fitted = client.fit(objects, **arguments)
         sizes = counted(len(fitted), "object"), counted(len(fitted.landmark_ids), "landmark")
@@ -105,6 +113,14 @@ def command(
             undecided = method is None and fitted.kind == "vectors" and len(fitted) >= _ADVISE_FROM
             if undecided and (advice := fitted.quality().advice):
                 note(advice)
+
+
+def _how_to_finish(job: trigpoint.Job, home: Path | None) -> str:
+    where = f" --home {shlex.quote(str(home))}" if home else ""
+    return (
+        "without a gateway's address, the job advances only while a trigpoint command is running. "
+        f"Finish it with: trigpoint jobs {job.id} --wait{where}"
+    )
 
 
 def _read_init(init: str | None, objects: Any) -> Any:

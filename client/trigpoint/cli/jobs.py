@@ -16,6 +16,8 @@ def command(
 ) -> None:
     """List the jobs, newest first; or show, wait for or cancel one.
 
+    Without a gateway's address, a job advances only while a command is running, as with --wait.
+
     \b
     Example:
       trigpoint jobs 3f9c1d2e8a7b4c60 --wait

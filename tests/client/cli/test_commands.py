@@ -103,6 +103,18 @@ def test_a_job_can_be_left_and_waited_for(run, name):
     assert json.loads(run(f"jobs {job} --wait --json"))[0]["state"] == "succeeded"
 
 
+def notes_of(line):
+    done = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+    assert done.exit_code == 0
+    return done.stderr
+
+
+def test_a_job_that_no_gateway_will_finish_comes_with_the_command_that_does(run, name):
+    assert "--wait" not in notes_of(f"fit old.csv --name {name} --no-wait")
+    advice = notes_of("fit old.csv --no-wait --home 'my maps'").partition("with: trigpoint ")[2]
+    assert json.loads(run(f"{advice} --json"))[0]["state"] == "succeeded"
+
+
 def test_a_file_of_points_is_a_start_whatever_its_order(run, name):
     turned = PLANE[:30, ::-1] + 5
     rows = [[id_, *point, 0] for id_, point in zip(IDS, turned, strict=False)]
