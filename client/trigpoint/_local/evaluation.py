@@ -66,6 +66,8 @@ def evaluate(
     landmarks: Sequence[int] | None = None,
     dims: Sequence[int] | None = None,
     classifier: str = "linear",
+    standardize: bool = False,
+    transform: str | None = None,
     folds: int = 5,
     seed: int = 0,
     on_progress: OnProgress = lambda done, total: None,
@@ -73,7 +75,8 @@ def evaluate(
     """Test each labelled object once, on maps fitted without it. The rest are only fitted."""
     method, metric = usual_method(method), usual_metric(metric)
     with public_errors():
-        recipe = Recipe(method, metric=metric, seed=seed, options={"classifier": classifier})
+        options = {"classifier": classifier, "standardize": standardize, "transform": transform}
+        recipe = Recipe(method, metric=metric, seed=seed, options=options)
         recipe.verify()
         block = join([_block(given) for given in InputBlocks(objects)])
         block = replace(block, positions=np.arange(len(block)))
@@ -178,7 +181,9 @@ def _grid(
 
 def _precompute_distances(block: Block, recipe: Recipe) -> tuple[Block, Recipe]:
     by_pairs = find_method(recipe.method).needs == "dissimilarities"
-    if block.kind == "distances" or len(block) > _SQUARE_UP_TO or not by_pairs:
+    # Each fold learns its own scaling, without the objects that it tests.
+    rescales = recipe.shared_options.standardize or recipe.shared_options.transform
+    if block.kind == "distances" or len(block) > _SQUARE_UP_TO or not by_pairs or rescales:
         return block, recipe
     space = recipe.space_for(block).from_landmarks(block, recipe.metric_for(block.kind), True)
     square = space.among(block).dissimilarities * space.unit

@@ -1,9 +1,12 @@
+import shlex
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import trigpoint
+from trigpoint._inputs.purpose import Purpose
 from trigpoint._progress import Progress, is_interactive
+from trigpoint._rpc.encoding import usual_metric
 from trigpoint.cli._flags import File, Json, Metric
 from trigpoint.cli._terminal import note, print_json, print_table
 from trigpoint.formats import ReadOptions, read_objects
@@ -13,6 +16,8 @@ if TYPE_CHECKING:
     from trigpoint._local.evaluation import Evaluation
 
 _CLASSIFIERS = f"One of {', '.join(all_options()['classifier'].choices)}."
+_STANDARDIZE, _TRANSFORM = (all_options()[name] for name in ("standardize", "transform"))
+_TRANSFORMS = f"{_TRANSFORM.help} One of {', '.join(_TRANSFORM.choices)}."
 
 
 def command(
@@ -23,6 +28,8 @@ def command(
     landmarks: Annotated[str | None, Option(help="Counts to try, such as 20,50.")] = None,
     dims: Annotated[str | None, Option(help="Numbers of axes to try, such as 2,4.")] = None,
     classifier: Annotated[str, Option(help=_CLASSIFIERS)] = "linear",
+    standardize: Annotated[bool, Option("--standardize", help=_STANDARDIZE.help)] = False,
+    transform: Annotated[str | None, Option(help=_TRANSFORMS)] = None,
     folds: Annotated[int, Option(help="The number of cross-validation folds.")] = 5,
     seed: Annotated[int, Option(help="The same seed gives the same folds and maps.")] = 0,
     json: Json = False,
@@ -38,7 +45,9 @@ def command(
     from trigpoint._local import evaluation
 
     counts, axes = _counts(landmarks, "--landmarks"), _counts(dims, "--dims")
-    objects = read_objects(file, reading)
+    scaling: dict[str, object] = {"standardize": standardize, "transform": transform}
+    scaled = Purpose.of_fit(method, usual_metric(metric), scaling).scaled
+    objects = read_objects(file, reading, scaled=scaled)
     with Progress(is_interactive(), "cross-validating") as progress:
         found = evaluation.evaluate(
             objects,
@@ -47,6 +56,8 @@ def command(
             landmarks=counts,
             dims=axes,
             classifier=classifier,
+            standardize=standardize,
+            transform=transform,
             folds=folds,
             seed=seed,
             on_progress=progress.update,
@@ -57,7 +68,12 @@ def command(
         trials = [trial._asdict() for trial in found.trials]
         print_json(vars(found) | {"trials": trials, "best": found.best._asdict()})
     else:
-        _print_errors(found, method)
+        # The method is always named, because `fit` has another default.
+        flags = ["--method", method]
+        flags += ["--metric", metric] if metric else []
+        flags += ["--transform", transform] if transform else []
+        flags += ["--standardize"] if standardize else []
+        _print_errors(found, shlex.join(flags))
 
 
 def _counts(text: str | None, flag: str) -> list[int] | None:
@@ -69,14 +85,13 @@ def _counts(text: str | None, flag: str) -> list[int] | None:
         ) from None
 
 
-def _print_errors(found: "Evaluation", method: str) -> None:
+def _print_errors(found: "Evaluation", fit_flags: str) -> None:
     errors = {(trial.landmarks, trial.dims): f"{trial.error:.3f}" for trial in found.trials}
     counts, each_axes = (sorted(set(side)) for side in zip(*errors, strict=True))
     print(f"Share of {found.tested:,} objects misclassified, in {found.folds} folds:\n")
     rows = [[str(n), *(errors.get((n, axes), "") for axes in each_axes)] for n in counts]
     print_table([["landmarks", *(f"dims={axes}" for axes in each_axes)], *rows])
     best = found.best
-    # The method is named, because `fit` has another default.
-    flags = f"--method {method} --landmarks {best.landmarks} --dims {best.dims}"
+    flags = f"{fit_flags} --landmarks {best.landmarks} --dims {best.dims}"
     print(f"\nBest map:  {best.error:.3f} with {flags}")
     print(f"Best k-NN: {found.neighbors_error:.3f} with k = {found.neighbors}, on all objects")

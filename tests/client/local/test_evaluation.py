@@ -7,6 +7,8 @@ from sklearn.datasets import load_wine
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.model_selection import LeaveOneOut, cross_val_score
 from sklearn.neighbors import KNeighborsClassifier
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 from typer.testing import CliRunner
 
 import trigpoint
@@ -31,6 +33,37 @@ def test_leaving_one_out_gives_scikit_learns_errors(route, monkeypatch):
     assert found.trials == [(20, 4, pytest.approx(error(LinearDiscriminantAnalysis())))]
     assert found.neighbors % 2  # with two classes, an even k votes as the odd one before it
     assert found.neighbors_error == pytest.approx(error(KNeighborsClassifier(found.neighbors)))
+
+
+def test_each_fold_learns_its_scaling_without_the_objects_that_it_tests(monkeypatch):
+    models, fit_and_test = [], evaluation._fit_and_test
+
+    def record(recipe, known, unknown):
+        model, mistakes = fit_and_test(recipe, known, unknown)
+        models.append(model)
+        return model, mistakes
+
+    monkeypatch.setattr(evaluation, "_fit_and_test", record)
+    objects = Vectors(X, labels=Y)
+    found = evaluate(objects, landmarks=[20], dims=[4], folds=len(X), standardize=True)
+
+    means_of_the_others = (X.sum(axis=0) - X) / (len(X) - 1)
+    shifts = np.array([model.features.shift for model in models])
+    assert np.sort(shifts, axis=0) == pytest.approx(np.sort(means_of_the_others, axis=0))
+    peer = make_pipeline(StandardScaler(), KNeighborsClassifier(found.neighbors))
+    accuracy = cross_val_score(peer, X, Y, cv=LeaveOneOut()).mean()
+    assert found.neighbors_error == pytest.approx(1 - accuracy)
+
+
+@pytest.mark.parametrize("advice", ["--standardize", "--transform log1p"])
+def test_the_command_takes_the_flags_that_its_warning_advises(advice, tmp_path, recwarn):
+    load_wine(as_frame=True).frame.to_csv(file := tmp_path / "wine.csv", index=False)
+    command = ["evaluate", str(file), "--label-column=target", "--landmarks=20", "--dims=2"]
+    CliRunner().invoke(app, command)
+    assert advice.split()[0] in str(recwarn.pop(trigpoint.MapWarning).message)
+    printed = CliRunner().invoke(app, command + advice.split()).stdout
+    assert f"--method linear {advice} --landmarks 20" in printed
+    assert not [each for each in recwarn if each.category is trigpoint.MapWarning]
 
 
 def test_each_labelled_object_is_left_out_of_one_fit_and_no_other_ever(monkeypatch):
