@@ -52,7 +52,9 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         function = getattr(started.data["dispatcher"], "py_func", None)
         if str(getattr(function, "__module__", "")).startswith(__name__) and not self.announced:
             self.announced = True
-            logging.getLogger("trigpoint.kernels").info("compiling kernels, on first use only")
+            logging.getLogger("trigpoint.kernels").info(
+                "compiling kernels that have not been needed before; each is compiled once, and kept"
+            )
 
     def on_end(self, ended: Any) -> None:
         pass
