@@ -10,6 +10,7 @@ import sqlalchemy as sql
 from trigpoint_service.store.database import Database
 from trigpoint_service.store.statements import Statements
 from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.extras import needs_extra
 
 READ_ONLY = "25006"
 
@@ -47,7 +48,7 @@ class PostgreSQL(Database):
                 hide_parameters=True,
             )
         except ImportError:
-            raise InvalidInput("PostgreSQL needs a driver: install the extra `postgres`") from None
+            raise InvalidInput(needs_extra("PostgreSQL", "postgres")) from None
         server = Server()
         sql.event.listen(
             self.engine, "do_connect", lambda _, __, given, named: server.connect(*given, **named)

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from trigpoint.formats._source.byte_source import MAX_ARRAY_BYTES
 from trigpoint.formats._source.input_file import InputFile, quoted
 from trigpoint.formats._tables.records import array_values
+from trigpoint_worker.core.extras import needs_extra
 
 # What a value costs as a Python object, or as a text of unknown length.
 _VALUE_BYTES = 100
@@ -88,8 +89,7 @@ class Hdf5File:
 @contextmanager
 def open_hdf5(file: InputFile) -> Iterator[Hdf5File]:
     if find_spec("h5py") is None:
-        advice = "Install it with: pip install 'trigpoint[hdf5]'"
-        raise file.error(f"it is an HDF5 file, which needs h5py. {advice}")
+        raise file.error(needs_extra("an HDF5 file", "hdf5"))
     script, memory = Path(__file__).with_name("hdf5_process.py"), 2 * file.limit(MAX_ARRAY_BYTES)
     settings = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
     with file.source.uncompressed() as path:

@@ -94,7 +94,7 @@ def test_any_table_can_be_transposed_and_is_so_for_a_map_of_its_rows(read):
 def test_without_h5py_the_message_says_how_to_get_it(read, monkeypatch):
     contents = counts.artifact()
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(InvalidInput, match=r"pip install 'trigpoint\[hdf5\]'"):
+    with pytest.raises(InvalidInput, match=r"`hdf5` extra.* pip install 'h5py"):
         read(contents)
 
 

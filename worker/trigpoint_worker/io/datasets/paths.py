@@ -19,6 +19,7 @@ from trigpoint_worker.core.errors import (
     PermissionDenied,
     RequestError,
 )
+from trigpoint_worker.core.extras import needs_extra
 from trigpoint_worker.io.datasets.remote import RemoteFile, is_outage, request
 
 _LONGEST_URL = 1_024
@@ -167,6 +168,10 @@ class DatasetPath:
         try:
             files = fsspec.filesystem(protocol, use_listings_cache=False)
         except (ImportError, ValueError) as failure:
+            if isinstance(failure, ImportError) and protocol in ("s3", "s3a"):
+                raise InvalidInput(
+                    needs_extra("S3, on the gateway and each worker,", "s3")
+                ) from None
             raise InvalidInput(f"{protocol}:// cannot be used here: {failure}") from None
         return files, str(path) if self._is_local else str(path).removeprefix("/")
 
