@@ -41,7 +41,7 @@ def omissions(view: View, *, can_zoom: bool = False) -> list[str]:
         notes.append(
             f"This is the largest component. {'Zoom out to see' if can_zoom else 'Not shown:'} "
             f"{_count(int(outside), 'node')} with no path to it, which a fit with "
-            'components="largest" leaves out.'
+            'components="largest" (--components largest) leaves out.'
         )
     return notes
 

@@ -146,7 +146,9 @@ def test_the_largest_component_is_laid_out_as_it_would_be_alone():
     assert clusters == fit(alone)[1]
     assert model.details["left_out"] == 4
     assert [warning[:30] for warning in model.warnings] == ["4 of the 13 nodes are left out"]
-    assert "components='largest'" in fit(links)[0].warnings[0]
+    [warning] = fit(links)[0].warnings
+    assert "components='largest' (--components largest)" in warning
+    assert "drawn" not in warning  # a picture may show the largest alone, and prints the warning
     assert fit(alone, components="largest")[0].warnings == []
 
     ids = list("abcdefghijklm")
