@@ -137,7 +137,7 @@ def _choose_dims(scene: Scene, dims: int | None) -> int:
     if dims == 3 and scene.axes < 3:
         raise InvalidInput(
             f"A picture with dims=3 needs three axes, but {scene.name!r} has {scene.axes}. "
-            "Leave dims out, or fit the map with dims=3."
+            "Leave dims out, or fit the map with dims=3 (--dims 3)."
         )
     return int(dims)
 

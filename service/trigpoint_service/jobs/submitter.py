@@ -1,6 +1,7 @@
 """Checks a request and stores it as a job. A request that fails stores nothing."""
 
 import logging
+import shlex
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
@@ -138,7 +139,8 @@ class JobSubmitter:
         if not opened.model.can_refit:
             raise InvalidInput(
                 f"the map {ref.name!r} knows only how each object relates to the landmarks, so it "
-                f"cannot choose others. Fit the whole matrix or network with align_to={ref.name!r}"
+                f"cannot choose others. Fit the whole matrix or network with align_to={ref.name!r} "
+                f"(--align-to {shlex.quote(ref.name)})"
             )
         require_objects(opened, "a refit")
         recipe = replace(_refit_recipe(opened), **changes)  # type: ignore[arg-type]

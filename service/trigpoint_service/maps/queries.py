@@ -1,5 +1,6 @@
 """Calls that read a map: place, classify and quality."""
 
+import shlex
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -145,7 +146,8 @@ def require_objects(opened: OpenMap, purpose: str) -> None:
     if not opened.version.summary.stores_objects:
         raise InvalidInput(
             f"the map {opened.version.name!r} does not store its objects, which rules out "
-            f"{purpose}. Fit them again, with align_to={opened.version.name!r} to keep the frame"
+            f"{purpose}. Fit them again, with align_to={opened.version.name!r} "
+            f"(--align-to {shlex.quote(opened.version.name)}) to keep the frame"
         )
 
 

@@ -273,3 +273,16 @@ def test_a_networks_export_has_its_clusters_and_the_links_of_added_nodes(run, na
     clusters = {item["label"]: item["cluster"] for item in network["items"]}
     assert clusters == {"a": 2, "b": 2, "c": 1, "d": 1, "e": 1, "x": 2}
     assert sorted(link["strength"] for link in network["links"]) == [1, 3, 9, 9, 9, 9]
+
+
+def write_square(file, count):
+    square = cdist(PLANE[:count], PLANE[:count])
+    write(file, [["", *IDS[:count]], *([i, *row] for i, row in zip(IDS, square, strict=False))])
+
+
+@pytest.mark.parametrize("given", ["square.csv", "old.csv --no-store-objects"])
+def test_a_map_that_cannot_be_refitted_names_the_flag_to_align_a_new_fit(run, name, given):
+    write_square("square.csv", 8)
+    run(f"fit {given} --name {name}")
+    with pytest.raises(trigpoint.InvalidInput, match=f"--align-to {name}"):
+        run(f"refit {name}")

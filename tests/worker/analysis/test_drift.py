@@ -45,7 +45,7 @@ def test_a_stream_repeats_one_warning_and_the_advice_suits_the_map():
     assert len({drift_warning(np.ones(count), 1000, just_added=1) for count in range(8, 300)}) == 1
     assert "refit" in drift_warning(np.ones(9), 1000)
     advice = drift_warning(np.ones(9), 1000, can_refit=False)
-    assert "align_to" in advice
+    assert "align_to (--align-to)" in advice
     assert "refit" not in advice
 
 

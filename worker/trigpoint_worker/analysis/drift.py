@@ -84,7 +84,8 @@ def drift_warning(
             f"{verdict.count} recently added objects are unlike those that the map was fitted on: "
             f"their mean novelty is {verdict.score:.2f}, where 0.5 is usual"
         )
-    advice = "refit the map" if can_refit else "fit all objects anew, with align_to naming this map"
+    anew = "fit all objects anew, with align_to (--align-to) naming this map"
+    advice = "refit the map" if can_refit else anew
     return f"{finding}. Their points may mislead. If they belong on it, {advice}"
 
 
