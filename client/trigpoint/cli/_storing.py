@@ -14,6 +14,7 @@ from trigpoint._objects import Objects
 from trigpoint.cli._flags import REQUEST_ID_HELP, OutputFlags, flag, read_for, refuse_unused
 from trigpoint.cli._terminal import counted, note
 from trigpoint.formats import ReadOptions, follow, point_printer
+from trigpoint.formats._source.input_file import NothingNew
 
 
 @dataclass(frozen=True)
@@ -43,8 +44,14 @@ class Writer:
 
     def run(self, file: str, reading: ReadOptions, out: OutputFlags, flags: StoringFlags) -> None:
         if not flags.follow:
-            objects = read_for(self.target, file, reading, adding=not self.upsert)
-            points = self._store(objects, flags.request_id)
+            try:
+                objects = read_for(self.target, file, reading, adding=not self.upsert)
+            except NothingNew as nothing:
+                note(f"{nothing}. To replace them, use upsert.")
+                # A request is repeated when its answer was lost, so its points are still wanted.
+                points = self.target.get(nothing.ids if flags.request_id else [])
+            else:
+                points = self._store(objects, flags.request_id)
             self._note_total()
             out.write(points, self.target)
             return

@@ -286,3 +286,26 @@ def test_a_map_that_cannot_be_refitted_names_the_flag_to_align_a_new_fit(run, na
     run(f"fit {given} --name {name}")
     with pytest.raises(trigpoint.InvalidInput, match=f"--align-to {name}"):
         run(f"refit {name}")
+
+
+@pytest.mark.parametrize("file", ["square.csv", "pairs.csv"])
+def test_adding_a_recomputed_matrix_again_adds_nothing_and_says_so(run, name, file):
+    write_square("first.csv", 8)
+    write_square("square.csv", 10)
+    pairs = [[IDS[i], IDS[j], np.hypot(*PLANE[i] - PLANE[j])] for i in range(10) for j in range(i)]
+    write("pairs.csv", [["a", "b", "distance"], *pairs])
+    run(f"fit first.csv --name {name}")
+    add = f"add {name} {file}"
+    added = rows_of(run(f"{add} --request-id {name}"))
+    assert [row["id"] for row in added] == IDS[8:10]
+    before = run(f"points {name}")
+
+    assert "all its objects are already on the map" in notes_of(add)
+    assert run(add).splitlines() == before.splitlines()[:1]
+    repeated = rows_of(run(f"{add} --request-id {name}"))
+    assert [row for row in repeated if row["id"] in IDS[8:10]] == added
+    assert run(f"points {name}") == before
+
+    for command in "place", "upsert":
+        ids = {row["id"] for row in rows_of(run(f"{command} {name} {file}"))}
+        assert ids == set(IDS[:10] if file == "square.csv" else IDS[8:10])
