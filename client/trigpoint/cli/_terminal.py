@@ -5,13 +5,22 @@ import math
 import sys
 from collections.abc import Sequence
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 import trigpoint
+from trigpoint.plots import Plot
 
 
 def note(text: str) -> None:
     print("\n".join(map(visible, text.split("\n"))), file=sys.stderr, flush=True)
+
+
+def note_picture(name: str, plot: Plot, file: Path) -> None:
+    note(f"drew {name!r} in {file}")
+    if file.suffix.lower() == ".html":
+        columns = ", ".join(map(repr, plot.columns))
+        note(f"the page holds ids, coordinates and {columns}; `plot --exclude` leaves columns out")
 
 
 def visible(text: str) -> str:

@@ -10,7 +10,7 @@ import trigpoint
 from trigpoint._inputs.purpose import Purpose
 from trigpoint._rpc.encoding import usual_metric
 from trigpoint.cli import _flags
-from trigpoint.cli._terminal import counted, note
+from trigpoint.cli._terminal import counted, note, note_picture
 from trigpoint.formats import ReadOptions, read_objects
 from trigpoint.plots import check_picture
 from trigpoint_worker.core import options
@@ -105,7 +105,7 @@ def command(
         sizes = counted(len(fitted), "object"), counted(len(fitted.landmark_ids), "landmark")
         note(f"fitted {fitted.name!r} by {fitted.method}: {', '.join(sizes)}")
         if plot:
-            fitted.plot(plot)
+            note_picture(fitted.name, fitted.plot(plot), plot)
         if dataset:
             print(fitted.output)
         else:

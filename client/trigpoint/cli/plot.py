@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from trigpoint.cli._flags import ConnectionFlags, Name, Version
-from trigpoint.cli._terminal import note
+from trigpoint.cli._terminal import note_picture
 
 
 def command(
@@ -55,10 +55,7 @@ def command(
             panels=panels,
             exclude=[column for text in exclude or [] for column in _names(text)],
         )
-    note(f"drew {name!r} in {output}")
-    if output.suffix.lower() == ".html":
-        columns = ", ".join(map(repr, plot.columns))
-        note(f"the page holds ids, coordinates and {columns}; --exclude leaves columns out")
+    note_picture(name, plot, output)
 
 
 def _names(text: str) -> list[str]:

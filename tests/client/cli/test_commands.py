@@ -309,3 +309,7 @@ def test_adding_a_recomputed_matrix_again_adds_nothing_and_says_so(run, name, fi
     for command in "place", "upsert":
         ids = {row["id"] for row in rows_of(run(f"{command} {name} {file}"))}
         assert ids == set(IDS[:10] if file == "square.csv" else IDS[8:10])
+
+
+def test_fit_says_that_it_drew_the_map(run, name):
+    assert f"drew {name!r} in map.html" in notes_of(f"fit old.csv --name {name} --plot map.html")
