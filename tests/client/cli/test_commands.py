@@ -313,3 +313,10 @@ def test_adding_a_recomputed_matrix_again_adds_nothing_and_says_so(run, name, fi
 
 def test_fit_says_that_it_drew_the_map(run, name):
     assert f"drew {name!r} in map.html" in notes_of(f"fit old.csv --name {name} --plot map.html")
+
+
+def test_a_saved_map_given_as_objects_points_to_load(run, name):
+    run(f"fit old.csv --name {name}")
+    run(f"save {name} saved.trigpoint")
+    with pytest.raises(trigpoint.InvalidInput, match="`trigpoint load`"):
+        run("fit saved.trigpoint")

@@ -149,6 +149,11 @@ class ByteSource:
                 f"{self.name} is a PyTorch file, whose pickles are unsafe to read. Save the tensor "
                 "with numpy.save."
             )
+        if {"trigpoint.json", "model"} <= set(names):
+            raise InvalidInput(
+                f"{self.name} is a saved map, not a file of objects. Open it with "
+                "`trigpoint load`, or in Python with client.load."
+            )
         if len(names) > 1:
             raise InvalidInput(f"{self.name} holds {len(names)} files. Unzip it, and name one.")
         return names[0]
