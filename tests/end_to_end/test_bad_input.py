@@ -65,6 +65,8 @@ FITS = {
     "unknown method 'samon'. Did you mean 'sammon'": (VECTORS, {"method": "samon"}),
     "unknown metric .*'levenshtein'": (VECTORS, {"metric": "levenshtein"}),
     "unknown option 'wieghting'": (VECTORS, {"wieghting": "inverse"}),
+    "'n_components': here it is called dims": (VECTORS, {"n_components": 3}),
+    "'random_state': here it is called seed": (VECTORS, {"random_state": 3}),
     "weighting must be one of": (VECTORS, {"weighting": "heavy"}),
     "linear does not use the option 'starts'": (VECTORS, {"method": "linear", "starts": 2}),
     "standardize does not apply": (Distances(SQUARE), {"standardize": True}),

@@ -10,6 +10,7 @@ from trigpoint_worker.methods import TRANSFORMS, SharedOptions, all_options, fin
 from trigpoint_worker.spaces import Space, find_space, metrics_of
 
 _FULL_UP_TO_IF_PRECOMPUTED = 10_000
+_SCIKIT_LEARN_NAMES = {"n_components": "dims", "random_state": "seed"}
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,10 @@ class Recipe:
     def verify(self) -> None:
         """Reject what is wrong whatever the objects are."""
         known = options.describe(find_method(self.method).options) | options.describe(SharedOptions)
-        for name in self.options.keys() - known:
+        if unused := sorted(self.options.keys() - known):
+            name = unused[0]
+            if ours := _SCIKIT_LEARN_NAMES.get(name):
+                raise InvalidInput(f"unknown option {name!r}: here it is called {ours}")
             if name not in all_options():
                 raise options.unknown("option", name, known)
             raise InvalidInput(
