@@ -4,6 +4,9 @@
     trigpoint serve --listen 127.0.0.1:50051 &
     python -m examples.streaming 127.0.0.1:50051 [PICTURE.html]
 
+Run it from the root of a clone, as above: it imports its sentences from `benchmarks`, which is not
+installed with trigpoint.
+
 The sentences are the descriptions of Debian's packages, so it needs `apt-cache`. The first run
 downloads all-MiniLM-L6-v2 (90 MB) and embeds them, which takes a minute or more.
 """

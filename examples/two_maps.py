@@ -1,6 +1,6 @@
 """Draws the README's picture: the same digits as a map of distances and as a map of clusters.
 
-python examples/two_maps.py two-maps.png
+python examples/two_maps.py [FIGURE.png]
 """
 
 import sys
@@ -14,7 +14,7 @@ import trigpoint
 TITLES = {"sammon": "sammon keeps distances", "tsne": "tsne shows clusters"}
 
 
-def main(path: str) -> None:
+def main(path: str = "two-maps.png") -> None:
     images, labels = load_digits(return_X_y=True)
     figure = Figure((11, 4.6), layout="constrained")
     with tempfile.TemporaryDirectory() as home, trigpoint.connect(home=home) as client:
@@ -29,4 +29,4 @@ def main(path: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

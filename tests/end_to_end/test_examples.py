@@ -11,8 +11,9 @@ from examples import digit_shapes, polygons, streaming, two_maps
 pytestmark = pytest.mark.filterwarnings("ignore::trigpoint.MapWarning")
 
 
-def test_the_readmes_picture_is_drawn(tmp_path):
-    two_maps.main(tmp_path / "two-maps.png")
+def test_the_readmes_picture_is_drawn(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    two_maps.main()
     assert (tmp_path / "two-maps.png").read_bytes().startswith(b"\x89PNG")
 
 
