@@ -17,7 +17,9 @@ class Points:
     Attributes:
         ids: The objects' ids. The other attributes follow their order.
         coordinates: One row for each object, one column for each axis.
-        error: Each point's own stress against the landmarks: 0 is a perfect fit.
+        error: How badly each point fits; 0 is best. For tsne, the share of its 10 nearest landmarks
+            that are not its nearest on the map. For vos, the mean squared length of its links over
+            its mean squared distance to all nodes. Otherwise, its stress against the landmarks.
         novelty: From 0 to 1: the share of fitted objects that are nearer to a landmark than it is.
         labels: Each object's label or None; or None if no object has one.
         batch: 0 for fitted objects, then 1, 2, ... for each `add` or `upsert`. -1 for those only
@@ -61,7 +63,7 @@ class WorstPoint(NamedTuple):
 
     Attributes:
         id: The object's id.
-        error: Its stress against the landmarks.
+        error: How badly it fits, as in `Points.error`.
     """
 
     id: str

@@ -17,7 +17,7 @@ def command(
     name: Name,
     connection: ConnectionFlags,
     landmarks: Annotated[str | None, Option(help=LANDMARKS_HELP)] = None,
-    seed: Annotated[int | None, Option(help="By default, that of the first fit.")] = None,
+    seed: Annotated[int | None, Option(help="By default, that of the last fit.")] = None,
     request_id: RequestId = None,
     json: Json = False,
 ) -> None:
