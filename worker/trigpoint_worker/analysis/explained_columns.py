@@ -101,9 +101,8 @@ def _find(
     for at, name in enumerate(names):
         if at < len(features) or types[name] != TEXT:
             places[name].append(at)
-    for name in wanted:
-        if name in places:
-            continue
+    if absent := [name for name in wanted if name not in places]:
+        name = absent[0]
         if name in types:
             raise InvalidInput(f"the column {name!r} holds text, which has no direction")
         close = difflib.get_close_matches(name, list(places)[-10_000:], n=1)

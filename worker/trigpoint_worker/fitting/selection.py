@@ -78,8 +78,9 @@ def choose_landmarks(recipe: Recipe, spec: MetricSpec, candidates: Candidates) -
     if recipe.landmark_ids is not None:
         listed = positions_of(recipe.landmark_ids, source, "landmark")
         if candidates.of_columns is not None:
-            for absent in np.flatnonzero(~np.isin(listed, candidates.of_columns)):
-                raise InvalidInput(f"the landmark {recipe.landmark_ids[absent]!r} has no column")
+            absent = np.flatnonzero(~np.isin(listed, candidates.of_columns))
+            if len(absent):
+                raise InvalidInput(f"the landmark {recipe.landmark_ids[absent[0]]!r} has no column")
         return listed
     if count == len(candidates):
         positions = candidates.of_columns if rectangular else None
