@@ -53,7 +53,7 @@ class _CompileNotice(event.Listener):  # type: ignore[misc]
         if str(getattr(function, "__module__", "")).startswith(__name__) and not self.announced:
             self.announced = True
             logging.getLogger("trigpoint.kernels").info(
-                "compiling kernels that have not been needed before; each is compiled once, and kept"
+                "compiling kernels that were not needed before; each is compiled once, and kept"
             )
 
     def on_end(self, ended: Any) -> None:

@@ -119,8 +119,8 @@ def fit_vos(training: Training, given: VosOptions) -> Fit:
         return Fit(projection, coordinates, energy, details)
     details["small_components"] = [nodes.tolist() for nodes in components[1:]]
     warning = (
-        f"the network has {len(components):,} components. All have points, but the distances "
-        f"between components mean nothing. The largest has {len(components[0]):,} of the "
+        f"the network has {len(components):,} components, and the distances between them "
+        f"mean nothing. The largest has {len(components[0]):,} of the "
         f"{count:,} nodes: components='largest' (--components largest) lays out that one alone"
     )
     return Fit(projection, coordinates, energy, details, [warning])
