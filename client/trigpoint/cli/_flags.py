@@ -125,8 +125,12 @@ def parse_landmarks(text: str) -> int | str | list[str]:
     return int(text) if text.lstrip("-").isdecimal() else text.split(",")
 
 
-def read_for(target: trigpoint.Map, file: str, reading: ReadOptions, adding: bool = False) -> Any:
-    stored = (lambda: target.points().ids) if adding else None
+def read_for(
+    target: trigpoint.Map,
+    file: str,
+    reading: ReadOptions,
+    stored: Callable[[], list[str]] | None = None,
+) -> Any:
     return read_objects(file, reading, replace(target_of(target._message), stored_ids=stored))
 
 

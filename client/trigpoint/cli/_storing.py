@@ -14,7 +14,6 @@ from trigpoint._objects import Objects
 from trigpoint.cli._flags import REQUEST_ID_HELP, OutputFlags, flag, read_for, refuse_unused
 from trigpoint.cli._terminal import counted, note
 from trigpoint.formats import ReadOptions, follow, point_printer
-from trigpoint.formats._source.input_file import NothingNew
 
 
 @dataclass(frozen=True)
@@ -44,14 +43,7 @@ class Writer:
 
     def run(self, file: str, reading: ReadOptions, out: OutputFlags, flags: StoringFlags) -> None:
         if not flags.follow:
-            try:
-                objects = read_for(self.target, file, reading, adding=not self.upsert)
-            except NothingNew as nothing:
-                note(f"{nothing}. To replace them, use upsert.")
-                # A request is repeated when its answer was lost, so its points are still wanted.
-                points = self.target.get(nothing.ids if flags.request_id else [])
-            else:
-                points = self._store(objects, flags.request_id)
+            points = self._store_file(file, reading, flags.request_id)
             self._note_total()
             out.write(points, self.target)
             return
@@ -62,6 +54,23 @@ class Writer:
         self._note_total()
         if self.refused:
             raise typer.Exit(2)
+
+    def _store_file(
+        self, file: str, reading: ReadOptions, request_id: str | None
+    ) -> trigpoint.Points:
+        stored: list[str] = []
+
+        def stored_ids() -> list[str]:
+            """Only a file of old and new objects asks."""
+            stored[:] = self.target.points().ids
+            return stored
+
+        objects = read_for(self.target, file, reading, None if self.upsert else stored_ids)
+        if not (stored and objects.ids and set(objects.ids) <= set(stored)):
+            return self._store(objects, request_id)
+        note(f"{file}: all its objects are already on the map. To replace them, use upsert.")
+        # A request is repeated when its answer was lost, so its points are still wanted.
+        return self.target.get(objects.ids if request_id else [])
 
     def _store(self, objects: Any, request_id: str | None = None) -> trigpoint.Points:
         store = self.target.upsert if self.upsert else self.target.add

@@ -98,7 +98,7 @@ class Target:
         width: The number of features in a vector.
         landmark_ids: The ids of the map's landmarks, in its order.
         stored_ids: When adding: returns the ids on the map, which are skipped in a matrix or
-            network of old and new objects. If none is new, reading raises `InvalidInput`.
+            network of old and new objects.
         counts: Whether the map's columns are counts of kinds, so that a file may have others.
         metadata_types: The type of each of the map's metadata columns, which a file's column of
             that name is read as.

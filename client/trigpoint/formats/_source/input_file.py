@@ -27,12 +27,6 @@ _MOST_BLANK_LINES = 2_000_000
 _HAS_NUL = "it has a NUL character, which is a sign of damage. Delete it, or export the file again."
 
 
-class NothingNew(InvalidInput):
-    """Every object of a file of old and new objects is on the map."""
-
-    ids: Sequence[str] = ()
-
-
 @dataclass(eq=False)
 class InputFile:
     name: str
@@ -94,13 +88,9 @@ class InputFile:
         """Which of a file's old and new objects to read: when adding, only the new."""
         stored = set(self.target.stored_ids()) if self.target and self.target.stored_ids else ()
         rows = [row for row, name in enumerate(ids) if name not in stored]
-        if ids and not rows:
-            nothing = NothingNew(f"{self.name}: all its objects are already on the map")
-            nothing.ids = ids
-            raise nothing
-        if len(rows) < len(ids):
+        if rows and len(rows) < len(ids):
             self.note(f"{len(ids) - len(rows):,} skipped as already on the map")
-        return rows
+        return rows or list(range(len(ids)))
 
     def use(self, *options: str) -> None:
         self.used.update(options)
