@@ -174,6 +174,8 @@ class Runner:
             with self._changed:
                 self._attempts[attempt] = thread
                 thread.start()
+            if not small:
+                self._store.checkpoint()  # while the job computes, and not in its last commit
 
     def _renew_loop(self) -> None:
         while not self._closing.wait(min(_TICK_SECONDS, self._settings.lease_seconds / 4)):

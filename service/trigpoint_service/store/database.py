@@ -27,6 +27,10 @@ class Database(ABC):
         with self.read() as connection:
             return Statements(connection).run(statement, *values)
 
+    def checkpoint(self) -> None:
+        """Do now what the database would otherwise make a later commit wait for."""
+        return
+
     def shrink(self) -> bool:
         return False
 

@@ -16,6 +16,7 @@ from trigpoint_service.store.statements import Statements
 from trigpoint_worker.core.errors import Interrupted
 
 _PAGE_BYTES = 2**15
+_LOG_BYTES = 2**25
 _SPARE_PAGES = 128
 _FREED_PAGES = 64
 _PAGES_FOR_FREEING = 8
@@ -68,7 +69,8 @@ class SQLite(Database):
     def _configure(connection: sqlite3.Connection, _: Any) -> None:
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute("PRAGMA secure_delete = FAST")
-        connection.execute(f"PRAGMA journal_size_limit = {2**25}")
+        connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
+        connection.execute(f"PRAGMA wal_autocheckpoint = {3 * _LOG_BYTES // 2 // _PAGE_BYTES}")
 
     @contextmanager
     def read(self) -> Iterator[sql.Connection]:
@@ -115,6 +117,12 @@ class SQLite(Database):
         if connection.info.get("pages", _ANY_PAGES) != pages:
             run(f"PRAGMA max_page_count = {pages}")
             connection.info["pages"] = pages
+
+    def checkpoint(self) -> None:
+        log = self._path.with_name(f"{self._path.name}-wal")
+        if log.exists() and log.stat().st_size > _LOG_BYTES // 4:
+            with self._lock.held(), self.engine.connect() as connection:
+                Statements(connection).run("PRAGMA wal_checkpoint(PASSIVE)")
 
     def shrink(self) -> bool:
         """A file that format 1 made cannot: it only uses the space again."""

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import sqlalchemy as sql
 
@@ -20,7 +20,7 @@ from trigpoint_service.store.sqlite import SQLite
 from trigpoint_service.store.statements import Statements
 from trigpoint_service.store.tail import Tail
 from trigpoint_service.store.versions import VERSION_EXISTS, MapRef, Versions
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.errors import InvalidInput, RequestError
 
 
 class Transaction:
@@ -73,6 +73,11 @@ class Store:
         """Much quicker than a transaction."""
         with self._errors:
             return bool(self._database.query(VERSION_EXISTS, ref.name, ref.version, ref.uid))
+
+    def checkpoint(self) -> None:
+        """If this fails, a later commit does it."""
+        with suppress(RequestError), StoreErrors(Counter()):
+            self._database.checkpoint()
 
     def shrink(self) -> bool:
         """Return some unused space to the file system. True if there may be more."""

@@ -99,7 +99,9 @@ def _partial(
         # The means come with the product, which saves them a pass of their own.
         block = np.column_stack([vectors - vectors.mean(axis=0), np.ones(size)])
         block = np.asfortranarray(block, dissimilarities.dtype)
-        parts = each(lambda rows: squares_times(dissimilarities[rows], block), tiles(size, size))
+        # The fused kernel needs no room of its own, and larger pieces cost less to hand out.
+        pieces = tiles(size, size // 4 if block.shape[1] <= _FUSED_UP_TO else size)
+        parts = each(lambda rows: squares_times(dissimilarities[rows], block), pieces)
         images = np.concatenate(parts, dtype=np.float64)
         mean_squares[:] = images[:, -1] / size
         return np.asarray(-0.5 * (images - images.mean(axis=0))[:, :-1])

@@ -21,7 +21,7 @@ SMALL = 500
 # As shares of the typical dissimilarity: where twins end, and where 1/d stops growing.
 _TWINS = 1e-5
 _FLOOR = 1e-4
-_PAIRS_PER_BAND = 2**18
+_PAIRS_PER_BAND = 2**19
 _MAX_BANDS = 16
 _ROUGH = 1e-3
 # The share of Σw·e² that the float32 rounding of the distances amounts to.
