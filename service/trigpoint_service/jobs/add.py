@@ -36,7 +36,7 @@ def run_add(attempt: Attempt) -> None:
 
     with attempt.write(durable=True) as tx:
         changes = Changes(tx, tx.versions.lock(plan.map), model, attempt.settings)
-        slots, nearest = [], []
+        slots, novelty = [], []
         for number, shard in enumerate(shards):
             rows = changes.take_shard(
                 shard, tables[number], plan.named, plan.column_types, plan.upsert
@@ -44,8 +44,8 @@ def run_add(attempt: Attempt) -> None:
             answer = PackedShard.of(SavedShard(rows.table, rows.points, None))
             tx.collections.put(draft, f"answer-{number}", pack(answer))
             slots.append(rows.slots)
-            nearest.append(rows.points.nearest)
-        warning = changes.end_batch(np.concatenate(slots), np.concatenate(nearest))
+            novelty.append(model.novelty(rows.points.nearest))
+        warning = changes.end_batch(np.concatenate(slots), np.concatenate(novelty))
         version = changes.save()
         # The draft keeps the answer alone, until it is deleted as an idle one.
         tx.shards.clear(draft)

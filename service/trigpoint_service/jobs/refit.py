@@ -118,7 +118,7 @@ def _catch_up(
         fitted = tx.rows.find(changes.version.collection, ids := rows.table.ids or [])
         table = rows.keeping(np.array([id_ in fitted for id_ in ids], bool)).table
         changes.update(table.with_columns(outdated), {})
-    slots, nearest = [], []
+    slots, novelty = [], []
     for rows in filter(len, chain(read(upserted, _WHOLE), added())):
         batches = [batch - before.last_batch for batch in rows.table.columns[BATCH]]
         objects = replace(rows.block(), table=rows.table.with_columns({BATCH: batches, **outdated}))
@@ -126,6 +126,6 @@ def _catch_up(
             objects = with_links_to(objects, earlier.landmark_ids, model.landmark_ids)
         points = model.place(objects)
         slots.append(changes.put(objects, points, {}, upsert=True).slots)
-        nearest.append(points.nearest)
-    stored = np.concatenate([np.empty(0, np.int64), *slots]), np.concatenate([[], *nearest])
+        novelty.append(model.novelty(points.nearest))
+    stored = np.concatenate([np.empty(0, np.int64), *slots]), np.concatenate([[], *novelty])
     changes.end_batch(*stored, last_batch=now.last_batch - before.last_batch)

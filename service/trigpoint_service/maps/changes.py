@@ -60,7 +60,7 @@ class Changes:
         table, taken = self._admit(objects.table, len(objects), types, upsert)
         if taken or len(objects) < _SMALLEST_SHARD:
             return self._put_marks(table, points, objects, taken)
-        rows = Rows(self._new_slots(len(objects)), _completed(table, points), points)
+        rows = Rows(self._new_slot_array(len(objects)), _completed(table, points), points)
         shard = self._tx.shards.append(self._collection, rows.table, _span(rows))
         self._tx.shards.put_points(shard, points)
         if self.version.summary.stores_objects:
@@ -80,7 +80,7 @@ class Changes:
         table, taken = self._admit(given, shard.size, types, upsert)
         if taken:
             return self._put_marks(table, points, shards.objects(shard), taken)
-        rows = Rows(self._new_slots(shard.size), _completed(table, points), points)
+        rows = Rows(self._new_slot_array(shard.size), _completed(table, points), points)
         if placed.columns:
             shards.put_metadata(shard, rows.table.metadata)
         shards.move(shard, self._collection, int(rows.slots[0]), rows.table)
@@ -88,14 +88,13 @@ class Changes:
             shards.drop_objects(shard)
         return self._count_shard(rows)
 
-    def end_batch(self, slots: Index, nearest: Vector, last_batch: int | None = None) -> str:
+    def end_batch(self, slots: Index, novelty: Vector, last_batch: int | None = None) -> str:
         """Given what was stored since the last call. Returns the drift warning, or ""."""
-        judged = sampled_rows(len(slots))
-        novelty = self._model.novelty(nearest[judged])
+        judged = sampled_rows(len(slots)) if len(slots) > 1 else slice(None)
         before = self.version
         self._change(
             last_batch=self.version.last_batch + 1 if last_batch is None else last_batch,
-            recent=recent.including(self.version.recent, slots[judged], novelty),
+            recent=recent.including(self.version.recent, slots[judged], novelty[judged]),
         )
         if warning := recent.warning(self.version, self._model, len(slots)):
             metrics.DRIFT_WARNINGS.inc()
@@ -171,7 +170,7 @@ class Changes:
         ids = table.ids or []
         table = _completed(self._with_kept_values(table, taken) if taken else table, points)
         new = [id_ for id_ in ids if id_ not in taken]
-        given_out = dict(zip(new, self._new_slots(len(new)).tolist(), strict=True))
+        given_out = dict(zip(new, self._new_slots(len(new)), strict=True))
         self._slots |= given_out
         self._unindexed |= given_out
         slots = [taken[id_] if id_ in taken else given_out[id_] for id_ in ids]
@@ -203,10 +202,14 @@ class Changes:
             filled[name] = [old[r] if v is OMITTED and r is not None else v for v, r in pairs]
         return table.with_columns(filled)
 
-    def _new_slots(self, count: int) -> Index:
+    def _new_slot_array(self, count: int) -> Index:
+        slots = self._new_slots(count)
+        return np.arange(slots.start, slots.stop)
+
+    def _new_slots(self, count: int) -> range:
         start = self.version.next_slot
         self._change(next_slot=start + count, size=self.version.size + count)
-        return np.arange(start, start + count)
+        return range(start, start + count)
 
     def _count_shard(self, rows: Rows) -> Rows:
         classifiers.change_stored(self._tx, self._collection, rows)

@@ -8,13 +8,12 @@ from typing import Any
 from trigpoint_service.maps.catalog import OpenMap
 from trigpoint_service.maps.changes import Changes
 from trigpoint_service.maps.grouping import Grouping
-from trigpoint_service.maps.queries import split
+from trigpoint_service.maps.reading import PointBlock
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.receipts import RequestKey
 from trigpoint_service.store.transactions import Store
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import RequestError
-from trigpoint_worker.models.model import Placement
 
 
 @dataclass(eq=False)
@@ -25,7 +24,7 @@ class Write:
     ids: Sequence[str]
     unnamed: int = 0
     """How many objects it adds without ids."""
-    placed: Placement | None = None
+    placed: PointBlock | None = None
     single: Block | None = None
     """An object that is yet to be placed, together with those of the other writes."""
 
@@ -42,10 +41,11 @@ class SharedCommits:
     def _commit(self, opened: OpenMap, group: list[Write]) -> list[tuple[Any, str] | Exception]:
         outcomes: list[tuple[Any, str] | Exception] = []
         receipts = []
-        singles = {write: write.single for write in group if write.single is not None}
-        points = split(opened.model.place(*singles.values())) if singles else []
-        for write, placed in zip(singles, points, strict=True):
-            write.placed = placed
+        if singles := {write: write.single for write in group if write.single is not None}:
+            placed = opened.model.place(*singles.values())
+            points = PointBlock.of(placed.table, placed, opened.model)
+            for write, own in zip(singles, points.each(), strict=True):
+                write.placed = own
         with self._store.write(brief=True) as tx:
             changes = Changes(
                 tx, tx.versions.lock(opened.version.ref), opened.model, self._settings

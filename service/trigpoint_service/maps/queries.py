@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
-from typing import TypeVar
 
 import numpy as np
 
@@ -41,8 +40,6 @@ from trigpoint_worker.core.packing import pack, unpack
 from trigpoint_worker.core.table import BATCH, ID
 from trigpoint_worker.models.model import Model, Placement, place_shard
 
-Placed = TypeVar("Placed", Placement, PointBlock)
-
 
 @dataclass(frozen=True)
 class Queries:
@@ -70,7 +67,7 @@ class Queries:
     def _place_group(self, opened: OpenMap, singles: list[Block]) -> list[PointBlock]:
         """Many at once take little longer than one."""
         self._check(opened, objects := join(singles))
-        return split(_points([objects], opened.model.place(objects), opened.model))
+        return _points([objects], opened.model.place(objects), opened.model).each()
 
     def _check(self, opened: OpenMap, objects: Block) -> None:
         self.catalog.require(opened.version.ref)
@@ -129,12 +126,6 @@ class Queries:
 def can_group(objects: Block, model: Model) -> bool:
     """Whether this is one object that gets the same point among any others."""
     return len(objects) == 1 and not objects.is_sparse and model.ignores_batch
-
-
-def split(joined: Placed) -> list[Placed]:
-    """One for each object."""
-    count = len(joined)
-    return [joined] if count == 1 else [joined.take(slice(row, row + 1)) for row in range(count)]
 
 
 def quality_sample(model: Model, count: int) -> Index:

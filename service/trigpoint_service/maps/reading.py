@@ -41,6 +41,11 @@ class PointBlock:
     def take(self, rows: slice | Index) -> "PointBlock":
         return PointBlock(self.table.take(rows), self.placement.take(rows), self.novelty[rows])
 
+    def each(self) -> list["PointBlock"]:
+        """One block for each object."""
+        count = len(self)
+        return [self] if count == 1 else [self.take(slice(row, row + 1)) for row in range(count)]
+
 
 @dataclass(frozen=True)
 class WrittenParts:

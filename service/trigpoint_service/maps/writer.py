@@ -59,11 +59,10 @@ class Writer:
                 require_new(ref.name, objects.ids, taken)
             warnings = link_warnings([objects])
 
-            def apply(changes: Changes, placed: Placement) -> tuple[PutResult, str]:
-                rows = changes.put(objects, placed, types, upsert)
-                warning = changes.end_batch(rows.slots, placed.nearest)
-                novelty = opened.model.novelty(placed.nearest)
-                points = PointBlock(rows.table, placed, novelty, warnings)
+            def apply(changes: Changes, placed: PointBlock) -> tuple[PutResult, str]:
+                rows = changes.put(objects, placed.placement, types, upsert)
+                warning = changes.end_batch(rows.slots, placed.novelty)
+                points = PointBlock(rows.table, placed.placement, placed.novelty, warnings)
                 result = PutResult(points, opened.version.number, warning)
                 return result, _answer(result, sent) if key.id else ""
 
@@ -71,7 +70,8 @@ class Writer:
             if can_group(objects, opened.model):
                 pending.single = objects
             else:
-                pending.placed = self.queries.place_checked(opened.model, objects)
+                placed = self.queries.place_checked(opened.model, objects)
+                pending.placed = PointBlock.of(placed.table, placed, opened.model)
             result: PutResult = self.commits.run(opened, pending)
             return result
 

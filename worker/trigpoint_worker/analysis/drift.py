@@ -39,8 +39,6 @@ class Verdict:
 
 def sampled_rows(count: int) -> Index:
     """A sample of the rows of a batch. It is shuffled, since a batch is often sorted by kind."""
-    if count == 1:
-        return np.zeros(1, np.int64)
     return np.random.default_rng(0).choice(count, min(count, _WINDOWS[0]), replace=False)
 
 
