@@ -40,7 +40,7 @@ def measure(client: trigpoint.Client) -> Iterator[Row]:
     what = "on two one-thread workers, against one"
     yield speed_up(f"a cityblock job {what}", two[0], one[0], at_least=1.8)
     yield speed_up(f"a cityblock `add` {what}", two[1], one[1])
-    yield speed_up("their distances alone in two plain processes, against one", two[2], one[2])
+    yield speed_up("cityblock distances in two plain processes, against one", two[2], one[2])
 
 
 def _served(folder: Path, count: int, images: np.ndarray) -> tuple[float, float]:
