@@ -52,8 +52,7 @@ class StressProjection(Projection):
         targets, weights = self.weighting.apply(given, comparison.weights)
         nearest, copies = self.nearest(comparison)
         if self.searches and self.landmarks.shape[1] <= MOST_AXES:
-            uniform = comparison.weights is None and not self.weighting.power
-            points = self._least_stress.place(targets, weights, nearest, uniform)
+            points = self._least_stress.place(targets, weights, nearest)
             if len(rows := copies.nonzero()[0]):
                 some = frozen(targets[rows]), rows_of(weights, rows)
                 starts = self.landmarks[nearest[rows]]

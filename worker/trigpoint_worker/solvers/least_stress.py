@@ -72,17 +72,12 @@ class LeastStress:
         self._uniform_sums = self._sum(equal_weights(len(scaled)))
         self._score = Multiplier(scores.astype(np.float32))
 
-    def place(
-        self, targets: Matrix, weights: Matrix, nearest: Index, uniform: bool = False
-    ) -> Matrix:
-        """The points, given what `Weighting.apply` returns and each object's nearest landmark.
-
-        `uniform` says that every weight is 1.
-        """
+    def place(self, targets: Matrix, weights: Matrix, nearest: Index) -> Matrix:
+        """The points, given what `Weighting.apply` returns and each object's nearest landmark."""
         middle, radius = self._landmarks.middle, self._landmarks.radius
         if self._dims == 1:
             return place_on_line(targets, weights, self._axes[0], self._order)[:, None] + middle
-        objects = _Objects(targets, weights)
+        objects, uniform = _Objects(targets, weights), len(weights) == 1 and (weights == 1).all()
         sums = self._uniform_sums.repeat(len(targets), axis=0) if uniform else self._sum(weights)
         starts, counts = self._starts(objects, targets if uniform else targets * weights, sums)
         points = np.ascontiguousarray(self._descend(targets, weights, starts[:, 0]))
