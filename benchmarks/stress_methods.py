@@ -35,8 +35,9 @@ def measure(client: trigpoint.Client) -> Iterator[Row]:
     yield from _trivis(client)
 
 
-def _full_sammon(client: trigpoint.Client, count: int, *targets: float) -> Iterator[Row]:
-    """`targets` are against scikit-learn and against s_gd2."""
+def _full_sammon(
+    client: trigpoint.Client, count: int, over_mds: float, over_s_gd2: float
+) -> Iterator[Row]:
     images, distances = fashion_mnist()[:count], _distances(count)
     ours, points = _timed_fit(client, images)
     stress = _stress(distances, points)
@@ -47,7 +48,7 @@ def _full_sammon(client: trigpoint.Client, count: int, *targets: float) -> Itera
     # Again after the peers, as the machine's speed changes within seconds.
     ours = min(ours, _timed_fit(client, images)[0])
     for peer, (theirs, their_points) in peers.items():
-        least = targets[peer == "s_gd2"]
+        least = over_s_gd2 if peer == "s_gd2" else over_mds
         what, their_stress = f"full sammon, {count:,} images", _stress(distances, their_points)
         yield speed_up(f"{what}, against {peer}", ours, theirs, at_least=least)
         yield compare(f"{what}: stress, against {peer}", stress, their_stress, at_most=1.001)

@@ -124,7 +124,7 @@ class EuclideanSpace(Space):
         self, products: Matrix, vectors: Matrix, norms: Vector, columns: slice
     ) -> Matrix:
         landmarks = frozen(self.landmarks[columns]), frozen(self.norms[columns])
-        rounding = 64 * 2.0 ** (-52 if self.double else -23)
+        rounding = 64 * float(np.finfo(self.dtype).eps)
         root = self.definition(self.metric).scaling == "length"
         finish_distances(products, frozen(vectors), frozen(norms), *landmarks, rounding, root)
         return products
