@@ -19,7 +19,7 @@ from hypothesis.stateful import (
 
 import trigpoint
 from trigpoint_service.gateway.server import Gateway
-from trigpoint_service.maps.merging import merge
+from trigpoint_service.maps.upkeep.merging import merge
 from trigpoint_service.settings import Settings
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::trigpoint.MapWarning")]

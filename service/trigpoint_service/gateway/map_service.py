@@ -14,14 +14,15 @@ from trigpoint_service.gateway import requests, responses
 from trigpoint_service.jobs.add import read_answer
 from trigpoint_service.jobs.runner import Runner
 from trigpoint_service.jobs.submitter import JobSubmitter
-from trigpoint_service.maps import map_files, recent
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
-from trigpoint_service.maps.explaining import explain
-from trigpoint_service.maps.neighbor_search import NeighborSearch
-from trigpoint_service.maps.networks import read_links
-from trigpoint_service.maps.queries import Queries
-from trigpoint_service.maps.reading import get_points, read_points
-from trigpoint_service.maps.writer import Writer
+from trigpoint_service.maps.reads import recent
+from trigpoint_service.maps.reads.explaining import explain
+from trigpoint_service.maps.reads.neighbor_search import NeighborSearch
+from trigpoint_service.maps.reads.networks import read_links
+from trigpoint_service.maps.reads.queries import Queries
+from trigpoint_service.maps.reads.reading import get_points, read_points
+from trigpoint_service.maps.writes import map_files
+from trigpoint_service.maps.writes.writer import Writer
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.jobs import Job
 from trigpoint_service.store.transactions import Store

@@ -10,7 +10,7 @@ import numpy as np
 from trigpoint_proto.codec import checksum, read_array, read_struct
 from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
 from trigpoint_service.jobs.plans import FitPlan
-from trigpoint_service.maps.selection import Selection
+from trigpoint_service.maps.reads.selection import Selection
 from trigpoint_service.maps.validation import IncomingBlock
 from trigpoint_service.store.receipts import RequestKey
 from trigpoint_service.store.versions import MapRef, Version

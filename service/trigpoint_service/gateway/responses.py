@@ -11,7 +11,7 @@ from trigpoint_proto.v1 import job_service_pb2, maps_pb2, objects_pb2, quality_p
 from trigpoint_proto.v1.map_service_pb2 import ExplainResponse, ReadLinksResponse
 from trigpoint_service.gateway.status import status
 from trigpoint_service.maps.catalog import OpenMap
-from trigpoint_service.maps.reading import PointBlock
+from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.store.jobs import Job
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.analysis.explain import Explanation

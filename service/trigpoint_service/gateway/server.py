@@ -21,11 +21,11 @@ from trigpoint_service.gateway.map_service import MapService
 from trigpoint_service.jobs.runner import Runner
 from trigpoint_service.jobs.submitter import JobSubmitter
 from trigpoint_service.maps.catalog import Catalog
-from trigpoint_service.maps.commits import SharedCommits
-from trigpoint_service.maps.maintenance import Maintenance
-from trigpoint_service.maps.neighbor_search import NeighborSearch
-from trigpoint_service.maps.queries import Queries
-from trigpoint_service.maps.writer import Writer
+from trigpoint_service.maps.reads.neighbor_search import NeighborSearch
+from trigpoint_service.maps.reads.queries import Queries
+from trigpoint_service.maps.upkeep.maintenance import Maintenance
+from trigpoint_service.maps.writes.commits import SharedCommits
+from trigpoint_service.maps.writes.writer import Writer
 from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.settings import Settings, split_address
 from trigpoint_service.store.transactions import Store

@@ -10,9 +10,9 @@ from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.draft_source import DraftSource
 from trigpoint_service.jobs.plans import AddPlan
 from trigpoint_service.maps.catalog import OpenMap
-from trigpoint_service.maps.changes import Changes
-from trigpoint_service.maps.reading import PointBlock, read_points
-from trigpoint_service.maps.selection import Selection
+from trigpoint_service.maps.reads.reading import PointBlock, read_points
+from trigpoint_service.maps.reads.selection import Selection
+from trigpoint_service.maps.writes.changes import Changes
 from trigpoint_service.store.transactions import Store
 from trigpoint_worker.core.errors import InvalidInput, Unavailable
 from trigpoint_worker.core.links import link_warnings

@@ -15,8 +15,8 @@ from trigpoint_service.jobs.dataset_source import DatasetSource
 from trigpoint_service.jobs.fit import FitResult, finish_fit, fit_aligned, measure_sample
 from trigpoint_service.jobs.plans import FitPlan, PlacePlan
 from trigpoint_service.maps import validation
-from trigpoint_service.maps.queries import quality_sample
-from trigpoint_service.maps.reading import WrittenParts
+from trigpoint_service.maps.reads.queries import quality_sample
+from trigpoint_service.maps.reads.reading import WrittenParts
 from trigpoint_service.maps.validation import IncomingBlock
 from trigpoint_worker.analysis.classifier import Classifier
 from trigpoint_worker.analysis.quality import QualityReport

@@ -11,10 +11,10 @@ from trigpoint_service.jobs.alignment import align
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.draft_source import DraftSource
 from trigpoint_service.jobs.plans import FitPlan
-from trigpoint_service.maps import changes, drafts
 from trigpoint_service.maps.catalog import summarize
-from trigpoint_service.maps.queries import quality_sample
+from trigpoint_service.maps.reads.queries import quality_sample
 from trigpoint_service.maps.validation import in_shards
+from trigpoint_service.maps.writes import changes, drafts
 from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.transactions import Transaction
 from trigpoint_service.store.versions import Version

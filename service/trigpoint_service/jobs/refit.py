@@ -10,11 +10,11 @@ from trigpoint_service.jobs import checkpoints
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.fit import fit_draft, publish
 from trigpoint_service.jobs.plans import FitPlan, RefitPlan
-from trigpoint_service.maps import drafts
-from trigpoint_service.maps.changes import Changes, delete_old_versions
-from trigpoint_service.maps.networks import read_network
-from trigpoint_service.maps.reading import read_rows
+from trigpoint_service.maps.reads.networks import read_network
+from trigpoint_service.maps.reads.reading import read_rows
 from trigpoint_service.maps.validation import in_shards
+from trigpoint_service.maps.writes import drafts
+from trigpoint_service.maps.writes.changes import Changes, delete_old_versions
 from trigpoint_service.store.rows import Parts, Rows
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import Version

@@ -14,8 +14,8 @@ from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.datasets import run_dataset_fit, run_dataset_place
 from trigpoint_service.jobs.fit import run_fit
 from trigpoint_service.jobs.refit import run_refit
-from trigpoint_service.maps import drafts
 from trigpoint_service.maps.catalog import Catalog
+from trigpoint_service.maps.writes import drafts
 from trigpoint_service.memory import MIB
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.jobs import Job

@@ -8,11 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trigpoint_service.jobs.plans import AddPlan, FitPlan, PlacePlan, RefitPlan
-from trigpoint_service.maps import drafts, validation
+from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
-from trigpoint_service.maps.changes import require_new
-from trigpoint_service.maps.queries import require_objects, require_stored_points
+from trigpoint_service.maps.reads.queries import require_objects, require_stored_points
 from trigpoint_service.maps.validation import IncomingBlock
+from trigpoint_service.maps.writes import drafts
+from trigpoint_service.maps.writes.changes import require_new
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.jobs import Job
 from trigpoint_service.store.receipts import RequestKey

@@ -7,7 +7,7 @@ import numpy as np
 from tests.service.gateway.wire import VECTORS, objects
 from trigpoint_proto.codec import read_array
 from trigpoint_proto.v1 import map_service_pb2 as pb
-from trigpoint_service.maps.merging import merge
+from trigpoint_service.maps.upkeep.merging import merge
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.metadata import decode_columns, encode_columns
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trigpoint_service.maps.catalog import OpenMap
-from trigpoint_service.maps.selection import EVERYTHING, Selection
+from trigpoint_service.maps.reads.selection import EVERYTHING, Selection
 from trigpoint_service.store.rows import Parts, Rows, Segment
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import Version

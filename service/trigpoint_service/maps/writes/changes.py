@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from trigpoint_service import metrics
-from trigpoint_service.maps import classifiers, recent
+from trigpoint_service.maps.reads import classifiers, recent
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.rows import Parts, Rows, point_bytes
 from trigpoint_service.store.shards import Shard, as_number

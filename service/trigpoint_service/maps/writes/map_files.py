@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from trigpoint_service.maps import changes, drafts, recent, validation
+from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import OpenMap, check_name, summarize
-from trigpoint_service.maps.reading import read_rows
-from trigpoint_service.maps.repeats import once
+from trigpoint_service.maps.reads import recent
+from trigpoint_service.maps.reads.reading import read_rows
 from trigpoint_service.maps.validation import IncomingBlock
+from trigpoint_service.maps.writes import changes, drafts
+from trigpoint_service.maps.writes.repeats import once
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.receipts import RequestKey
 from trigpoint_service.store.rows import Parts, Rows

@@ -6,9 +6,9 @@ from functools import partial
 from typing import Any
 
 from trigpoint_service.maps.catalog import OpenMap
-from trigpoint_service.maps.changes import Changes
 from trigpoint_service.maps.grouping import Grouping
-from trigpoint_service.maps.reading import PointBlock
+from trigpoint_service.maps.reads.reading import PointBlock
+from trigpoint_service.maps.writes.changes import Changes
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.receipts import RequestKey
 from trigpoint_service.store.transactions import Store

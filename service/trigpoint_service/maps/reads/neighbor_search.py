@@ -8,8 +8,8 @@ import numpy as np
 from trigpoint_service.executors.base import Executor
 from trigpoint_service.executors.local import InlineExecutor
 from trigpoint_service.maps.catalog import OpenMap
-from trigpoint_service.maps.queries import require_objects
-from trigpoint_service.maps.reading import require_found
+from trigpoint_service.maps.reads.queries import require_objects
+from trigpoint_service.maps.reads.reading import require_found
 from trigpoint_service.maps.validation import IncomingBlock, for_map, in_shards
 from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.settings import Settings

@@ -6,8 +6,8 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
-from trigpoint_service.maps import drafts
-from trigpoint_service.maps.merging import merge_version
+from trigpoint_service.maps.upkeep.merging import merge_version
+from trigpoint_service.maps.writes import drafts
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.transactions import Store
 from trigpoint_worker.core.errors import NotFound, RequestError

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from trigpoint_service.maps.catalog import OpenMap
-from trigpoint_service.maps.reading import read_points, read_rows
+from trigpoint_service.maps.reads.reading import read_points, read_rows
 from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.transactions import Store
 from trigpoint_worker.analysis.explain import Explanation

@@ -10,7 +10,7 @@ import pytest
 from tests.service.maps.stored_map import StoredMap
 from tests.support.processes import wait_until
 from trigpoint_proto.v1 import map_service_pb2 as pb
-from trigpoint_service.maps import commits, map_files
+from trigpoint_service.maps.writes import commits, map_files
 from trigpoint_worker.core.metadata import OMITTED
 from trigpoint_worker.io import map_file
 from trigpoint_worker.models.model import Model

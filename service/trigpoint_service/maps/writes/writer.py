@@ -7,14 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trigpoint_service.maps import drafts, validation
+from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
-from trigpoint_service.maps.changes import Changes, require_new
-from trigpoint_service.maps.commits import SharedCommits, Write
-from trigpoint_service.maps.queries import Queries, can_group, require_stored_points
-from trigpoint_service.maps.reading import PointBlock
-from trigpoint_service.maps.repeats import once
+from trigpoint_service.maps.reads.queries import Queries, can_group, require_stored_points
+from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.maps.validation import IncomingBlock
+from trigpoint_service.maps.writes import drafts
+from trigpoint_service.maps.writes.changes import Changes, require_new
+from trigpoint_service.maps.writes.commits import SharedCommits, Write
+from trigpoint_service.maps.writes.repeats import once
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.receipts import RequestKey
 from trigpoint_service.store.transactions import Store

@@ -14,7 +14,8 @@ from tests.support.processes import wait_until
 from trigpoint_proto.codec import read_array
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_service.jobs import refit
-from trigpoint_service.maps import merging, reading
+from trigpoint_service.maps.reads import reading
+from trigpoint_service.maps.upkeep import merging
 from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.metadata import OMITTED

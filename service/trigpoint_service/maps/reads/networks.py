@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from trigpoint_service.maps.catalog import OpenMap
-from trigpoint_service.maps.reading import read_rows
+from trigpoint_service.maps.reads.reading import read_rows
 from trigpoint_service.store.rows import Parts, Rows
 from trigpoint_service.store.transactions import Store
 from trigpoint_service.store.versions import Version

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trigpoint_service import metrics
-from trigpoint_service.maps import classifiers
+from trigpoint_service.maps.reads import classifiers
 from trigpoint_service.store.rows import (
     MERGED_BYTES,
     MERGED_SLOTS,

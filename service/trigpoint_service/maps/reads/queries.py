@@ -10,10 +10,10 @@ from itertools import chain
 import numpy as np
 
 from trigpoint_service.executors.base import Executor
-from trigpoint_service.maps import classifiers
 from trigpoint_service.maps.catalog import Catalog, OpenMap
 from trigpoint_service.maps.grouping import Grouping
-from trigpoint_service.maps.reading import (
+from trigpoint_service.maps.reads import classifiers
+from trigpoint_service.maps.reads.reading import (
     PointBlock,
     slots_at,
     worst_points,

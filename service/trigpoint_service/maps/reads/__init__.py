@@ -1,0 +1,1 @@
+"""What a stored map answers. Nothing here changes it."""

@@ -1,0 +1,1 @@
+"""Background work, which changes nothing that a reader sees."""
