@@ -13,7 +13,7 @@ from trigpoint._object_table import table_of, with_table
 from trigpoint._objects import Network, Objects, Vectors
 from trigpoint.formats import ReadOptions, VectorBlocks
 from trigpoint.formats._inference.plausibility import deciding_columns
-from trigpoint.formats._read import read_table
+from trigpoint.formats._reading.read import read_table
 from trigpoint.formats._source.input_file import InputFile
 from trigpoint.formats._tables.metadata import within_limits
 from trigpoint.formats._tables.raw_table import RawTable

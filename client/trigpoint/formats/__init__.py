@@ -144,9 +144,9 @@ def read_objects(
     Raises:
         InvalidInput: The file cannot be read, can be read in two ways, or does not suit `target`.
     """
-    from trigpoint.formats import _read
+    from trigpoint.formats._reading import read
 
-    return _read.read(os.fspath(path), options, target, quiet, scaled)
+    return read.read(os.fspath(path), options, target, quiet, scaled)
 
 
 def follow(
@@ -175,9 +175,9 @@ def follow(
     Raises:
         InvalidInput: An option does not apply, or without `on_error` a line cannot be read.
     """
-    from trigpoint.formats import _follow
+    from trigpoint.formats._reading import follow
 
-    yield from _follow.follow(os.fspath(path), options, target, on_error, quiet)
+    yield from follow.follow(os.fspath(path), options, target, on_error, quiet)
 
 
 def read_metadata(
@@ -201,7 +201,7 @@ def read_metadata(
     Raises:
         InvalidInput: The file is not such a table, or an id is empty or repeated.
     """
-    from trigpoint.formats._metadata_file import MetadataFile
+    from trigpoint.formats._reading.metadata_file import MetadataFile
 
     ids, labels = (None if name is None else str(name) for name in (id_column, label_column))
     table = MetadataFile(os.fspath(path), ReadOptions(id_column=ids), target)

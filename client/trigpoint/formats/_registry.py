@@ -25,37 +25,37 @@ class Format:
     holds_links: bool = False
 
     def load(self) -> Any:
-        return import_module(f"{__package__}.{self.module}")
+        return import_module(f"{__package__}._file_types.{self.module}")
 
 
 _OF_SHEETS = ("decimal", "header", "skip_rows")
-_VOSVIEWER = "_networks.vosviewer_export"
+_VOSVIEWER = "networks.vosviewer_export"
 
 # The sniffers are tried in this order.
 FORMATS = {
-    "npy": Format("_npy", ".npy file", "write", binary=True, points_only=True),
-    "npz": Format("_npz", ".npz file", binary=True),
-    "parquet": Format("_parquet", "Parquet file", "write", (".pq",), binary=True),
+    "npy": Format("arrays.npy", ".npy file", "write", binary=True, points_only=True),
+    "npz": Format("arrays.npz", ".npz file", binary=True),
+    "parquet": Format("tables.parquet", "Parquet file", "write", (".pq",), binary=True),
     "excel": Format(
-        "_excel", "workbook", "write", (".xlsx",), binary=True, options=("sheet", *_OF_SHEETS)
+        "tables.excel", "workbook", "write", (".xlsx",), binary=True, options=("sheet", *_OF_SHEETS)
     ),
-    "hdf5": Format("_biology.hdf5", "HDF5 file", binary=True),
-    "matrix-market": Format("_matrix_market", "Matrix Market file"),
-    "ordination": Format("_biology.ordination", "ordination file", "write", points_only=True),
-    "pajek": Format("_networks.pajek", "Pajek file"),
-    "graphml": Format("_networks.graphml", "GraphML file"),
-    "nexus": Format("_biology.nexus", "NEXUS file", options=("decimal",)),
-    "mega": Format("_biology.mega", "MEGA file", options=("decimal",)),
-    "fasta": Format("_biology.fasta", "FASTA file"),
-    "json": Format("_json", "JSON file", "write"),
-    "jsonl": Format("_json", None, "write_lines", (".ndjson",)),
-    "word2vec": Format("_word2vec", "word2vec file"),
-    "phylip": Format("_biology.phylip", "PHYLIP matrix", options=("decimal",)),
-    "lines": Format("_lines", "text"),
-    "csv": Format("_delimited", "table", "write", options=("separator", *_OF_SHEETS)),
-    "tsv": Format("_delimited", None, "write_tsv", (".txt", ".tab")),
-    "counts": Format("_biology.count_tables", reads_tables=True),
-    "vosviewer": Format("_networks.vosviewer", reads_tables=True),
+    "hdf5": Format("biology.hdf5", "HDF5 file", binary=True),
+    "matrix-market": Format("arrays.matrix_market", "Matrix Market file"),
+    "ordination": Format("biology.ordination", "ordination file", "write", points_only=True),
+    "pajek": Format("networks.pajek", "Pajek file"),
+    "graphml": Format("networks.graphml", "GraphML file"),
+    "nexus": Format("biology.nexus", "NEXUS file", options=("decimal",)),
+    "mega": Format("biology.mega", "MEGA file", options=("decimal",)),
+    "fasta": Format("biology.fasta", "FASTA file"),
+    "json": Format("tables.json", "JSON file", "write"),
+    "jsonl": Format("tables.json", None, "write_lines", (".ndjson",)),
+    "word2vec": Format("arrays.word2vec", "word2vec file"),
+    "phylip": Format("biology.phylip", "PHYLIP matrix", options=("decimal",)),
+    "lines": Format("tables.lines", "text"),
+    "csv": Format("tables.delimited", "table", "write", options=("separator", *_OF_SHEETS)),
+    "tsv": Format("tables.delimited", None, "write_tsv", (".txt", ".tab")),
+    "counts": Format("biology.count_tables", reads_tables=True),
+    "vosviewer": Format("networks.vosviewer", reads_tables=True),
     "vosviewer-map": Format(_VOSVIEWER, None, "write", (".vosviewer",), points_only=True),
     "vosviewer-network": Format(
         _VOSVIEWER, None, "write_network", points_only=True, holds_links=True

@@ -4,15 +4,9 @@ from pathlib import Path
 import pytest
 
 import trigpoint
-from trigpoint.formats import (
-    ReadOptions,
-    _delimited,
-    _json,
-    _npy,
-    _parquet,
-    _word2vec,
-    read_objects,
-)
+from trigpoint.formats import ReadOptions, read_objects
+from trigpoint.formats._file_types.arrays import npy, word2vec
+from trigpoint.formats._file_types.tables import delimited, json, parquet
 from trigpoint.formats._inference import vectors
 
 
@@ -46,9 +40,9 @@ def sample(monkeypatch):
 def streaming(monkeypatch):
     """Stream any table of over a megabyte, in small blocks."""
     monkeypatch.setattr(vectors, "STREAMED_BYTES", 1000)
-    monkeypatch.setattr(_npy, "STREAMED_BYTES", 1000)
-    monkeypatch.setattr(_npy, "_BLOCK_CELLS", 20_000)
-    monkeypatch.setattr(_word2vec, "_BLOCK_CELLS", 20_000)
-    monkeypatch.setattr(_parquet, "_BATCH_CELLS", 20_000)
-    monkeypatch.setattr(_json, "_CHUNK_CHARACTERS", 300_000)
-    monkeypatch.setattr(_delimited, "_CHUNK_BYTES", 300_000)
+    monkeypatch.setattr(npy, "STREAMED_BYTES", 1000)
+    monkeypatch.setattr(npy, "_BLOCK_CELLS", 20_000)
+    monkeypatch.setattr(word2vec, "_BLOCK_CELLS", 20_000)
+    monkeypatch.setattr(parquet, "_BATCH_CELLS", 20_000)
+    monkeypatch.setattr(json, "_CHUNK_CHARACTERS", 300_000)
+    monkeypatch.setattr(delimited, "_CHUNK_BYTES", 300_000)

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.client.formats.biology.test_h5ad import h5ad
+from tests.client.formats.file_types.biology.test_h5ad import h5ad
 from tests.client.formats.samples import counts
 from tests.client.formats.test_damage import FILES
 

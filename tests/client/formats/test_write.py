@@ -14,7 +14,8 @@ from python_calamine import CalamineWorkbook
 import trigpoint
 from tests.client.formats.samples.points import IDS, points
 from trigpoint import InvalidInput, MapWarning
-from trigpoint.formats import _delimited, check_output, point_printer, write_points, write_table
+from trigpoint.formats import check_output, point_printer, write_points, write_table
+from trigpoint.formats._file_types.tables import delimited
 
 NAMED = ["csv", "tsv", "parquet", "json", "jsonl", "excel"]
 
@@ -119,7 +120,7 @@ def test_metadata_comes_back_with_its_types(tmp_path, format):
 
 def test_a_large_csv_has_the_same_metadata_as_a_small_one(tmp_path, monkeypatch):
     write_table(METADATA, tmp_path / "small.csv")
-    monkeypatch.setattr(_delimited, "_MANY_CELLS", 0)
+    monkeypatch.setattr(delimited, "_MANY_CELLS", 0)
     write_table(METADATA, tmp_path / "large.csv")
     assert (tmp_path / "large.csv").read_text() == (tmp_path / "small.csv").read_text()
 

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from trigpoint._object_table import ObjectTable
-from trigpoint.formats import _delimited
 from trigpoint.formats._options import ReadOptions
 from trigpoint.formats._pairwise.dense import NamedMatrix
 from trigpoint.formats._pairwise.vosviewer_labels import unprotected
+from trigpoint.formats._registry import READABLE
 from trigpoint.formats._source.input_file import InputFile, as_invalid_input, counted
 from trigpoint.formats._tables.metadata import metadata_in
 from trigpoint.formats._tables.raw_table import RawTable, check_ids, id_table, is_heading
@@ -86,7 +86,7 @@ def read_names(
         options = replace(
             other.options, separator=separator, header=count == len(lines) - 1 or None
         )
-        table = _delimited.read(other := replace(other, options=options, target=None))
+        table = READABLE["csv"].load().read(other := replace(other, options=options, target=None))
         if table.look_up(file.options.label_column) is not None:
             options = replace(options, label_column=file.options.label_column)
             file.use("label_column")

@@ -1,4 +1,4 @@
-// Points as a CSV file, by the rules of formats/_delimited.py, which can read it again.
+// Points as a CSV file, by the rules of formats/_file_types/tables/delimited.py, which can read it again.
 
 const FORMULA = /^'*[=+\-@\t\r]/;
 const PLAIN_NUMBER = /^[-+]?[0-9]+\.?[0-9]*$/;

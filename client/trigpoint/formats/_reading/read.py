@@ -9,11 +9,11 @@ import numpy as np
 from trigpoint._object_table import AnyObjects, table_of, with_table
 from trigpoint._objects import Distances, Network, Shapes, Strings, Vectors
 from trigpoint.formats._contents import Contents, VectorBlocks, size_of
-from trigpoint.formats._detect import detect_format
 from trigpoint.formats._inference.kinds import interpret
-from trigpoint.formats._metadata_file import MetadataFile, MetadataJoin
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._pairwise.names_file import ObjectNames, check_count, read_names
+from trigpoint.formats._reading.detect import detect_format
+from trigpoint.formats._reading.metadata_file import MetadataFile, MetadataJoin
 from trigpoint.formats._registry import FORMATS, Format
 from trigpoint.formats._source.input_file import (
     InputFile,

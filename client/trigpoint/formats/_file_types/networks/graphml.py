@@ -4,7 +4,7 @@ import re
 from typing import Any
 from xml.parsers import expat
 
-from trigpoint.formats._networks.json_graph import read_graph
+from trigpoint.formats._file_types.networks.json_graph import read_graph
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
 from trigpoint.formats._source.input_file import InputFile

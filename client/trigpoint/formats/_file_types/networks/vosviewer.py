@@ -7,8 +7,8 @@ import numpy as np
 
 from trigpoint._object_table import with_table
 from trigpoint._objects import Vectors
+from trigpoint.formats._file_types.networks.json_graph import read_graph
 from trigpoint.formats._inference.find_pairs import read_pair_list
-from trigpoint.formats._networks.json_graph import read_graph
 from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
 from trigpoint.formats._pairwise.names_file import find_names, is_vosviewer_map, names_in, sibling
 from trigpoint.formats._source.input_file import InputFile

@@ -5,7 +5,8 @@ import random
 import pytest
 
 from trigpoint import InvalidInput, MapWarning
-from trigpoint.formats import ReadOptions, Target, _follow, follow
+from trigpoint.formats import ReadOptions, Target, follow
+from trigpoint.formats._reading import follow as following
 
 VECTORS = Target("vectors", ["a", "b"], 2, ["0", "1"], metadata_types={})
 RECORDS = [
@@ -53,7 +54,7 @@ def test_a_line_is_given_before_the_next_is_written():
 def test_lines_mean_the_same_however_they_arrive(followed, monkeypatch, form):
     expected = [(r["id"], [r["a"], r["b"]], r["text"], r["label"]) for r in RECORDS]
     for size in (1, 10_000, *random.Random(0).sample(range(2, 200), 8)):
-        monkeypatch.setattr(_follow, "_READ_BYTES", size)
+        monkeypatch.setattr(following, "_READ_BYTES", size)
         found = [
             row
             for o in followed(FORMS[form])
@@ -71,7 +72,7 @@ def test_a_bad_line_is_reported_and_the_others_are_read(followed):
 
 
 def test_a_dropped_line_ends_nothing(followed, monkeypatch):
-    monkeypatch.setattr(_follow, "_READ_BYTES", 1)
+    monkeypatch.setattr(following, "_READ_BYTES", 1)
     with pytest.warns(MapWarning, match="dropped"):
         assert [o.ids for o in followed("id,a,b\nx,,2\ny,3,4\n", missing="drop")] == [["y"]]
 

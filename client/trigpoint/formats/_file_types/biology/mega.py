@@ -5,7 +5,7 @@ from array import array
 
 import numpy as np
 
-from trigpoint.formats._biology import taxon_matrix
+from trigpoint.formats._file_types.biology import taxon_matrix
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._source.input_file import InputFile, counted
 from trigpoint.formats._tables.raw_table import check_ids

@@ -4,8 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from trigpoint._object_table import ObjectTable
-from trigpoint.formats._detect import detect_format
 from trigpoint.formats._options import ReadOptions, Target
+from trigpoint.formats._reading.detect import detect_format
 from trigpoint.formats._source.input_file import (
     InputFile,
     as_invalid_input,

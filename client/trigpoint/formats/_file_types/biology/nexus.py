@@ -6,7 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from trigpoint.formats._biology import taxon_matrix
+from trigpoint.formats._file_types.biology import taxon_matrix
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._source.input_file import InputFile, counted, quoted
 from trigpoint.formats._tables.cells import Numbers

@@ -13,11 +13,11 @@ from typing import Any
 
 from trigpoint._errors import InvalidInput
 from trigpoint._objects import Objects, Strings
-from trigpoint.formats import _json
 from trigpoint.formats._contents import size_of
+from trigpoint.formats._file_types.tables import json as json_format
 from trigpoint.formats._inference.kinds import interpret_rows
 from trigpoint.formats._options import ReadOptions, Target
-from trigpoint.formats._read import Additions, print_note, refuse_unused
+from trigpoint.formats._reading.read import Additions, print_note, refuse_unused
 from trigpoint.formats._registry import FORMATS
 from trigpoint.formats._source.encoding import CP1252_FALLBACK
 from trigpoint.formats._source.input_file import MAX_LINE, InputFile, as_invalid_input
@@ -154,11 +154,11 @@ class _Parser:
             self.file.expect("strings")
             yield Strings([text.strip() for _, text in records])
             return
-        values = [(line, _json.parsed(text, line, self.file)) for line, text in records]
+        values = [(line, json_format.parsed(text, line, self.file)) for line, text in records]
         # Beside a record that has a key, another would have a gap there, which alone it has not.
         for _, group in groupby(values, lambda each: isinstance(each[1], dict) and list(each[1])):
             lines, alike = zip(*group, strict=True)
-            yield _json.read_values(list(alike), lines, self.file)
+            yield json_format.read_values(list(alike), lines, self.file)
 
 
 class _Delimited(_Parser):

@@ -11,10 +11,10 @@ import numpy as np
 
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Shapes
-from trigpoint.formats._biology import biom
 from trigpoint.formats._contents import Columns, Contents, plain_values
-from trigpoint.formats._networks import vosviewer
-from trigpoint.formats._networks.json_graph import read_graph
+from trigpoint.formats._file_types.biology import biom
+from trigpoint.formats._file_types.networks import vosviewer
+from trigpoint.formats._file_types.networks.json_graph import read_graph
 from trigpoint.formats._source.input_file import InputFile, as_invalid_input, listed
 from trigpoint.formats._tables.raw_table import RawTable, check_ids
 from trigpoint.formats._tables.records import as_text, table_of_columns, table_of_records

@@ -1,8 +1,8 @@
 """The formats that are stored in HDF5."""
 
 from trigpoint._objects import Vectors
-from trigpoint.formats._biology import biom, h5ad
-from trigpoint.formats._biology.hdf5_file import open_hdf5
+from trigpoint.formats._file_types.biology import biom, h5ad
+from trigpoint.formats._file_types.biology.hdf5_file import open_hdf5
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
 
 

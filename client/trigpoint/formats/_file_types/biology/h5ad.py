@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from trigpoint._objects import Vectors
-from trigpoint.formats._biology.annotated import annotated_vectors
-from trigpoint.formats._biology.hdf5_file import Hdf5File
+from trigpoint.formats._file_types.biology.annotated import annotated_vectors
+from trigpoint.formats._file_types.biology.hdf5_file import Hdf5File
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
 from trigpoint.formats._tables.records import array_values, as_text
 

@@ -1,0 +1,1 @@
+"""The formats of bare arrays of numbers."""

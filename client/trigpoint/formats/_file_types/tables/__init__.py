@@ -1,0 +1,1 @@
+"""The general formats of tables and records."""
