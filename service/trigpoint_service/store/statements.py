@@ -8,6 +8,10 @@ import sqlalchemy as sql
 from trigpoint_worker.core.arrays import spans
 
 _VALUES_PER_STATEMENT = 5_000
+_NOW = {
+    "sqlite": "((julianday('now') - 2440587.5) * 86400.0)",
+    "postgresql": "CAST(extract(epoch FROM clock_timestamp()) AS double precision)",
+}
 
 
 class Statements:
@@ -16,15 +20,28 @@ class Statements:
     def __init__(self, connection: sql.Connection) -> None:
         self._connection = connection
         self.takes_arrays = connection.dialect.name == "postgresql"
+        self.now = _NOW[connection.dialect.name]
+        """SQL for the seconds since 1970 by the database's clock, which all gateways share."""
+
+    def locking(self, skip: bool = False) -> str:
+        """The end of a SELECT that locks its rows. SQLite needs none: it has a single writer."""
+        return f"FOR UPDATE{' SKIP LOCKED' * skip}" if self.takes_arrays else ""
 
     def run(self, query: str, *values: Any) -> list[Any]:
+        return self._execute(query, values)[0]
+
+    def count(self, statement: str, *values: Any) -> int:
+        """Run a statement that writes, and return how many rows it changed."""
+        return self._execute(statement, values)[1]
+
+    def _execute(self, query: str, values: tuple[Any, ...]) -> tuple[list[Any], int]:
         driver: Any = self._connection.connection.driver_connection
         try:
             if not self.takes_arrays:
-                return list(driver.execute(query, values))
+                return list(cursor := driver.execute(query, values)), cursor.rowcount
             # Bytes would otherwise come back as hexadecimal text.
             cursor = driver.execute(query.replace("?", "%s"), values, binary=True)
-            return list(cursor.fetchall()) if cursor.pgresult.nfields else []
+            return list(cursor.fetchall()) if cursor.pgresult.nfields else [], cursor.rowcount
         except driver.Error as failure:
             raise self._as_sqlalchemy_error(failure, driver) from None
 
