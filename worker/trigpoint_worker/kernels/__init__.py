@@ -1,9 +1,8 @@
 """Compiled loops. Each runs on one thread without the GIL; `parallel.each` spreads them.
 
-numba's cache does not notice a change to a callee in another file, so kernels that call each other
-share a file with their constants. `roots` is the exception: after a change to it, delete
-`__pycache__`. Pass every input through `arrays.frozen`. A kernel calls no BLAS and hashes no text:
-see `_Cache`.
+Pass every input through `arrays.frozen`. A kernel calls no BLAS and hashes no text, since `cache`
+loads it without those parts of numba. Import a callee or a constant as `from module import name`,
+which is how `cache` finds the source that a kernel depends on.
 """
 
 import logging
@@ -13,8 +12,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
+
+from trigpoint_worker.kernels.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,23 +22,11 @@ _FAST = {"reassoc", "contract", "nsz", "arcp", "afn"}
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first use, and keep the machine code on disk if a folder is writable."""
+    """Compile on first use, and keep the machine code on disk."""
     compiled = numba.njit(nogil=True, fastmath=_FAST, error_model="numpy")(function)
-    with suppress(RuntimeError):  # no folder is writable
-        compiled._cache = _Cache(function)
+    with suppress(OSError):  # installed without its source
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)
-
-
-class _Cache(FunctionCache):  # type: ignore[misc]
-    """Loads machine code without the rest of the compiler and `scipy.linalg`, which numba would
-    import first. That takes longer than a small fit, and only numba's allocator is needed."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with suppress(Exception):  # these are numba's internals, so its own way remains
-            rtsys.initialize(target_context)
-            if loaded := self._load_overload(sig, target_context):
-                return loaded
-        return super().load_overload(sig, target_context)
 
 
 class _CompileNotice(event.Listener):  # type: ignore[misc]

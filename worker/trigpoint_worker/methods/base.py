@@ -8,11 +8,12 @@ import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix, Vector, frozen
 from trigpoint_worker.core.block import Block
+from trigpoint_worker.core.values import PickledByFields
 from trigpoint_worker.spaces.base import Comparison, Space
 
 
 @dataclass(frozen=True, eq=False)
-class Projection(ABC):
+class Projection(PickledByFields, ABC):
     """Frozen arrays and settings. Its fields are stored with the map: see `packing`."""
 
     tag: ClassVar[str]

@@ -8,6 +8,7 @@ import numpy as np
 
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.table import ObjectTable
+from trigpoint_worker.core.values import PickledByFields
 from trigpoint_worker.methods.base import Projection
 from trigpoint_worker.spaces.base import Comparison
 
@@ -20,7 +21,7 @@ CLUSTER = "cluster"
 
 
 @dataclass(frozen=True, eq=False)
-class Clusters:
+class Clusters(PickledByFields):
     members: Annotated[Index, "landmarks"]
     """Each fitted node's place in `numbers`, or −1 if it has no cluster."""
     numbers: Index

@@ -4,12 +4,13 @@ Kernels and BLAS run on one thread each; work is split here, into pieces that do
 number of cores, so that the result does not either.
 """
 
+import ctypes
 import functools
 import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any, Protocol, TypeVar
 
@@ -28,6 +29,7 @@ class Signal(Protocol):
 
 _stop: ContextVar[Signal | None] = ContextVar("stop", default=None)
 _NEVER = threading.Event()
+_SINGLE_THREADED = 1  # in Accelerate's enum BLAS_THREADING
 
 
 @functools.cache
@@ -44,6 +46,25 @@ def _blas_control() -> Iterator[None]:
         yield
     finally:
         clear()
+
+
+@functools.cache
+def _accelerate() -> Any:
+    """Apple's BLAS, which threadpoolctl cannot see, if it can be limited: from macOS 15 on."""
+    with suppress(OSError):
+        library = ctypes.CDLL("/System/Library/Frameworks/Accelerate.framework/Accelerate")
+        if hasattr(library, "BLASSetThreading"):
+            return library
+    return None
+
+
+def _set_accelerate_threading(model: int) -> int:
+    """For this thread alone. Returns the model that it had."""
+    if not (library := _accelerate()):
+        return model
+    before = int(library.BLASGetThreading())
+    library.BLASSetThreading(model)
+    return before
 
 
 class _Cores:
@@ -132,9 +153,11 @@ def working(stop: Signal | None = None) -> Iterator[None]:
         return
     _cores.acquire()
     token = _stop.set(stop or _NEVER)
+    threading_before = _set_accelerate_threading(_SINGLE_THREADED)
     try:
         yield
     finally:
+        _set_accelerate_threading(threading_before)
         _stop.reset(token)
         _cores.release()
 
@@ -158,6 +181,7 @@ def each(function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[R
 
     def run_on_pool() -> None:
         _stop.set(stop)
+        _set_accelerate_threading(_SINGLE_THREADED)
         try:
             while (
                 not (failures or _cores.oversubscribed)

@@ -12,6 +12,7 @@ from trigpoint_worker.core.arrays import Index, Matrix, Vector, tiles
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.options import unknown
+from trigpoint_worker.core.values import PickledByFields
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.spaces.metrics import METRICS, Metric, metrics_in
 
@@ -43,7 +44,7 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Space(ABC):
+class Space(PickledByFields, ABC):
     """A metric and a set of landmarks. Its fields are stored with the map: see `packing`."""
 
     tag: ClassVar[str]
