@@ -23,7 +23,8 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/buf lint
-	$(BIN)/buf breaking --against tests/fixtures/released-api.binpb
+	$(BIN)/buf breaking --against tests/fixtures/api-0.1.binpb
+	$(BIN)/buf breaking --against tests/fixtures/api-0.2.binpb
 	rm -rf build/stubs && mkdir -p build/stubs && $(MAKE) --no-print-directory stubs STUBS=build/stubs
 	diff -r -x __pycache__ -x __init__.py -x '*.proto' build/stubs/trigpoint_proto/v1 proto/trigpoint_proto/v1
 
