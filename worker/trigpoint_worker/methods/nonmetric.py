@@ -7,6 +7,7 @@ from typing import Annotated
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix, Vector, frozen
+from trigpoint_worker.core.values import PickledByFields
 from trigpoint_worker.kernels.ordinal import interpolate
 from trigpoint_worker.methods import NonmetricOptions
 from trigpoint_worker.methods.base import Fit, Training
@@ -23,7 +24,7 @@ _LOOKUP_SIZE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
-class Curve:
+class Curve(PickledByFields):
     """The fitted monotone function, piecewise linear."""
 
     knots: Annotated[Vector, "knots"]
