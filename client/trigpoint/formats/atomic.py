@@ -79,7 +79,7 @@ def _renamed_over(path: Path) -> Iterator[Path]:
         if real.exists():
             temporary.chmod(stat.S_IMODE(real.stat().st_mode))
         yield temporary
-        with temporary.open("rb") as written:
+        with temporary.open("r+b") as written:
             os.fsync(written.fileno())
         temporary.replace(real)
     finally:

@@ -104,11 +104,20 @@ def differing(forward: Numbers, reverse: Numbers) -> Mask:
         return np.asarray(np.abs(forward - reverse) > ROUNDING * size + floor)
 
 
+def rows_to_read(ids: Sequence[str], file: InputFile) -> list[int]:
+    """Which of a file's old and new objects to read: when adding, only the new."""
+    stored = set(file.target.stored_ids()) if file.target and file.target.stored_ids else ()
+    rows = [row for row, name in enumerate(ids) if name not in stored]
+    if rows and len(rows) < len(ids):
+        file.note(f"{len(ids) - len(rows):,} skipped as already on the map")
+    return rows or list(range(len(ids)))
+
+
 def _new_rows(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
     """For an existing map, keep only the rows of new objects."""
     if file.target is None or matrix.ids is None:
         return matrix
-    rows = np.array(file.new_rows(matrix.ids))
+    rows = np.array(rows_to_read(matrix.ids, file))
     return NamedMatrix(matrix.values[rows], matrix.objects.take(rows), columns=matrix.ids)
 
 

@@ -12,9 +12,10 @@ from trigpoint.formats._pairwise.dense import NamedMatrix
 from trigpoint.formats._pairwise.vosviewer_labels import unprotected
 from trigpoint.formats._registry import READABLE
 from trigpoint.formats._source.input_file import InputFile, as_invalid_input, counted
+from trigpoint.formats._source.opening import open_input
+from trigpoint.formats._source.text import Lines
 from trigpoint.formats._tables.metadata import metadata_in
 from trigpoint.formats._tables.raw_table import RawTable, check_ids, id_table, is_heading
-from trigpoint.formats._tables.splitting import Lines
 from trigpoint_worker.core.table import ID, LABEL
 
 _REPEATS = "its names repeat, so they are kept as metadata, and the objects are numbered."
@@ -48,10 +49,11 @@ def is_vosviewer_map(table: RawTable) -> bool:
     return bool({"id", "label"} & set(headings)) and all(map(_MAP_COLUMN.fullmatch, headings))
 
 
-def sibling(path: Path | None, own: str, other: str) -> Path | None:
+def sibling(file: InputFile, own: str, other: str) -> Path | None:
     """VOSviewer's files come in pairs, such as terms_map.txt and terms_network.txt."""
-    if path is None:
+    if file.in_memory:
         return None
+    path = file.source.path
     name = re.sub(f"{own}(?!.*{own})", other, path.name, flags=re.IGNORECASE)
     for candidate in (name, name.replace(other, other.title())):
         if name != path.name and path.with_name(candidate).is_file():
@@ -62,7 +64,7 @@ def sibling(path: Path | None, own: str, other: str) -> Path | None:
 def find_names(file: InputFile) -> ObjectNames | None:
     """Those of --names, or else of a VOSviewer map beside the file."""
     given = file.options.names
-    path = given or sibling(file.path, "network", "map")
+    path = given or sibling(file, "network", "map")
     if not path or given == "none":
         return None
     names = read_names(str(path), file)
@@ -76,9 +78,9 @@ def read_names(
     # Where the objects have ids, that option named their column.
     id_column = None if "id_column" in file.used else file.options.id_column
     with as_invalid_input(path):
-        other = InputFile.at(path, ReadOptions(id_column=id_column), file.target)
+        other = open_input(path, ReadOptions(id_column=id_column), file.target)
         other.labelled_elsewhere = file.labelled_elsewhere
-        lines = [(line, text) for line, text in other.lines() if text.strip()]
+        lines = list(other.text.lines())
         of_plink = other.ending in (".id", ".fam") and all(len(t.split()) > 1 for _, t in lines)
         if not lines or not (of_plink or re.search("[\t,;]", lines[0][1].strip())):
             return _listed_names(lines, count, other, may_repeat)

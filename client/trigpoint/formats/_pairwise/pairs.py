@@ -17,6 +17,7 @@ from trigpoint.formats._pairwise.dense import (
     negative_advice,
     read_matrix,
     read_rows,
+    rows_to_read,
 )
 from trigpoint.formats._pairwise.identities import as_distances
 from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
@@ -151,7 +152,7 @@ def _rows_and_columns(pairs: PairList, file: InputFile, kind: str) -> tuple[Inde
     by_side = kind == "distances" or target.stored_ids is None
     rows = one_sided[0] if one_sided and by_side else objects[~known]
     rows = rows if len(rows) else objects
-    rows = rows[file.new_rows([pairs.ids[i] for i in rows])]
+    rows = rows[rows_to_read([pairs.ids[i] for i in rows], file)]
     if kind != "distances":
         # A link to a node that is no landmark does not place a node, but is kept.
         known[pairs.second[np.isin(pairs.first, rows)]] = True

@@ -19,19 +19,26 @@ from trigpoint.formats._inference.kinds import interpret_rows
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._reading.read import Additions, print_note, refuse_unused
 from trigpoint.formats._registry import FORMATS
-from trigpoint.formats._source.encoding import CP1252_FALLBACK
-from trigpoint.formats._source.input_file import MAX_LINE, InputFile, as_invalid_input
-from trigpoint.formats._tables.cells import detect_decimal, is_number, unescape
-from trigpoint.formats._tables.layout import wrong_length
+from trigpoint.formats._source.input_file import InputFile, as_invalid_input
+from trigpoint.formats._source.text import (
+    CP1252_FALLBACK,
+    HAS_NUL,
+    LINE_TOO_LONG,
+    MAX_LINE,
+    Lines,
+    codec_name,
+)
+from trigpoint.formats._tables.cells import is_number, unescape
 from trigpoint.formats._tables.lists import is_list
 from trigpoint.formats._tables.raw_table import RawTable
-from trigpoint.formats._tables.splitting import Lines, find_separator, split_rows
+from trigpoint.formats._tables.splitting import Dialect, find_separator
 from trigpoint_worker.core.metadata import joined_types, types_of
 
 OnError = Callable[[InvalidInput], None] | None
 
 _READ_BYTES = 1 << 20
 _MOST_LINES_IN_A_ROW = 1000
+_BINARY = re.compile(rb"\x1f\x8b|PK\x03|PAR1|\x93NUMPY|\x89HDF")
 
 
 class _Pipe(InputFile):
@@ -90,34 +97,30 @@ def _with_columns_of(objects: Objects, target: Target) -> Target:
 
 def _arrivals(path: str, file: InputFile) -> Iterator[Lines]:
     """The whole lines that each read brings. It waits only while there is none."""
-    encoding = file.encoding if file.options.encoding else "utf-8"
+    encoding = codec_name(file.options.encoding or "utf-8", file.name)
     errors = "strict" if file.options.encoding else CP1252_FALLBACK
     decoder = codecs.getincrementaldecoder("utf-8-sig" if encoding == "utf-8" else encoding)(errors)
     newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
-    if path != "-" and not Path(path).expanduser().exists():
-        raise InvalidInput(f"There is no file {path}. Check the name and the folder.")
-    stream: Any
-    with (
-        as_invalid_input(file.name, "text"),
-        nullcontext(sys.stdin.buffer)
-        if path == "-"
-        else Path(path).expanduser().open("rb") as stream,
-    ):
-        rest, count, data = "", 0, b"?"
+    rest, count, data, skipped = "", 0, b"?", file.options.skip_rows or 0
+    with as_invalid_input(file.name, "text"), _opened(path) as stream:
         while data:
             data = stream.read1(_READ_BYTES)
-            if (
-                not count
-                and not rest
-                and re.match(rb"\x1f\x8b|PK\x03|PAR1|\x93NUMPY|\x89HDF", data)
-            ):
+            if not (count or rest) and _BINARY.match(data):
                 raise file.error("only plain CSV or JSON Lines can be read as it arrives.")
             *texts, rest = (rest + newlines.decode(data, not data)).split("\n")
             texts += [rest] if rest and not data else []
             if len(rest) > MAX_LINE:
-                raise file.line_too_long(count + len(texts) + 1)
+                raise file.error(LINE_TOO_LONG, count + len(texts) + 1)
             lines, count = enumerate(texts, count + 1), count + len(texts)
-            yield [(line, text) for line, text in lines if line > (file.options.skip_rows or 0)]
+            yield [(line, text) for line, text in lines if line > skipped]
+
+
+def _opened(path: str) -> Any:
+    if path == "-":
+        return nullcontext(sys.stdin.buffer)
+    if not Path(path).expanduser().exists():
+        raise InvalidInput(f"There is no file {path}. Check the name and the folder.")
+    return Path(path).expanduser().open("rb")
 
 
 def _format(first: str, file: InputFile) -> str:
@@ -144,8 +147,8 @@ class _Parser:
 
     def objects(self, records: Lines) -> Iterator[Objects]:
         file = self.file
-        for line, text in records:
-            file.check_text(text.encode(errors="replace"), line)
+        if damaged := [line for line, text in records if "\0" in text]:
+            raise file.error(HAS_NUL, damaged[0])
         for found in self.parsed(records):
             yield interpret_rows(found, file) if isinstance(found, RawTable) else found
 
@@ -167,7 +170,8 @@ class _Delimited(_Parser):
         marks = [mark for mark in "\t;,|" if mark in first[1]]
         unsure = file.options.separator is None and marks and not re.search(r"\d", first[1])
         self.separator = marks[0] if unsure else find_separator([first], file)[0]
-        [cells], _ = split_rows([first], self.separator, file)
+        self.dialect = Dialect(self.separator, file)
+        cells = self.dialect.cells(first)
         self.header = unescape(cells) if self._is_header(cells) else None
         self.header_line = first[0] if self.header else 0
 
@@ -199,14 +203,8 @@ class _Delimited(_Parser):
             raise self.file.error("a quote opens here and is not closed.", pending[0][0])
 
     def parsed(self, records: Lines) -> Iterator[RawTable]:
-        file = self.file
-        rows, lines = split_rows(records, self.separator, file)
-        if not rows:
-            return
-        width = len(self.header or rows[0])
-        for row, line in zip(rows, lines, strict=True):
-            if len(row) != width:
-                raise wrong_length(len(row), width, line, file)
-        decimal: str | None = file.options.decimal or ("." if self.separator == "," else None)
-        decimal = decimal or detect_decimal(rows, lines, file, self.separator != ";")
-        yield RawTable.of_rows(self.header, rows, lines, decimal, width)
+        # Without a header, a first line of the wrong length must not spoil the others.
+        width = len(self.header or self.dialect.cells(records[0]))
+        decimal = self.file.options.decimal or ("." if self.separator == "," else None)
+        if len(table := self.dialect.body(records, width, range(width), decimal)):
+            yield replace(table, header=self.header)

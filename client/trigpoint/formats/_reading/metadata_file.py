@@ -5,7 +5,6 @@ from pathlib import Path
 
 from trigpoint._object_table import ObjectTable
 from trigpoint.formats._options import ReadOptions, Target
-from trigpoint.formats._reading.detect import detect_format
 from trigpoint.formats._source.input_file import (
     InputFile,
     as_invalid_input,
@@ -13,6 +12,7 @@ from trigpoint.formats._source.input_file import (
     listed,
     quoted,
 )
+from trigpoint.formats._source.opening import detect_format, open_input
 from trigpoint.formats._tables.cells import match_names
 from trigpoint.formats._tables.metadata import metadata_in
 from trigpoint.formats._tables.raw_table import RawTable, check_ids
@@ -21,9 +21,8 @@ from trigpoint_worker.core.table import ID, LABEL
 
 class MetadataFile:
     def __init__(self, path: str, options: ReadOptions, target: Target | None) -> None:
-        with as_invalid_input(path):
-            file = InputFile.at(path, options)
-            format = detect_format(replace(file, options=replace(options, header=True)))
+        file = open_input(path, options)
+        format = detect_format(replace(file, options=replace(options, header=True)))
         with as_invalid_input(file.name, format.noun or "file"):
             if "header" in format.options:
                 file.options = replace(options, header=True)

@@ -12,7 +12,6 @@ from trigpoint.formats._contents import Contents, VectorBlocks, size_of
 from trigpoint.formats._inference.kinds import interpret
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._pairwise.names_file import ObjectNames, check_count, read_names
-from trigpoint.formats._reading.detect import detect_format
 from trigpoint.formats._reading.metadata_file import MetadataFile, MetadataJoin
 from trigpoint.formats._registry import FORMATS, Format
 from trigpoint.formats._source.input_file import (
@@ -22,6 +21,7 @@ from trigpoint.formats._source.input_file import (
     listed,
     quoted,
 )
+from trigpoint.formats._source.opening import detect_format, open_input
 from trigpoint.formats._tables.metadata import within_limits
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint.formats._terminal import visible
@@ -55,12 +55,9 @@ _APPLIES_TO = {
 def read(
     path: str, options: ReadOptions, target: Target | None, quiet: bool, scaled: bool
 ) -> Contents:
-    with as_invalid_input(path):
-        file = InputFile.at(path, options, target)
-        file.scaled = scaled
-    additions = Additions(file)
-    with as_invalid_input(file.name):
-        format = detect_format(file)
+    file = open_input(path, options, target)
+    file.scaled = scaled
+    additions, format = Additions(file), detect_format(file)
     contents = additions.added_to(read_contents(file, format))
     refuse_unused(contents, file, format)
     if not quiet:

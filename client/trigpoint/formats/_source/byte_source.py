@@ -27,6 +27,8 @@ _QIIME_DATA = ("distance-matrix.tsv", "ordination.txt", "-sequences.fasta", "fea
 # What cannot be streamed is held in memory, so a compressed file may expand only to these sizes,
 # or to MAX_RATIO times its own if that is more.
 MAX_TEXT_BYTES, MAX_ARRAY_BYTES, MAX_RATIO = 256 << 20, 2 << 30, 30
+# A line, row or element in memory costs as much as this many characters, however short it is.
+_RECORD_COST = 64
 
 
 class ByteSource:
@@ -47,6 +49,7 @@ class ByteSource:
         self.ending = PurePosixPath(name).suffix
         self._size: int | None = None
         self.compressed = bool(self._unpack or self._member)
+        self._most_records = self.limit(MAX_TEXT_BYTES) // _RECORD_COST
 
     def open(self) -> IO[bytes]:
         if self._member:
@@ -83,6 +86,11 @@ class ByteSource:
         if self.exceeds(limit := self.limit(least)):
             raise self.too_large(f"{limit >> 20:,} MB")
 
+    def check_records(self, count: int, records: str) -> None:
+        """Call this as lines, rows or elements are collected in memory."""
+        if self.compressed and count > self._most_records:
+            raise self.too_large(f"{self._most_records:,} {records}")
+
     def too_large(self, limit: str) -> InvalidInput:
         return InvalidInput(
             f"{self.name} expands to over {limit}, the limit for a compressed file that must be "
@@ -96,10 +104,10 @@ class ByteSource:
             yield self._local
             return
         self.check_expansion(MAX_ARRAY_BYTES)
-        with tempfile.NamedTemporaryFile(prefix="trigpoint-") as copy, self.open() as stream:
-            shutil.copyfileobj(stream, copy)
-            copy.flush()
-            yield Path(copy.name)
+        with tempfile.TemporaryDirectory(prefix="trigpoint-") as folder:
+            with self.open() as stream, Path(folder, "input").open("wb") as copy:
+                shutil.copyfileobj(stream, copy)
+            yield Path(folder, "input")
 
     def _local_path(self, path: str) -> Path:
         if path == "-":

@@ -200,8 +200,7 @@ class RawTable:
         parts, rows = [], 0
         for part in self.chunks(text_columns):
             parts.append(part)
-            if (rows := rows + len(part)) > file.most_records:
-                raise file.too_many("rows")
+            file.source.check_records(rows := rows + len(part), "rows")
 
         def cells(j: int) -> list[Any]:
             return [cell for part in parts for cell in (part.cells or part.texts)(j)]

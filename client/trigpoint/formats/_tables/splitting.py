@@ -2,14 +2,16 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import islice
 
 from trigpoint.formats._source.input_file import InputFile, quoted
-from trigpoint.formats._tables.cells import is_number, number
+from trigpoint.formats._source.text import Lines
+from trigpoint.formats._tables.cells import detect_decimal, is_number, number
+from trigpoint.formats._tables.layout import wrong_length
 from trigpoint.formats._tables.lists import is_list
-
-Lines = list[tuple[int, str]]
+from trigpoint.formats._tables.raw_table import RawTable
 
 NO_SEPARATOR = "\x1f"
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
@@ -20,15 +22,43 @@ _LISTS = re.compile(rf'{_LIST}|\[[-+\d\s.,eE]{{20,}}$|(?<![^\s,;|])"[-+\d .,eE]{
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|([^ \t]+)')
 
 
-def split_rows(lines: Lines, separator: str, file: InputFile) -> tuple[list[list[str]], list[int]]:
-    """The trimmed cells of each row that is not blank, and the line on which it starts."""
-    rows, numbers = [], []
-    for line, cells in _records(lines, separator, file):
-        row = [cell.strip() for cell in cells]
-        if any(row):
-            rows.append(row)
-            numbers.append(line)
-    return rows, numbers
+@dataclass(frozen=True)
+class Dialect:
+    """Parses the lines of a small file, a chunk of a large one, or what has come through a pipe."""
+
+    separator: str
+    file: InputFile
+
+    def rows(self, lines: Lines, fields: int | None = None) -> tuple[list[list[str]], list[int]]:
+        """The trimmed cells of each row that is not blank or a comment, and its first line.
+
+        `fields` is how many a row has, if these lines are not the first.
+        """
+        rows, numbers = [], []
+        lines = _uncommented(lines, self.separator, fields)
+        for line, cells in _records(lines, self.separator, self.file):
+            if any(row := [cell.strip() for cell in cells]):
+                rows.append(row)
+                numbers.append(line)
+        return rows, numbers
+
+    def cells(self, line: tuple[int, str]) -> list[str]:
+        [(_, cells)] = _records([line], self.separator, self.file)
+        return [cell.strip() for cell in cells]
+
+    def decimal(self, rows: Sequence[Sequence[str]], lines: Sequence[int]) -> str | None:
+        return detect_decimal(rows, lines, self.file, point_is_usual=self.separator != ";")
+
+    def body(self, lines: Lines, fields: int, kept: Sequence[int], decimal: str | None) -> RawTable:
+        """Lines under a known header. The table's columns are the `kept` of a row's `fields`."""
+        (rows, numbers), width = self.rows(lines, fields), kept[-1] + 1
+        for row, line in zip(rows, numbers, strict=True):
+            if len(row) < min(width, fields) or any(row[width:]):
+                raise wrong_length(len(row), width, line, self.file)
+        if len(kept) < width:
+            rows = [[row[j] for j in kept if j < len(row)] for row in rows]
+        decimal = decimal or self.decimal(rows, numbers)
+        return RawTable.of_rows(None, rows, numbers, decimal, len(kept))
 
 
 def split_words(line: str) -> list[str]:
@@ -66,24 +96,30 @@ def detect_separator(lines: Lines) -> str:
     return " " if spaces[0] > threshold and spaces[1] >= 1.5 * len(texts) else best
 
 
-def uncommented(lines: Lines, separator: str) -> Lines:
-    """Drop comments, but keep one that is the header, as NumPy writes it."""
+def _uncommented(lines: Lines, separator: str, fields: int | None) -> Lines:
+    """A line that starts like a comment is kept if it has the fields of a row, or is the header."""
     kept: Lines = []
     for k, (line, text) in enumerate(lines):
         if separator != NO_SEPARATOR and _RULE.match(text):
             continue
         if not _COMMENT.match(text):
             kept.append((line, text))
-        elif kept:
-            if separator != " " and 0 < text.count(separator) == kept[-1][1].count(separator):
+        elif kept or fields:
+            usual = fields - 1 if fields else kept[-1][1].count(separator)
+            if separator != " " and 0 < text.count(separator) == usual:
                 kept.append((line, text))
-        elif k + 1 < len(lines) and not _COMMENT.match(lines[k + 1][1]):
-            names = _split_line(text.removeprefix("# ")[:100_000], separator)
-            below = _split_line(lines[k + 1][1][:100_000], separator)
-            fits = len(names) == len(below) > 1 and not any(map(is_number, names))
-            if fits and any(map(is_number, below)):
-                kept.append((line, text.removeprefix("# ")))
+        elif k + 1 < len(lines) and _heads(text.removeprefix("# "), lines[k + 1][1], separator):
+            kept.append((line, text.removeprefix("# ")))
     return kept
+
+
+def _heads(comment: str, following: str, separator: str) -> bool:
+    """Whether a comment names the columns of the next line, as NumPy writes a header."""
+    if _COMMENT.match(following):
+        return False
+    names, below = (_split_line(text[:100_000], separator) for text in (comment, following))
+    fits = len(names) == len(below) > 1 and not any(map(is_number, names))
+    return fits and any(map(is_number, below))
 
 
 def _shortened(line: str) -> str:

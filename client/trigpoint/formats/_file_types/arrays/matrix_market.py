@@ -12,14 +12,14 @@ from trigpoint.formats._tables.raw_table import RawTable
 
 
 def sniff(file: InputFile) -> bool:
-    return file.starts_with("%%MatrixMarket")
+    return file.text.starts_with("%%MatrixMarket")
 
 
 def read(file: InputFile) -> Contents | RawTable:
     from scipy.io import mmread
 
     file.source.check_expansion(MAX_TEXT_BYTES)
-    with file.open_text() as stream:
+    with file.text.open() as stream:
         text = stream.read()
     _check(text, file)
     banner, _, rest = text.partition("\n")

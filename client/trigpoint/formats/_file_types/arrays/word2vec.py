@@ -22,7 +22,7 @@ def sniff(file: InputFile) -> bool:
     options = file.options
     if file.wanted not in (None, "vectors") or options.separator or options.header is not None:
         return False
-    rows = [_fields(text) for _, text in islice(_lines(file), 4)]
+    rows = [_fields(text) for _, text in islice(file.text.lines(streamed=True), 4)]
     if len(rows) > 1 and (sizes := _SIZES.fullmatch(" ".join(rows[0][:3]))):
         return int(sizes[2]) > 1 and all(len(row) == int(sizes[2]) + 1 for row in rows[1:3])
     # GloVe's most frequent words are marks of punctuation.
@@ -32,14 +32,14 @@ def sniff(file: InputFile) -> bool:
 
 def read(file: InputFile) -> RawTable:
     file.note("from word2vec")
-    _, text = next(_lines(file), (1, ""))
+    _, text = next(file.text.lines(streamed=True), (1, ""))
     sizes = _SIZES.fullmatch(text)
     count, width = (int(sizes[1]), int(sizes[2])) if sizes else (None, len(_fields(text)) - 1)
     if not 0 < width < _MAX_FEATURES or count == 0:
         raise file.error(f"it needs words that have 1 to {_MAX_FEATURES:,} numbers each.", 1)
 
     def chunks(_: Collection[int]) -> Iterator[RawTable]:
-        lines, seen, last = islice(_lines(file), bool(sizes), None), 0, 1
+        lines, seen, last = islice(file.text.lines(streamed=True), bool(sizes), None), 0, 1
         with as_invalid_input(file.name, "word2vec file"):
             for first in lines:
                 table = _table(chain([first], islice(lines, _BLOCK_CELLS // width)), width, file)
@@ -51,10 +51,6 @@ def read(file: InputFile) -> RawTable:
 
     parts = list(islice(chunks(()), 2))
     return parts[0] if len(parts) == 1 else replace(parts[0], chunks=chunks, count=count)
-
-
-def _lines(file: InputFile) -> Iterator[tuple[int, str]]:
-    return ((line, text) for line, text in file.lines(streamed=True) if text.strip())
 
 
 def _fields(text: str) -> list[str]:

@@ -6,14 +6,14 @@ from trigpoint.formats._tables.raw_table import check_ids
 
 
 def sniff(file: InputFile) -> bool:
-    return file.starts_with(r"([;#].*\n)*>")
+    return file.text.starts_with(r"([;#].*\n)*>")
 
 
 def read(file: InputFile) -> Strings:
     titles: list[str] = []
     lines: list[int] = []
     parts: list[list[str]] = []
-    for line, text in file.lines():
+    for line, text in file.text.lines():
         if (text := text.strip()).startswith(">"):
             titles.append(text[1:].strip())
             lines.append(line)

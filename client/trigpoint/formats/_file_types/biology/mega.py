@@ -15,7 +15,7 @@ _MOST_WORDS = 1 << 20
 
 
 def sniff(file: InputFile) -> bool:
-    return file.starts_with(r"#mega\b")
+    return file.text.starts_with(r"#mega\b")
 
 
 def read(file: InputFile) -> Pairwise:

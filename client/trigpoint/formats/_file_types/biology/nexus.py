@@ -19,7 +19,7 @@ _MOST_WORDS = 10 * taxon_matrix.MAX_OBJECTS
 
 
 def sniff(file: InputFile) -> bool:
-    return file.starts_with(r"#NEXUS\b")
+    return file.text.starts_with(r"#NEXUS\b")
 
 
 def read(file: InputFile) -> Pairwise:

@@ -14,12 +14,12 @@ from trigpoint.formats._tables.raw_table import check_ids
 
 
 def sniff(file: InputFile) -> bool:
-    return file.starts_with(r"Eigvals\t\d")
+    return file.text.starts_with(r"Eigvals\t\d")
 
 
 def read(file: InputFile) -> Vectors:
     """The objects' coordinates."""
-    lines = [(line, text.rstrip()) for line, text in file.lines() if text.strip()]
+    lines = [(line, text.rstrip()) for line, text in file.text.lines()]
     sizes = (re.fullmatch(r"Site\t(\d+)\t(\d+)", text) for _, text in lines)
     start, size = next(((k + 1, size) for k, size in enumerate(sizes) if size), (0, None))
     if size is None or not 0 < int(size[1]) <= len(lines) - start:

@@ -10,9 +10,9 @@ import numpy as np
 from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
 from trigpoint.formats._pairwise.names_file import with_names
 from trigpoint.formats._source.input_file import InputFile, counted, quoted
+from trigpoint.formats._source.text import Lines
 from trigpoint.formats._tables.cells import number, parse_column
 from trigpoint.formats._tables.raw_table import check_ids, id_table
-from trigpoint.formats._tables.splitting import Lines
 
 Naming = Callable[[str], tuple[str, str]]
 Span = Callable[[int, int], tuple[int, int]]
@@ -38,7 +38,7 @@ class _Mismatch(Exception):
 def sniff(file: InputFile) -> bool:
     if file.wanted in ("vectors", "strings"):
         return False
-    texts = list(islice((text for _, text in file.lines() if text.strip()), 4))
+    texts = [text for _, text in islice(file.text.lines(), 4)]
     if len(texts) < 3 or not _COUNT.fullmatch(texts[0]) or int(texts[0]) < 2:
         return False
     rows = [text.split() for text in texts[1:]]
@@ -49,7 +49,7 @@ def sniff(file: InputFile) -> bool:
 
 
 def read(file: InputFile) -> Pairwise:
-    lines = [(line, text) for line, text in file.lines() if text.strip()]
+    lines = list(file.text.lines())
     if not lines or not _COUNT.fullmatch(lines[0][1]) or int(lines[0][1]) < 2:
         raise file.error("a PHYLIP matrix begins with the number of its objects.", 1)
     count, body = int(lines[0][1]), lines[1:]

@@ -21,7 +21,7 @@ def uncommented(file: InputFile) -> Iterator[tuple[int, str]]:
     """The lines that are not blank. Comments may nest, and run over several lines."""
     file.source.check_expansion(MAX_TEXT_BYTES)
     depth = opened = 0
-    for line, text in file.lines():
+    for line, text in file.text.lines():
         kept, start, at = [], 0, 0
         while ("[" in text or depth) and (mark := _MARKS.search(text, at)):
             # Within a comment, a quote is only an apostrophe.

@@ -17,7 +17,7 @@ _BLOCK_CHARACTERS = 1 << 20
 
 
 def sniff(file: InputFile) -> bool:
-    return file.starts_with(r"(?=<)[\s\S]*<graphml\b")
+    return file.text.starts_with(r"(?=<)[\s\S]*<graphml\b")
 
 
 def read(file: InputFile) -> Pairwise:
@@ -49,7 +49,7 @@ class _Graph:
 
     def parse(self) -> None:
         try:
-            with self._file.open_text() as stream:
+            with self._file.text.open() as stream:
                 for _ in range(skipped := self._file.options.skip_rows or 0):
                     stream.readline()
                 start = stream.read(_BLOCK_CHARACTERS)
@@ -79,8 +79,7 @@ class _Graph:
         if len(self._open) == _MAX_DEPTH or len(self._keys) > _MAX_KEYS:
             raise self._error(f"it has over {_MAX_DEPTH} levels or {_MAX_KEYS:,} keys, the limit.")
         self._elements += 1
-        if self._elements > self._file.most_records:
-            raise self._file.too_many("elements")
+        self._file.source.check_records(self._elements, "elements")
         self._graphs += tag == "graph" and len(self._open) == 1
         if self._texts is not None or self._graphs > 1:
             pass

@@ -58,7 +58,7 @@ class _Graph:
 
 
 def sniff(file: InputFile) -> bool:
-    return file.starts_with(r"([%#].*\n)*\*(vertices|network)\b")
+    return file.text.starts_with(r"([%#].*\n)*\*(vertices|network)\b")
 
 
 def read(file: InputFile) -> Pairwise:
@@ -96,7 +96,7 @@ def read(file: InputFile) -> Pairwise:
 
 def _sections(file: InputFile) -> list[tuple[Line, list[Line]]]:
     sections: list[tuple[Line, list[Line]]] = []
-    for line, text in file.lines():
+    for line, text in file.text.lines():
         if not (words := split_words(text)) or words[0].startswith(("%", "#")):
             continue
         if words[0].startswith("*"):

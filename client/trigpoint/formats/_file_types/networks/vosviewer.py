@@ -28,13 +28,13 @@ def _is_map(table: RawTable, file: InputFile) -> bool:
     """Whether a table is a map file. A plain id, label, x, y may be ordinary vectors."""
     headings = {table.heading(j) for j in range(min(table.width, 100))}
     marked = any("<" in heading for heading in headings)
-    paired = sibling(file.path, "map", "network") is not None
+    paired = sibling(file, "map", "network") is not None
     return (marked or paired) and not file.options.ignore_columns and is_vosviewer_map(table)
 
 
 def _read_map(table: RawTable, file: InputFile) -> Vectors:
     """The items' coordinates."""
-    network = sibling(file.path, "map", "network")
+    network = sibling(file, "map", "network")
     axes = [j for name in "xy" for j in range(table.width) if table.heading(j) == name]
     advice = f"To lay out the network, read {network or 'its network file'}"
     if len(axes) != 2:

@@ -13,11 +13,12 @@ import numpy as np
 
 from trigpoint.formats._contents import Column, Columns, arrow_array, plain_values
 from trigpoint.formats._source.byte_source import HEAD_BYTES
-from trigpoint.formats._source.input_file import MAX_LINE, InputFile, as_invalid_input
-from trigpoint.formats._tables.cells import FORMULA, MISSING, PLAIN_NUMBER, detect_decimal, escape
-from trigpoint.formats._tables.layout import TableLayout, find_layout, wrong_length
+from trigpoint.formats._source.input_file import InputFile, as_invalid_input
+from trigpoint.formats._source.text import HAS_NUL, LINE_TOO_LONG, MAX_LINE, Lines
+from trigpoint.formats._tables.cells import FORMULA, MISSING, PLAIN_NUMBER, escape
+from trigpoint.formats._tables.layout import TableLayout, find_layout
 from trigpoint.formats._tables.raw_table import RawTable, as_index
-from trigpoint.formats._tables.splitting import Lines, find_separator, split_rows, uncommented
+from trigpoint.formats._tables.splitting import Dialect, find_separator
 
 _SAMPLE_CHARACTERS, _SAMPLE_LINES = 150_000, 40
 _CHUNK_BYTES = 8 << 20
@@ -35,21 +36,23 @@ def sniff(file: InputFile) -> bool:
 
 def read(file: InputFile) -> RawTable:
     large = len(file.source.head) == HEAD_BYTES
-    lines, complete = _sample(file.lines(streamed=True)) if large else (list(file.lines()), True)
+    every = file.text.lines(streamed=large, blank=True)
+    lines, complete = _sample(every) if large else (list(every), True)
     separator, lines = find_separator(lines, file)
-    rows, numbers = split_rows(uncommented(lines, separator), separator, file)
+    dialect = Dialect(separator, file)
+    rows, numbers = dialect.rows(lines)
     lengths = [sum(map(bool, row)) for row in rows[-10:]]
     if not complete and abs(lengths[0] - lengths[-1]) == len(lengths) - 1:
         # The width of a triangular matrix is known only from its last row.
-        lines, complete = [line for line in file.lines() if line[0] >= lines[0][0]], True
-        rows, numbers = split_rows(uncommented(lines, separator), separator, file)
-    decimal = detect_decimal(rows, numbers, file, point_is_usual=separator != ";")
+        lines = [line for line in file.text.lines(blank=True) if line[0] >= lines[0][0]]
+        (rows, numbers), complete = dialect.rows(lines), True
+    decimal = dialect.decimal(rows, numbers)
     if decimal == ",":
         file.note("decimal commas")
     layout = find_layout(rows, numbers, decimal, file, complete=complete)
     if complete:
         return layout.table
-    return replace(layout.table, chunks=_Chunks(file, layout, separator, decimal).read)
+    return replace(layout.table, chunks=_Chunks(file, layout, dialect, decimal).read)
 
 
 def write(columns: Columns, path: Path, separator: str = ",") -> None:
@@ -92,7 +95,7 @@ class _Chunks:
 
     file: InputFile
     layout: TableLayout
-    separator: str
+    dialect: Dialect
     decimal: str | None
 
     def read(self, text_columns: Collection[int]) -> Iterator[RawTable]:
@@ -110,7 +113,8 @@ class _Chunks:
                 breaks = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
                 lines = range(line, line + breaks + (not chunk.endswith(b"\n")))
                 first, line = line, line + breaks
-                self.file.check_text(chunk, first)
+                if (at := chunk.find(b"\0")) >= 0:
+                    raise self.file.error(HAS_NUL, first + chunk.count(b"\n", 0, at))
                 if chunk.isspace():
                     continue
                 table = self._by_arrow(chunk, lines, text_columns)
@@ -121,11 +125,11 @@ class _Chunks:
 
     def _chunks(self, skip: int) -> Iterator[bytes]:
         file = self.file
-        if file.encoding == "utf-8" and b"\n" in file.source.head:
+        if file.text.encoding == "utf-8" and b"\n" in file.source.head:
             with file.source.open() as stream:
                 yield from _whole_rows(stream, skip, b'"', file)
         else:
-            with file.open_text() as text:
+            with file.text.open() as text:
                 yield from (chunk.encode() for chunk in _whole_rows(text, skip, '"', file))
 
     def _by_arrow(self, chunk: bytes, lines: range, as_text: Collection[int]) -> RawTable | None:
@@ -142,7 +146,7 @@ class _Chunks:
             parsed = csv.read_csv(
                 pa.BufferReader(chunk),
                 csv.ReadOptions(column_names=list(types), block_size=block),
-                csv.ParseOptions(delimiter=self.separator),
+                csv.ParseOptions(delimiter=self.dialect.separator),
                 csv.ConvertOptions(column_types=types, null_values=nulls, decimal_point=mark),
             )
         except (pa.ArrowException, ValueError):
@@ -158,25 +162,15 @@ class _Chunks:
         return table
 
     def _by_python(self, chunk: bytes, first_line: int) -> RawTable:
-        file, kept = self.file, self.layout.kept
-        text = chunk.decode("utf-8", file.decoding_errors).removeprefix("\ufeff")
-        numbered = enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), first_line)
-        lines = [(line, text) for line, text in numbered if not text.startswith("# ")]
-        rows, numbers = split_rows(lines, self.separator, file)
-        width = kept[-1] + 1
-        for row, line in zip(rows, numbers, strict=True):
-            if len(row) < min(width, self.layout.fields) or any(row[width:]):
-                raise wrong_length(len(row), width, line, file)
-        if len(kept) < width:
-            rows = [[row[j] for j in kept if j < len(row)] for row in rows]
-        decimal = self.decimal or detect_decimal(rows, numbers, file, self.separator != ";")
-        return RawTable.of_rows(None, rows, numbers, decimal, len(kept))
+        text = chunk.decode("utf-8", self.file.text.decoding_errors).removeprefix("\ufeff")
+        lines = enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), first_line)
+        return self.dialect.body(list(lines), self.layout.fields, self.layout.kept, self.decimal)
 
 
 def _whole_rows(stream: IO[AnyStr], skip: int, quote: AnyStr, file: InputFile) -> Iterator[AnyStr]:
     def next_line() -> AnyStr:
         if len(line := stream.readline(MAX_LINE)) == MAX_LINE:
-            raise file.line_too_long()
+            raise file.error(LINE_TOO_LONG)
         return line
 
     for _ in range(skip):

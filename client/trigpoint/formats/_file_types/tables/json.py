@@ -15,7 +15,7 @@ from trigpoint.formats._contents import Columns, Contents, plain_values
 from trigpoint.formats._file_types.biology import biom
 from trigpoint.formats._file_types.networks import vosviewer
 from trigpoint.formats._file_types.networks.json_graph import read_graph
-from trigpoint.formats._source.input_file import InputFile, as_invalid_input, listed
+from trigpoint.formats._source.input_file import NO_DATA, InputFile, as_invalid_input, listed
 from trigpoint.formats._tables.raw_table import RawTable, check_ids
 from trigpoint.formats._tables.records import as_text, table_of_columns, table_of_records
 from trigpoint_worker.core.table import ID, LABEL
@@ -25,12 +25,14 @@ _CHUNK_CHARACTERS = 4 << 20
 
 
 def sniff(file: InputFile) -> bool:
-    return file.starts_with(_START) or file.ending in (".json", ".jsonl", ".ndjson")
+    return file.text.starts_with(_START) or file.ending in (".json", ".jsonl", ".ndjson")
 
 
 def read(file: InputFile) -> Contents | RawTable:
     if not _has_lines(file):
-        return _document(parsed("\n".join(text for _, text in file.lines()), 1, file), file)
+        return _document(
+            parsed("\n".join(text for _, text in file.text.lines(blank=True)), 1, file), file
+        )
     batches = _batches(file)
     values, lines = next(batches)
     if _point_key(values[0], file) is not False:
@@ -75,10 +77,10 @@ def parsed(text: str, line: int, file: InputFile) -> Any:
 
 def _has_lines(file: InputFile) -> bool:
     """Whether the file is JSON Lines."""
-    texts = (text for _, text in file.lines() if text.strip())
+    texts = (text for _, text in file.text.lines())
     first, second = next(texts, None), next(texts, None)
     if first is None:
-        raise file.error("it holds no data. Check that the export worked.")
+        raise file.error(NO_DATA)
     if second is None:
         return file.ending in (".jsonl", ".ndjson")
     try:
@@ -90,12 +92,10 @@ def _has_lines(file: InputFile) -> bool:
 
 def _batches(file: InputFile) -> Iterator[tuple[list[Any], list[int]]]:
     values, lines, size = [], [], 0
-    for line, text in file.lines():
-        if text.strip():
-            values.append(parsed(text, line, file))
-            lines.append(line)
-            size += len(text)
-        if size > _CHUNK_CHARACTERS:
+    for line, text in file.text.lines():
+        values.append(parsed(text, line, file))
+        lines.append(line)
+        if (size := size + len(text)) > _CHUNK_CHARACTERS:
             yield values, lines
             values, lines, size = [], [], 0
     if values:

@@ -3,7 +3,7 @@
 from itertools import islice
 
 from trigpoint._objects import Strings
-from trigpoint.formats._source.input_file import InputFile, counted
+from trigpoint.formats._source.input_file import NO_DATA, InputFile, counted
 from trigpoint.formats._tables.cells import number
 from trigpoint.formats._tables.lists import is_list
 from trigpoint.formats._tables.raw_table import check_ids
@@ -19,17 +19,17 @@ def sniff(file: InputFile) -> bool:
         return False
     if file.wanted is not None:
         return file.wanted == "strings" and options.id_column in (None, "1", "none")
-    lines = list(islice(file.lines(streamed=True), 200))
+    lines = list(islice(file.text.lines(streamed=True, blank=True), 200))
     texts = [text.strip() for _, text in lines if text.strip()]
     words = sum(not is_list(t) and number(t) is None and number(t, ",") is None for t in texts)
     return 2 * words > len(texts) > 1 and detect_separator(lines) == NO_SEPARATOR
 
 
 def read(file: InputFile) -> Strings:
-    lines = [(line, text.strip()) for line, text in file.lines()]
+    lines = [(line, text.strip()) for line, text in file.text.lines(blank=True)]
     kept = [(line, text) for line, text in lines if text]
     if not kept:
-        raise file.error("it holds no data. Check that the export worked.")
+        raise file.error(NO_DATA)
     file.note("one on each line")
     if blank := kept[-1][0] - lines[0][0] + 1 - len(kept):
         file.note(f"{counted(blank, 'blank line')} skipped")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from trigpoint.formats._contents import Columns, arrow_array
-from trigpoint.formats._source.input_file import InputFile, as_invalid_input
+from trigpoint.formats._source.input_file import NO_DATA, InputFile, as_invalid_input
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint.formats._tables.records import Typed, table_of_columns, typed
 
@@ -28,7 +28,7 @@ def read(file: InputFile) -> RawTable:
         parquet = pq.ParquetFile(stream)
         count, metadata = parquet.metadata.num_rows, parquet.schema_arrow.pandas_metadata or {}
     if not count:
-        raise file.error("it holds no data. Check that the export worked.")
+        raise file.error(NO_DATA)
     sample = next(_tables(file, _SAMPLE_ROWS))
     header = sample.header or []
     stored = [name for name in metadata.get("index_columns", ()) if name in header]

@@ -1,8 +1,12 @@
-"""Name a format that cannot be read, and say how to export it."""
+"""Open a file, and detect its format. One that cannot be read is named, with a way to export it."""
 
 import re
 
-from trigpoint.formats._source.input_file import InputFile
+from trigpoint.formats._options import ReadOptions, Target
+from trigpoint.formats._registry import READABLE, Format
+from trigpoint.formats._source.byte_source import ByteSource
+from trigpoint.formats._source.input_file import InputFile, as_invalid_input
+from trigpoint.formats._source.text import Text
 
 _TO_CSV = "Export it as CSV"
 _TO_GRAPHML = "Export it as GraphML or Pajek"
@@ -59,18 +63,38 @@ _TEXT = (
 )
 
 
-def refuse_if_unreadable(file: InputFile) -> None:
+def open_input(path: str, options: ReadOptions, target: Target | None = None) -> InputFile:
+    with as_invalid_input(path):
+        source = ByteSource(path)
+    notes: list[str] = []
+    return InputFile(source.name, options, target, Text(source, options, notes), notes=notes)
+
+
+def detect_format(file: InputFile) -> Format:
+    if file.options.input_format:
+        return READABLE[file.options.input_format]
+    with as_invalid_input(file.name):
+        for format in READABLE.values():
+            if format.binary and format.load().sniff(file):
+                return format
+        _refuse_if_unreadable(file)
+        return next(f for f in READABLE.values() if not f.binary and f.load().sniff(file))
+
+
+def _refuse_if_unreadable(file: InputFile) -> None:
     """For a file that is in none of the binary formats that can be read."""
     start = file.source.head[:4096]
     for pattern, what, advice in _BINARY:
         if re.match(pattern, start, re.DOTALL):
             raise file.error(f"it is {what}. That cannot be read. {advice}.")
     controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", start))
-    if controls > max(len(start) / 50, 3) and not file.encoding.startswith(("utf-16", "utf-32")):
+    if controls > max(len(start) / 50, 3) and not file.text.encoding.startswith(
+        ("utf-16", "utf-32")
+    ):
         if re.match(rb"\d+ \d+\n", start):
             advice = "Save it as text, with save_word2vec_format(binary=False)"
             raise file.error(f"it is binary word2vec. That cannot be read. {advice}.")
         raise file.error("this is no format that can be read. Export it as CSV or Parquet.")
     for text, what, advice in _TEXT:
-        if file.starts_with(text) and not file.starts_with(r"<[\s\S]*<graphml"):
+        if file.text.starts_with(text) and not file.text.starts_with(r"<[\s\S]*<graphml"):
             raise file.error(f"it is {what}. That cannot be read. {advice}.")
