@@ -141,6 +141,6 @@ def test_thousands_of_single_adds_migrate_whole_even_if_that_is_killed(
         assert_whole()
         wait_until(lambda: wire.rows()["shards"] < 10, "the small shards to be merged")
         refusal = release.run(COUNT_OR_REFUSE, url)
-        assert "schema 0002, which a later release wrote: upgrade trigpoint" in refusal
+        assert "schema 0003, which a later release wrote: upgrade trigpoint" in refusal
         assert_whole()
         assert stored.add(np.ones((1, 3))).ids == ["1363"]

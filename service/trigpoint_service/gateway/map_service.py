@@ -11,7 +11,6 @@ from trigpoint_proto.v1.job_service_pb2 import Job as JobMessage
 from trigpoint_proto.v1.map_service_pb2_grpc import MapServiceServicer
 from trigpoint_proto.v1.maps_pb2 import Ids, Map, MapRef
 from trigpoint_service.gateway import requests, responses
-from trigpoint_service.jobs.add import read_answer
 from trigpoint_service.jobs.runner import Runner
 from trigpoint_service.jobs.submitter import JobSubmitter
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
@@ -21,7 +20,7 @@ from trigpoint_service.maps.reads.neighbor_search import NeighborSearch
 from trigpoint_service.maps.reads.networks import read_links
 from trigpoint_service.maps.reads.queries import Queries
 from trigpoint_service.maps.reads.reading import get_points, read_points
-from trigpoint_service.maps.writes import map_files
+from trigpoint_service.maps.writes import answers, map_files
 from trigpoint_service.maps.writes.writer import Writer
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.jobs import Job
@@ -46,35 +45,31 @@ class MapService(MapServiceServicer):
     def Fit(self, request: pb.FitRequest, context: Context) -> pb.FitResponse:
         plan = requests.fit_plan(request)
         if plan.dataset is not None:
-            if request.validate_only:
-                self.submitter.validate_fit(request.request_id, plan, None)
-                return pb.FitResponse()
-            job = self.submitter.fit_dataset(requests.key(request), plan)
-            return pb.FitResponse(job=self._started(job))
-        block = requests.incoming_block(request.objects, stored=True)
+            write, block = requests.write(request), None
+        else:
+            write, block = requests.write_with_objects(request)
         if request.validate_only:
-            self.submitter.validate_fit(request.request_id, plan, block.objects)
+            self.submitter.validate_fit(write.id, plan, block.objects if block else None)
             return pb.FitResponse()
-        job = self.submitter.fit(requests.key(request), plan, [block], len(block.objects))
+        blocks, count = ([block], len(block.objects)) if block else ([], None)
+        job = self.submitter.fit(write, plan, blocks, count)
         return pb.FitResponse(job=self._started(job))
 
     def StreamFit(
         self, messages: Iterator[pb.StreamFitRequest], context: Context
     ) -> pb.StreamFitResponse:
-        upload = requests.Upload(messages, stored=True)
-        key = requests.key(upload.first.request, upload.declared)
+        upload = requests.Upload(messages)
         plan = requests.fit_plan(upload.first.request)
-        job = self.submitter.fit(key, plan, upload, upload.declared)
+        job = self.submitter.fit(upload.write(), plan, upload, upload.declared)
         return pb.StreamFitResponse(job=self._started(job))
 
     def Put(self, request: pb.PutRequest, context: Context) -> pb.PutResponse:
-        block = requests.incoming_block(request.objects, stored=True)
+        write, block = requests.write_with_objects(request)
         if (count := len(block.objects)) > MAX_PUT_OBJECTS:
             raise InvalidInput(
                 f"Put takes {MAX_PUT_OBJECTS:,} objects at most, not {count:,}: use Add"
             )
-        key, ref = requests.receipt_key(request), requests.map_ref(request.map)
-        result = self.writer.put(key, ref, block, request.upsert)
+        result = self.writer.put(write, requests.map_ref(request.map), block, request.upsert)
         points = responses.points(result.points, True)
         return pb.PutResponse(
             points=points,
@@ -84,25 +79,22 @@ class MapService(MapServiceServicer):
         )
 
     def Add(self, request: pb.AddRequest, context: Context) -> pb.AddResponse:
-        key, ref = requests.key(request), requests.map_ref(request.map)
-        block = requests.incoming_block(request.objects, stored=True)
-        job = self.submitter.add(key, ref, [block], len(block.objects), request.upsert)
+        write, block = requests.write_with_objects(request)
+        ref = requests.map_ref(request.map)
+        job = self.submitter.add(write, ref, [block], len(block.objects), request.upsert)
         return pb.AddResponse(job=self._started(job))
 
     def StreamAdd(
         self, messages: Iterator[pb.StreamAddRequest], context: Context
     ) -> pb.StreamAddResponse:
-        upload = requests.Upload(messages, stored=True)
-        key = requests.key(upload.first.request, upload.declared)
-        ref = requests.map_ref(upload.first.request.map)
-        job = self.submitter.add(key, ref, upload, upload.declared, upload.first.request.upsert)
+        upload = requests.Upload(messages)
+        ref, upsert = requests.map_ref(upload.first.request.map), upload.first.request.upsert
+        job = self.submitter.add(upload.write(), ref, upload, upload.declared, upsert)
         return pb.StreamAddResponse(job=self._started(job))
 
     def Refit(self, request: pb.RefitRequest, context: Context) -> pb.RefitResponse:
         ref, recipe_changes = requests.map_ref(request.map), requests.refit_changes(request)
-        # A caller who repeats the request may have opened the version that it made.
-        request.map.version, request.map.uid = 0, ""
-        job = self.submitter.refit(requests.key(request), ref, recipe_changes)
+        job = self.submitter.refit(requests.write(request), ref, recipe_changes)
         return pb.RefitResponse(job=self._started(job))
 
     def Place(self, request: pb.PlaceRequest, context: Context) -> pb.PlaceResponse:
@@ -134,7 +126,7 @@ class MapService(MapServiceServicer):
         self, request: pb.PlaceDatasetRequest, context: Context
     ) -> pb.PlaceDatasetResponse:
         ref, dataset = requests.map_ref(request.map), requests.dataset(request.dataset)
-        job = self.submitter.place_dataset(requests.key(request), ref, dataset)
+        job = self.submitter.place_dataset(requests.write(request), ref, dataset)
         return pb.PlaceDatasetResponse(job=self._started(job))
 
     def Classify(self, request: pb.ClassifyRequest, context: Context) -> pb.ClassifyResponse:
@@ -163,13 +155,13 @@ class MapService(MapServiceServicer):
         return response
 
     def Update(self, request: pb.UpdateRequest, context: Context) -> pb.UpdateResponse:
-        key, ref = requests.receipt_key(request), requests.map_ref(request.map)
-        self.writer.update(key, ref, requests.update_table(request))
+        write, ref = requests.write(request), requests.map_ref(request.map)
+        self.writer.update(write, ref, requests.update_table(request))
         return pb.UpdateResponse()
 
     def Remove(self, request: pb.RemoveRequest, context: Context) -> pb.RemoveResponse:
-        key, ref = requests.receipt_key(request), requests.map_ref(request.map)
-        self.writer.remove(key, ref, list(request.ids))
+        write, ref = requests.write(request), requests.map_ref(request.map)
+        self.writer.remove(write, ref, list(request.ids))
         return pb.RemoveResponse()
 
     def GetMap(self, request: pb.GetMapRequest, context: Context) -> pb.GetMapResponse:
@@ -187,25 +179,30 @@ class MapService(MapServiceServicer):
         )
 
     def DeleteMap(self, request: pb.DeleteMapRequest, context: Context) -> pb.DeleteMapResponse:
-        self.writer.delete(requests.receipt_key(request), request.name)
+        self.writer.delete(requests.write(request), request.name)
         return pb.DeleteMapResponse()
 
     def ReadPoints(
         self, request: pb.ReadPointsRequest, context: Context
     ) -> Iterator[pb.ReadPointsResponse]:
-        opened = self._open(request.map)
+        # A job's answer outlasts the version that it wrote to.
+        opened = self._open(MapRef(name=request.map.name) if request.job else request.map)
         version, selection = opened.version, requests.selection(request, opened.version)
+        number = version.number
         if not request.job:
             found = read_points(self.store, opened, self.settings.dataset_roots, selection)
         elif selection.where or selection.batches is not None:
             raise InvalidInput("with a `job`, leave out `batch`, `after` and `where`")
         else:
             check_name(request.job, "a job's id")
-            found = read_answer(self.store, opened, request.job)
+            job = self.runner.get(request.job)
+            if (job.kind, job.state, job.name) != ("add", "succeeded", version.name):
+                raise InvalidInput(f"the job {job.id!r} has not added to this map")
+            found, number = answers.read(self.store, self.catalog, job), job.report.version
         for block in found:
             for chunk in responses.in_chunks(block, request.mixed_batches):
                 points = responses.points(chunk, request.plain_numbers, version.column_types)
-                yield pb.ReadPointsResponse(points=points, version=version.number)
+                yield pb.ReadPointsResponse(points=points, version=number)
 
     def GetPoints(self, request: pb.GetPointsRequest, context: Context) -> pb.GetPointsResponse:
         opened, roots = self._open(request.map), self.settings.dataset_roots
@@ -244,14 +241,10 @@ class MapService(MapServiceServicer):
     def LoadMap(
         self, messages: Iterator[pb.LoadMapRequest], context: Context
     ) -> pb.LoadMapResponse:
-        first = next(messages, None)
-        if first is None or not first.HasField("start"):
-            raise InvalidInput("the first message of the stream must be a `start`")
-        start = first.start
+        upload = requests.FileUpload(messages)
+        start, write = upload.start, upload.write()
         self.settings.limit("max_upload_bytes", start.size, "bytes in one upload")
-        pieces = requests.file_pieces(messages, start.size)
-        key = requests.receipt_key(start)
-        ref = map_files.load(self.store, self.settings, key, pieces, start.name, start.replace)
+        ref = map_files.load(self.store, self.settings, write, upload, start.name, start.replace)
         return pb.LoadMapResponse(map=self._describe(self.catalog.open(ref)))
 
     def _open(self, ref: MapRef) -> OpenMap:

@@ -1,18 +1,23 @@
 """From request messages to the service's own values."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
+from google.protobuf.message import Message
 
-from trigpoint_proto.codec import checksum, read_array, read_struct
+from trigpoint_proto.codec import read_array, read_struct
 from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
 from trigpoint_service.jobs.plans import FitPlan
 from trigpoint_service.maps.reads.selection import Selection
 from trigpoint_service.maps.validation import IncomingBlock
-from trigpoint_service.store.receipts import RequestKey
+from trigpoint_service.maps.writes.repeats import Content, Request
 from trigpoint_service.store.versions import MapRef, Version
 from trigpoint_worker.core.arrays import Index, Matrix
 from trigpoint_worker.core.block import Block
@@ -23,7 +28,10 @@ from trigpoint_worker.core.values import changed
 from trigpoint_worker.io.datasets.parts import Dataset
 from trigpoint_worker.models.recipe import Recipe
 
+Piece = TypeVar("Piece")
+
 _UNARY_ONLY = {"objects", "dataset", "validate_only"}
+_NO_OPTIONS = {"request_id", "objects"}
 _INCOMPLETE = "the upload broke off before its commit, so nothing was kept: send it again"
 
 
@@ -31,15 +39,51 @@ def map_ref(message: maps_pb2.MapRef) -> MapRef:
     return MapRef(message.name, message.version, message.uid)
 
 
-def key(message: Any, declared: int | None = None) -> RequestKey:
-    content = message.SerializeToString(deterministic=True) + repr(declared).encode()
-    return RequestKey(message.request_id, hashlib.sha256(content).hexdigest())
+def write(
+    message: Any,
+    content: Content | None = None,
+    read_content: Callable[[], bool] = lambda: True,
+    declared: int | None = None,
+) -> Request:
+    """What identifies any request that has a `request_id`."""
+    kind = type(message).__name__
+    options = {f.name: _plain(f, v) for f, v in message.ListFields() if f.name not in _NO_OPTIONS}
+    described = "AddRequest" if kind == "PutRequest" else kind, sorted(options.items())
+    changes_objects = "map" in options and kind != "PlaceDatasetRequest"
+    return Request(
+        message.request_id,
+        described,
+        options["map"] if changes_objects else None,
+        partial(_earlier_fingerprint, message, declared),
+        content or Content(),
+        read_content,
+    )
 
 
-def receipt_key(message: Any) -> RequestKey:
-    """For a write without a job. Requests of two types can have the same bytes."""
-    content = type(message).__name__.encode() + message.SerializeToString(deterministic=True)
-    return RequestKey(message.request_id, hashlib.sha256(content).hexdigest())
+def write_with_objects(message: Any) -> tuple[Request, IncomingBlock]:
+    block = _receive(message.objects, content := Content(), None, stored=True)
+    return write(message, content), block
+
+
+def _plain(field: Any, value: Any) -> Any:
+    if isinstance(value, maps_pb2.MapRef):
+        return value.name
+    if isinstance(value, Message):
+        return value.SerializeToString(deterministic=True)
+    if isinstance(value, str | bytes | int | float):
+        return value
+    return [_plain(field, each) for each in value] if field.message_type else value[:]
+
+
+def _earlier_fingerprint(message: Any, declared: int | None) -> str:
+    """Formats 1 and 2 compared the first message, in one way for jobs and another for the rest."""
+    kind = type(message).__name__
+    if kind == "RefitRequest":
+        message.map.version, message.map.uid = 0, ""
+    data = message.SerializeToString(deterministic=True)
+    is_job = kind in ("FitRequest", "AddRequest", "RefitRequest", "PlaceDatasetRequest")
+    data = data + repr(declared).encode() if is_job else kind.encode() + data
+    return hashlib.sha256(data).hexdigest()
 
 
 def selection(message: map_service_pb2.ReadPointsRequest, version: Version) -> Selection:
@@ -120,16 +164,65 @@ def page_size(asked: int) -> int:
     return min(asked or 100, 1_000)
 
 
-def incoming_block(message: objects_pb2.Objects, stored: bool = False) -> IncomingBlock:
-    """Only objects that are to be `stored` keep their metadata."""
-    return _with_names(_block(message), message, None, stored)
+def incoming_block(message: objects_pb2.Objects) -> IncomingBlock:
+    """Objects that are not to be stored, and so without their metadata."""
+    return _with_names(_block(message), message, None, stored=False)
 
 
-class Upload:
-    """A stream of chunks, which counts as ended only once its commit has been checked."""
+class _Stream(ABC, Generic[Piece]):
+    """It counts as ended only once its commit has been checked. It is read once, in any steps."""
 
-    def __init__(self, messages: Iterator[Any], stored: bool = False) -> None:
-        self._messages, self._stored = messages, stored
+    def __init__(self, messages: Iterator[Any], declared: int | None, unit: str) -> None:
+        self.declared, self._content = declared, Content()
+        self._messages, self._unit = messages, unit
+        self._failure: Exception | None = None
+        self._is_empty = True
+        self._pieces = self._read()
+
+    def __iter__(self) -> Iterator[Piece]:
+        return self._pieces
+
+    @abstractmethod
+    def _step(self, message: Any) -> Piece | objects_pb2.Commit:
+        """Add what the message brings to the content."""
+
+    def _read(self) -> Iterator[Piece]:
+        try:
+            for message in self._messages:
+                self._is_empty = False
+                if isinstance(piece := self._step(message), objects_pb2.Commit):
+                    return self._check(piece)
+                if self.declared is not None and self._content.count > self.declared:
+                    raise InvalidInput(
+                        f"{self.declared} {self._unit} were declared, but more were sent"
+                    )
+                yield piece
+            raise InvalidInput(_INCOMPLETE)
+        except Exception as failure:
+            self._failure = failure
+            raise
+
+    def _read_rest(self) -> bool:
+        """A client that cannot send its objects again asks with the first message alone."""
+        with suppress(InvalidInput):
+            deque(self._pieces, maxlen=0)
+        if self._failure is not None and not self._is_empty:
+            raise self._failure
+        return not self._is_empty
+
+    def _check(self, commit: objects_pb2.Commit) -> None:
+        count = self._content.count
+        for expected in (commit.count, self.declared):
+            if expected not in (None, count):
+                raise InvalidInput(f"the upload was to have a size of {expected}, but has {count}")
+        if commit.crc32 != self._content.crc:
+            raise InvalidInput("the upload does not match its checksum, so nothing was kept")
+
+
+class Upload(_Stream[IncomingBlock]):
+    """A stream of objects. Those of a write keep their metadata."""
+
+    def __init__(self, messages: Iterator[Any]) -> None:
         self.first: Any = next(messages, None)
         if self.first is None or not self.first.chunk.HasField("declaration"):
             raise InvalidInput("the first message of a stream needs a chunk with a declaration")
@@ -139,43 +232,51 @@ class Upload:
         declaration = self.first.chunk.declaration
         if declaration.count < 0:
             raise InvalidInput(f"{declaration.count} objects cannot be declared")
-        self.declared: int | None = declaration.count if declaration.HasField("count") else None
+        declared = declaration.count if declaration.HasField("count") else None
+        super().__init__(messages, declared, "objects")
+        self._stored = request is not None
+        self._columns: list[str] | None = None
 
-    def __iter__(self) -> Iterator[IncomingBlock]:
-        count, crc, columns = 0, 0, None
-        for message in self._messages:
-            chunk = message.chunk
-            if chunk.HasField("commit"):
-                return _check_commit(chunk.commit, self.declared, count, crc)
-            block = _block(chunk.objects)
-            received = _with_names(block, chunk.objects, columns, self._stored)
-            count, crc = count + len(block), checksum(block.values.data, crc)
-            if self.declared is not None and count > self.declared:
-                raise InvalidInput(f"{self.declared} objects were declared, but more were sent")
-            columns = received.columns
-            yield received
-        raise InvalidInput(_INCOMPLETE)
+    def write(self) -> Request:
+        return write(self.first.request, self._content, self._read_rest, self.declared)
+
+    def _step(self, message: Any) -> IncomingBlock | objects_pb2.Commit:
+        chunk: objects_pb2.Chunk = message.chunk
+        if chunk.HasField("commit"):
+            return chunk.commit
+        received = _receive(chunk.objects, self._content, self._columns, self._stored)
+        self._columns = received.columns
+        return received
 
 
-def file_pieces(messages: Iterable[map_service_pb2.LoadMapRequest], size: int) -> Iterator[bytes]:
-    count = crc = 0
-    for message in messages:
+class FileUpload(_Stream[bytes]):
+    """The bytes of a map file."""
+
+    def __init__(self, messages: Iterator[map_service_pb2.LoadMapRequest]) -> None:
+        first = next(messages, None)
+        if first is None or not first.HasField("start"):
+            raise InvalidInput("the first message of the stream must be a `start`")
+        self.start = first.start
+        super().__init__(messages, self.start.size, "bytes")
+
+    def write(self) -> Request:
+        return write(self.start, self._content, self._read_rest)
+
+    def _step(self, message: map_service_pb2.LoadMapRequest) -> bytes | objects_pb2.Commit:
         if message.HasField("commit"):
-            return _check_commit(message.commit, size, count, crc)
-        data = message.data
-        count, crc = count + len(data), checksum(data, crc)
-        if count > size:
-            raise InvalidInput(f"{size} bytes were declared, but more were sent")
-        yield data
-    raise InvalidInput(_INCOMPLETE)
+            return message.commit
+        self._content.add_values(data := message.data, len(data))
+        return data
 
 
-def _check_commit(commit: objects_pb2.Commit, declared: int | None, count: int, crc: int) -> None:
-    for expected in (commit.count, declared):
-        if expected not in (None, count):
-            raise InvalidInput(f"the upload was to have a size of {expected}, but has {count}")
-    if commit.crc32 != crc:
-        raise InvalidInput("the upload does not match its checksum, so nothing was kept")
+def _receive(
+    message: objects_pb2.Objects, content: Content, columns: list[str] | None, stored: bool
+) -> IncomingBlock:
+    received = _with_names(block := _block(message), message, columns, stored)
+    content.add_values(block.values.data, len(block))
+    if stored:
+        content.add_details(block, received.columns, received.objects.table)
+    return received
 
 
 def _with_names(

@@ -138,11 +138,6 @@ def check_table(table: ObjectTable, settings: Settings) -> None:
         _check_metadata_size(metadata, table.ids, settings)
 
 
-def require_ids(ids: list[str] | None) -> None:
-    if ids is None:
-        raise InvalidInput("an upsert needs an id for each object")
-
-
 def require_distinct(ids: list[str], earlier: set[str], first_row: int) -> None:
     for row, id_ in enumerate(ids, start=first_row):
         if id_ in earlier:

@@ -1,15 +1,13 @@
 """The queue of jobs. A gateway works on a job only while it holds the job's lease."""
 
-import functools
 import json
 import uuid
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, fields
 from typing import Any
 
-import sqlalchemy as sql
-
-from trigpoint_service.store.tables import Now, jobs
+from trigpoint_service.store.receipts import Receipts
+from trigpoint_service.store.statements import Statements
 from trigpoint_worker.core.errors import Cancelled, NotFound
 
 
@@ -36,9 +34,6 @@ class JobReport:
 class Job:
     serial: int
     id: str
-    request_id: str | None
-    fingerprint: str
-    """Tells a request that is sent again from another with the same id."""
     kind: str
     name: str
     small: bool
@@ -57,69 +52,53 @@ class Job:
         return self.state not in ("queued", "running")
 
 
-_UNFINISHED = jobs.c.state.in_(["queued", "running"])
+UNFINISHED = "state IN ('queued', 'running')"
+_FIELDS = [each.name for each in fields(Job)]
+_ALL = f"SELECT {', '.join(_FIELDS)} FROM jobs"
 _SMALL_JOBS_PER_MAP = 3
-
-# Building a statement takes longer than running it, and these run for every job.
-_BY_ID, _BY_REQUEST, _BY_SERIAL = (
-    jobs.select().where(column == sql.bindparam("key"))
-    for column in (jobs.c.id, jobs.c.request_id, jobs.c.serial)
-)
-_COUNT = sql.select(sql.func.count()).where(_UNFINISHED)
-_CREATE = jobs.insert().values(
-    state="queued", attempts=0, lease_ends=0, created=Now(), updated=Now(), report="{}"
-)
-_SERIAL = jobs.c.serial == sql.bindparam("key")
-_LEASE_END = Now() + sql.bindparam("seconds", type_=sql.Double)
-_CLAIM = jobs.update().where(_SERIAL)
-_CLAIM = _CLAIM.values(state="running", attempts=jobs.c.attempts + 1, lease_ends=_LEASE_END)
-_LOCK = sql.select(jobs.c.serial).where(_SERIAL).with_for_update(skip_locked=True)
-_UPDATE = jobs.update().where(_SERIAL, jobs.c.lease == sql.bindparam("held")).values(updated=Now())
-_RENEW = _UPDATE.values(lease_ends=_LEASE_END)
 
 
 class Jobs:
-    def __init__(self, connection: sql.Connection) -> None:
-        self._connection = connection
-        self._run = connection.execute
+    """A job that fails or is cancelled has written nothing, so it gives its request id back."""
+
+    def __init__(self, statements: Statements, receipts: Receipts) -> None:
+        self._sql, self._receipts = statements, receipts
+        self._now = statements.now
 
     def create(
-        self, request_id: str, fingerprint: str, kind: str, name: str, small: bool, draft: int
-    ) -> Job | None:
-        """None if the request id is taken."""
-        id_ = uuid.uuid4().hex[:16]
-        names = {"id": id_, "request_id": request_id or None, "fingerprint": fingerprint}
-        row = names | {"kind": kind, "name": name, "small": small, "draft": draft}
-        try:
-            with self._connection.begin_nested():
-                self._run(_CREATE, row)
-        except sql.exc.IntegrityError:
-            return None
+        self, kind: str, name: str, small: bool, draft: int, outcome: JobReport | None = None
+    ) -> Job:
+        """A queued job. With an `outcome`, one that has succeeded."""
+        id_, state = uuid.uuid4().hex[:16], "queued" if outcome is None else "succeeded"
+        statement = (
+            "INSERT INTO jobs (id, kind, name, small, draft, state, report, attempts, lease_ends, "
+            f"created, updated) VALUES (?, ?, ?, ?, ?, ?, ?, 0, 0, {self._now}, {self._now})"
+        )
+        self._sql.run(
+            statement, id_, kind, name, small, draft, state, _text(outcome or JobReport())
+        )
         return self.get(id_)
 
     def get(self, id_: str) -> Job:
-        if (job := self._one(_BY_ID, key=id_)) is None:
+        if not (rows := self._sql.run(f"{_ALL} WHERE id = ?", id_)):
             raise NotFound(f"there is no job {id_!r}; finished jobs are deleted after a while")
-        return job
-
-    def requested(self, request_id: str) -> Job | None:
-        return self._one(_BY_REQUEST, key=request_id)
+        return _job(rows[0])
 
     def page(self, before: int | None, size: int) -> list[Job]:
-        query = jobs.select().order_by(jobs.c.serial.desc()).limit(size)
-        return [_job(row) for row in self._run(query.where(jobs.c.serial < (before or 2**62)))]
+        query = f"{_ALL} WHERE serial < ? ORDER BY serial DESC LIMIT ?"
+        return [_job(row) for row in self._sql.run(query, before or 2**62, size)]
 
     def count_unfinished(self) -> int:
-        return self._run(_COUNT).scalar_one()
+        return int(self._sql.run(f"SELECT count(*) FROM jobs WHERE {UNFINISHED}")[0][0])
 
     def any_unfinished(self, kind: str, name: str) -> bool:
-        query = sql.select(jobs.c.id).where(_UNFINISHED, jobs.c.kind == kind, jobs.c.name == name)
-        return self._run(query.limit(1)).first() is not None
+        query = f"SELECT 1 FROM jobs WHERE {UNFINISHED} AND kind = ? AND name = ? LIMIT 1"
+        return bool(self._sql.run(query, kind, name))
 
     def any_claimable(
         self, small: bool, running: Collection[int], excluded: Collection[str]
     ) -> bool:
-        return self._run(_oldest(small, tuple(running), tuple(excluded))).first() is not None
+        return self._oldest(small, running, excluded) is not None
 
     def claim(
         self,
@@ -129,69 +108,92 @@ class Jobs:
         excluded: Collection[str] = (),
     ) -> Job | None:
         """Take the oldest job that is waiting, or whose gateway has stopped renewing its lease."""
-        oldest = _oldest(small, tuple(running), tuple(excluded))
-        if (serial := self._run(oldest.with_for_update(skip_locked=True)).scalar()) is None:
+        if (id_ := self._oldest(small, running, excluded, self._sql.locking(skip=True))) is None:
             return None
-        self._run(_CLAIM, {"key": serial, "lease": uuid.uuid4().hex, "seconds": seconds})
-        return self._one(_BY_SERIAL, serial)
+        statement = (
+            "UPDATE jobs SET state = 'running', attempts = attempts + 1, lease = ?, "
+            f"lease_ends = {self._now} + ? WHERE id = ?"
+        )
+        self._sql.run(statement, uuid.uuid4().hex, seconds, id_)
+        return self.get(id_)
 
     def renew(self, job: Job, seconds: float, report: JobReport) -> bool:
         """False if the job was cancelled or taken over."""
         # Waiting for one job's long transaction would let the gateway's other leases run out.
-        if self._run(_LOCK, {"key": job.serial}).first() is None:
+        lock = f"SELECT 1 FROM jobs WHERE id = ? {self._sql.locking(skip=True)}"
+        if not self._sql.run(lock, job.id):
             return True
-        return self._update(job, _RENEW, seconds=seconds, report=json.dumps(asdict(report)))
+        return self._update(
+            job, f"lease_ends = {self._now} + ?, report = ?", seconds, _text(report)
+        )
 
     def hold(self, job: Job, seconds: float) -> None:
         """Raise if the lease is lost, and otherwise lock it until the transaction ends."""
-        if not self._update(job, _RENEW, seconds=seconds):
+        if not self._update(job, f"lease_ends = {self._now} + ?", seconds):
             raise Cancelled("the job was cancelled, or taken over by another gateway")
 
     def release(self, job: Job) -> None:
         """Requeue the job without counting the attempt."""
-        self._update(job, state="queued", lease=None, lease_ends=0, attempts=job.attempts - 1)
+        self._update(job, "state = 'queued', lease = NULL, lease_ends = 0, attempts = attempts - 1")
 
     def note(self, job: Job, report: JobReport) -> None:
         """For the next attempt to read."""
-        self._update(job, report=json.dumps(asdict(report)))
+        self._update(job, "report = ?", _text(report))
 
     def finish(self, job: Job, state: str, report: JobReport) -> bool:
-        return self._update(job, state=state, lease=None, report=json.dumps(asdict(report)))
+        held = self._update(job, "state = ?, lease = NULL, report = ?", state, _text(report))
+        if held and state != "succeeded":
+            self._receipts.delete_of_jobs([job.id])
+        return held
 
     def cancel(self, id_: str) -> Job:
-        report = json.dumps(asdict(JobReport(error="Cancelled", message="the job was cancelled")))
-        cancel = jobs.update().where(jobs.c.id == id_, _UNFINISHED)
-        self._run(cancel.values(state="cancelled", lease=None, updated=Now(), report=report))
+        report = JobReport(error="Cancelled", message="the job was cancelled")
+        statement = (
+            f"UPDATE jobs SET state = 'cancelled', lease = NULL, updated = {self._now}, report = ? "
+            f"WHERE id = ? AND {UNFINISHED}"
+        )
+        if self._sql.count(statement, _text(report), id_):
+            self._receipts.delete_of_jobs([id_])
         return self.get(id_)
 
     def delete_older(self, seconds: float) -> None:
-        self._run(jobs.delete().where(~_UNFINISHED, jobs.c.updated < Now() - seconds))
+        query = f"SELECT id FROM jobs WHERE NOT {UNFINISHED} AND updated < {self._now} - ?"
+        old = [id_ for (id_,) in self._sql.run(query, seconds)]
+        self._sql.among("DELETE FROM jobs WHERE id", listed=old)
+        self._receipts.delete_of_jobs(old)
 
-    def _update(self, job: Job, update: sql.Update = _UPDATE, **values: Any) -> bool:
-        return self._run(update, {"key": job.serial, "held": job.lease, **values}).rowcount > 0
+    def _update(self, job: Job, changes: str, *values: Any) -> bool:
+        """False if `job` no longer has the lease."""
+        statement = f"UPDATE jobs SET {changes}, updated = {self._now} WHERE id = ? AND lease = ?"
+        return self._sql.count(statement, *values, job.id, job.lease) > 0
 
-    def _one(self, query: sql.Executable, key: object) -> Job | None:
-        row = self._run(query, {"key": key}).first()
-        return None if row is None else _job(row)
+    def _oldest(
+        self, small: bool, running: Collection[int], excluded: Collection[str], locking: str = ""
+    ) -> str | None:
+        """The id of the first job that can be claimed.
+
+        `running` are serials of the claimer's own jobs, which a late renewal must not restart.
+        `excluded` are the kinds of job that it cannot run.
+        """
+        own = ", ".join(map(str, [0, *running]))
+        query = (
+            f"SELECT id FROM jobs WHERE {UNFINISHED} AND lease_ends < {self._now} AND small = ? "
+            f"AND serial NOT IN ({own}) {'AND kind != ? ' * len(excluded)}"
+            # Small jobs that wait for one map's lock must leave room for those of other maps.
+            f"AND NOT (small AND name IN (SELECT name FROM jobs WHERE serial IN ({own}) AND small "
+            f"GROUP BY name HAVING count(*) >= {_SMALL_JOBS_PER_MAP})) "
+            f"ORDER BY serial LIMIT 1 {locking}"
+        )
+        rows = self._sql.run(query, small, *excluded)
+        return rows[0][0] if rows else None
 
 
-@functools.lru_cache(maxsize=64)
-def _oldest(small: bool, running: tuple[int, ...], excluded: tuple[str, ...]) -> sql.Select[int]:
-    """Of the jobs that can be claimed.
-
-    `running` are serials of the claimer's own jobs, which a late renewal must not restart.
-    `excluded` are the kinds of job that it cannot run.
-    """
-    filters = [jobs.c.small == small, jobs.c.serial.not_in(running), jobs.c.kind.not_in(excluded)]
-    if small and len(running) >= _SMALL_JOBS_PER_MAP:
-        # Jobs that wait for one map's lock must leave room for those of other maps.
-        own = jobs.alias()
-        names = sql.select(own.c.name).where(own.c.serial.in_(running), own.c.small)
-        full = names.group_by(own.c.name).having(sql.func.count() >= _SMALL_JOBS_PER_MAP)
-        filters.append(jobs.c.name.not_in(full))
-    claimable = sql.select(jobs.c.serial).where(_UNFINISHED, jobs.c.lease_ends < Now(), *filters)
-    return claimable.order_by(jobs.c.serial).limit(1)
+def _text(report: JobReport) -> str:
+    return json.dumps(asdict(report))
 
 
-def _job(row: sql.Row[Any]) -> Job:
-    return Job(**{**row._asdict(), "report": JobReport(**json.loads(row.report))})
+def _job(row: tuple[Any, ...]) -> Job:
+    values = dict(zip(_FIELDS, row, strict=True))
+    values["small"] = bool(values["small"])
+    values["report"] = JobReport(**json.loads(values["report"]))
+    return Job(**values)

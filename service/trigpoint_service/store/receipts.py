@@ -1,54 +1,65 @@
-"""The request id and the answer of each recent write that is not a job."""
+"""The one record of requests: which ids are in use, by what content, and with what outcome."""
 
 import time
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import sqlalchemy as sql
-
 from trigpoint_service.store.statements import Statements
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.errors import Unavailable
 
 _DELETED_AT_ONCE = 2_000
-_FINGERPRINT_LENGTH = 20
 
 
-class RequestKey(NamedTuple):
+class Receipt(NamedTuple):
     id: str
-    """Empty if the caller gave none."""
+    """Empty if the caller gave none. Nothing is then recorded."""
     fingerprint: str
     """Tells a request that is sent again from another with the same id."""
+    map: str | None = None
+    """The map whose objects it changes. Deleting that map frees the id."""
+    answer: str = ""
+    job: str | None = None
+    """The job that has the answer. The receipt lasts as long as the job, unless that fails."""
 
-    def require_same(self, fingerprint: str) -> None:
-        """`fingerprint` may be the start of one."""
-        if not self.fingerprint.startswith(fingerprint):
-            raise InvalidInput(f"the request id {self.id!r} was used for another request")
+
+class IdTaken(Unavailable):
+    """A request with this id came first. The caller sees this only if its job has just failed."""
+
+
+_COLUMNS = ", ".join(Receipt._fields)
 
 
 class Receipts:
     def __init__(self, statements: Statements) -> None:
         self._sql = statements
 
-    def answer_to(self, key: RequestKey) -> str | None:
-        """None if the request is new."""
-        found = self._sql.run("SELECT fingerprint, answer FROM receipts WHERE id = ?", key.id)
-        if not found:
-            return None
-        key.require_same(found[0][0])
-        return str(found[0][1])
+    def get(self, id_: str) -> Receipt | None:
+        rows = self._sql.run(f"SELECT {_COLUMNS} FROM receipts WHERE id = ?", id_)
+        return Receipt(*rows[0]) if rows else None
 
-    def add(self, answers: Sequence[tuple[RequestKey, str]]) -> None:
-        """In the transaction of the writes, which fails if one of them was made before."""
-        now, length = time.time(), _FINGERPRINT_LENGTH
-        rows = [(key.id, key.fingerprint[:length], text, now) for key, text in answers if key.id]
-        try:
-            self._sql.insert("receipts (id, fingerprint, answer, created)", rows)
-        except sql.exc.IntegrityError:
-            raise InvalidInput("the request id was used before") from None
+    def add(self, receipts: Sequence[Receipt]) -> None:
+        """In the transaction of the writes, which must fail if one of them was made before."""
+        now = time.time()
+        rows = [(*receipt, now) for receipt in receipts if receipt.id]
+        into = f"receipts ({_COLUMNS}, created)"
+        if self._sql.insert(into, rows, "ON CONFLICT DO NOTHING") < len(rows):
+            raise IdTaken("the same request id was sent twice at once: try again")
 
-    def delete_some_older(self, seconds: float) -> bool:
-        """True if more may be left."""
-        query = f"SELECT id FROM receipts WHERE created < ? LIMIT {_DELETED_AT_ONCE}"
-        ids = [id_ for (id_,) in self._sql.run(query, time.time() - seconds)]
+    def expired(self, seconds: float) -> list[str]:
+        """The ids of some that are older than this, and belong to no job."""
+        query = "SELECT id FROM receipts WHERE created < ? AND job IS NULL LIMIT ?"
+        return [id_ for (id_,) in self._sql.run(query, time.time() - seconds, _DELETED_AT_ONCE)]
+
+    def of_deleted_map(self, name: str, since: float) -> dict[str, float]:
+        """The ids and times of the oldest. None are given once another map has the name."""
+        query = (
+            "SELECT id, created FROM receipts WHERE map = ? AND created >= ? "
+            "AND NOT EXISTS (SELECT 1 FROM maps WHERE name = ?) ORDER BY created LIMIT ?"
+        )
+        return dict(self._sql.run(query, name, since, name, _DELETED_AT_ONCE))
+
+    def delete(self, ids: Sequence[str]) -> None:
         self._sql.among("DELETE FROM receipts WHERE id", listed=ids)
-        return len(ids) == _DELETED_AT_ONCE
+
+    def delete_of_jobs(self, jobs: Sequence[str]) -> None:
+        self._sql.among("DELETE FROM receipts WHERE job IS NOT NULL AND job", listed=jobs)

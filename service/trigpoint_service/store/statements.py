@@ -64,10 +64,14 @@ class Statements:
                 rows += self.run(f"{query} IN ({','.join('?' * len(some))})", *values, *some)
         return rows
 
-    def insert(self, into: str, rows: Sequence[Sequence[Any]], conflict: str = "") -> None:
-        """`into` is a table with its columns, and `conflict` an ON CONFLICT clause."""
-        width = len(rows[0]) if rows else 1
+    def insert(self, into: str, rows: Sequence[Sequence[Any]], conflict: str = "") -> int:
+        """`into` is a table with its columns, and `conflict` an ON CONFLICT clause.
+
+        Returns how many rows were written.
+        """
+        width, written = len(rows[0]) if rows else 1, 0
         row = f"({','.join('?' * width)})"
         for span in spans(len(rows), _VALUES_PER_STATEMENT // width):
             query = f"INSERT INTO {into} VALUES {','.join([row] * len(rows[span]))} {conflict}"
-            self.run(query, *[value for each in rows[span] for value in each])
+            written += self.count(query, *[value for each in rows[span] for value in each])
+        return written

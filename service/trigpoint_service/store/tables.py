@@ -9,6 +9,7 @@ metadata = sql.MetaData()
 
 # SQLite counts up only a key that is declared INTEGER.
 _Serial = BigInteger().with_variant(sql.Integer(), "sqlite")
+_HAS_JOB = sql.text("job IS NOT NULL")
 
 
 class Now(FunctionElement[float]):
@@ -132,6 +133,7 @@ tail = sql.Table(
     Column("object", LargeBinary),
 )
 
+# The request ids that are in use, by small writes and by jobs.
 receipts = sql.Table(
     "receipts",
     metadata,
@@ -139,7 +141,10 @@ receipts = sql.Table(
     Column("fingerprint", Text, nullable=False),
     Column("answer", Text, nullable=False),
     Column("created", Double, nullable=False),
+    Column("map", Text),
+    Column("job", Text),
     Index("receipts_by_age", "created"),
+    Index("receipts_by_job", "job", sqlite_where=_HAS_JOB, postgresql_where=_HAS_JOB),
 )
 
 jobs = sql.Table(
@@ -147,8 +152,6 @@ jobs = sql.Table(
     metadata,
     Column("serial", _Serial, primary_key=True),
     Column("id", Text, nullable=False),
-    Column("request_id", Text),
-    Column("fingerprint", Text, nullable=False),
     Column("kind", Text, nullable=False),
     Column("name", Text, nullable=False),
     Column("small", Boolean, nullable=False),
@@ -161,7 +164,6 @@ jobs = sql.Table(
     Column("updated", Double, nullable=False),
     Column("report", Text, nullable=False),
     Index("jobs_by_id", "id", unique=True),
-    Index("jobs_by_request", "request_id", unique=True),
     Index("jobs_by_state", "state"),
     sqlite_autoincrement=True,
 )

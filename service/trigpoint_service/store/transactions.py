@@ -33,7 +33,7 @@ class Transaction:
         self.tail = Tail(statements)
         self.rows = RowReader(self.shards, self.tail, self.index)
         self.receipts = Receipts(statements)
-        self.jobs = Jobs(connection)
+        self.jobs = Jobs(statements, self.receipts)
 
 
 class Store:

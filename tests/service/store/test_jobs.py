@@ -6,6 +6,7 @@ import pytest
 
 from tests.support.processes import wait_until
 from trigpoint_service.store.jobs import JobReport
+from trigpoint_service.store.receipts import IdTaken, Receipt
 from trigpoint_worker.core.errors import Cancelled, NotFound
 
 HOUR, EXPIRED = 3_600, -1
@@ -14,7 +15,9 @@ only_postgresql = pytest.mark.parametrize("url", ["postgresql"], indirect=True)
 
 def queue(store, request_id="", small=False):
     with store.write() as tx:
-        return tx.jobs.create(request_id, "print", "add", "map", small, tx.collections.create())
+        job = tx.jobs.create("add", "map", small, tx.collections.create())
+        tx.receipts.add([Receipt(request_id, "print", job=job.id)])
+        return job
 
 
 def claim(store, seconds=HOUR, small=False, running=()):
@@ -37,9 +40,23 @@ def test_concurrent_gateways_claim_each_job_once(store):
 
 def test_a_request_sent_many_times_at_once_makes_one_job(store):
     with ThreadPoolExecutor(4) as pool:
-        [job] = filter(None, pool.map(lambda _: queue(store, "request"), range(8)))
+        sent = [pool.submit(queue, store, "request") for _ in range(8)]
+    [job] = [each.result() for each in sent if not isinstance(each.exception(), IdTaken)]
     with store.read() as tx:
-        assert tx.jobs.page(None, 10) == [tx.jobs.requested("request")] == [job]
+        assert (tx.jobs.page(None, 10), tx.receipts.get("request").job) == ([job], job.id)
+
+
+def test_a_request_id_lasts_as_long_as_its_job_unless_that_wrote_nothing(store):
+    ends = "succeeded", "failed", "cancelled"
+    jobs = {end: queue(store, end) and claim(store) for end in ends}
+    with store.write() as tx:
+        for end, job in jobs.items():
+            tx.jobs.cancel(job.id) if end == "cancelled" else tx.jobs.finish(job, end, JobReport())
+        tx.jobs.cancel(jobs["succeeded"].id)
+        assert [end for end in ends if tx.receipts.get(end)] == ["succeeded"]
+        assert tx.receipts.expired(EXPIRED) == []
+        tx.jobs.delete_older(EXPIRED)
+        assert tx.receipts.get("succeeded") is None
 
 
 def test_after_a_takeover_the_former_holder_can_do_nothing(store):
@@ -120,7 +137,7 @@ def test_a_draft_that_a_job_is_just_taking_is_not_discarded(store, url):
         draft = tx.collections.create()
     with psycopg.connect(url, autocommit=True) as watcher, store.write() as tx:
         tx.collections.touch(draft)
-        tx.jobs.create("", "print", "fit", "map", False, draft)
+        tx.jobs.create("fit", "map", False, draft)
         (sweep := threading.Thread(target=discard)).start()
         blocked = "SELECT 1 FROM pg_locks WHERE NOT granted"
         wait_until(lambda: watcher.execute(blocked).fetchone(), "the sweep to reach the draft")

@@ -93,7 +93,7 @@ def test_a_role_that_cannot_create_tables_is_told_the_grant(postgres):
 def test_small_jobs_that_wait_for_one_map_leave_room_for_another(store):
     with store.write() as tx:
         for name in "aaaaab":
-            tx.jobs.create("", "", "add", name, True, tx.collections.create())
+            tx.jobs.create("add", name, True, tx.collections.create())
         claimed = []
         while job := tx.jobs.claim(True, 60, [each.serial for each in claimed]):
             claimed.append(job)

@@ -77,8 +77,8 @@ class Maintenance:
         more = True
         while more:
             with self._store.write(durable=False, brief=True) as tx:
-                more = tx.receipts.delete_some_older(settings.request_retention_seconds)
-            more = more and not self._closing.is_set()
+                tx.receipts.delete(old := tx.receipts.expired(settings.request_retention_seconds))
+            more = bool(old) and not self._closing.is_set()
 
     @contextmanager
     def _logging_failure(self, action: str) -> Iterator[None]:

@@ -10,7 +10,7 @@ from trigpoint_service.maps.grouping import Grouping
 from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.maps.writes.changes import Changes
 from trigpoint_service.settings import Settings
-from trigpoint_service.store.receipts import RequestKey
+from trigpoint_service.store.receipts import Receipt
 from trigpoint_service.store.transactions import Store
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import RequestError
@@ -18,7 +18,7 @@ from trigpoint_worker.core.errors import RequestError
 
 @dataclass(eq=False)
 class Write:
-    key: RequestKey
+    receipt: Receipt
     apply: Callable[[Changes, Any], tuple[Any, str]]
     """Given `placed`, it returns the result, and the answer for the receipt."""
     ids: Sequence[str]
@@ -54,7 +54,7 @@ class SharedCommits:
             for write in group:
                 try:
                     outcomes.append(outcome := write.apply(changes, write.placed))
-                    receipts.append((write.key, outcome[1]))
+                    receipts.append(write.receipt._replace(answer=outcome[1]))
                 except RequestError as failure:
                     outcomes.append(failure)
             if receipts:

@@ -14,9 +14,9 @@ from trigpoint_service.maps.reads import recent
 from trigpoint_service.maps.reads.reading import read_rows
 from trigpoint_service.maps.validation import IncomingBlock
 from trigpoint_service.maps.writes import changes, drafts
-from trigpoint_service.maps.writes.repeats import once
+from trigpoint_service.maps.writes.repeats import Request, once
 from trigpoint_service.settings import Settings
-from trigpoint_service.store.receipts import RequestKey
+from trigpoint_service.store.receipts import Receipt
 from trigpoint_service.store.rows import Parts, Rows
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef, Version
@@ -79,30 +79,28 @@ def _recent_ids(tx: Transaction, version: Version) -> list[str]:
 def load(
     store: Store,
     settings: Settings,
-    key: RequestKey,
+    request: Request,
     pieces: Iterable[bytes],
     name: str,
     replace: bool,
 ) -> MapRef:
     def write() -> MapRef:
-        with store.read() as tx:  # before the upload, which may be long
-            if (answer := tx.receipts.answer_to(key)) is not None:
-                return replay(answer)
-            if name and not replace:
-                check_name(name)
+        if name and not replace:  # before the upload, which may be long
+            check_name(name)
+            with store.read() as tx:
                 tx.versions.require_free(name)
-        return _load(store, settings, key, pieces, name, replace).ref
+        return _load(store, settings, request, pieces, name, replace).ref
 
-    def replay(answer: str) -> MapRef:
-        return MapRef(*json.loads(answer))
+    def replay(first: Receipt) -> MapRef:
+        return MapRef(*json.loads(first.answer))
 
-    return once(store, key, write, replay)
+    return once(store, request, write, replay, look_first=True)
 
 
 def _load(
     store: Store,
     settings: Settings,
-    key: RequestKey,
+    request: Request,
     pieces: Iterable[bytes],
     name: str,
     replace: bool,
@@ -126,7 +124,7 @@ def _load(
             summary = summarize(file.model, file.manifest.stores_objects)
             with store.write() as tx:
                 version = tx.versions.publish(draft, name, summary, replace, **state)
-                tx.receipts.add([(key, json.dumps(dataclasses.astuple(version.ref)))])
+                tx.receipts.add([request.receipt(json.dumps(dataclasses.astuple(version.ref)))])
                 changes.delete_old_versions(tx, version, settings)
             return version
 

@@ -1,39 +1,30 @@
 """The writes that are answered at once, without a job."""
 
-import base64
-import json
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
 from trigpoint_service.maps.reads.queries import Queries, can_group, require_stored_points
 from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.maps.validation import IncomingBlock
-from trigpoint_service.maps.writes import drafts
+from trigpoint_service.maps.writes import answers, drafts
+from trigpoint_service.maps.writes.answers import Answer
 from trigpoint_service.maps.writes.changes import Changes, require_new
 from trigpoint_service.maps.writes.commits import SharedCommits, Write
-from trigpoint_service.maps.writes.repeats import once
+from trigpoint_service.maps.writes.repeats import Request, forget_deleted_map, once
 from trigpoint_service.settings import Settings
-from trigpoint_service.store.receipts import RequestKey
+from trigpoint_service.store.receipts import Receipt
 from trigpoint_service.store.transactions import Store
 from trigpoint_service.store.versions import MapRef
+from trigpoint_worker.core.block import Block
+from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.links import link_warnings
-from trigpoint_worker.core.metadata import decode_columns, encode_columns, types_of
-from trigpoint_worker.core.table import BATCH, ObjectTable
-from trigpoint_worker.models.model import Placement
+from trigpoint_worker.core.metadata import joined_types, types_of
+from trigpoint_worker.core.table import ObjectTable
 
 # Placing this many takes no longer than looking for their ids.
 _UNCHECKED_OBJECTS = 4
-
-
-@dataclass(frozen=True, eq=False)
-class PutResult:
-    points: PointBlock
-    version: int
-    drift_warning: str
 
 
 @dataclass(frozen=True)
@@ -44,69 +35,70 @@ class Writer:
     commits: SharedCommits
     settings: Settings
 
-    def put(self, key: RequestKey, ref: MapRef, block: IncomingBlock, upsert: bool) -> PutResult:
+    def put(self, request: Request, ref: MapRef, block: IncomingBlock, upsert: bool) -> Answer:
         sent = block.objects.table.without_omitted()
 
-        def write() -> PutResult:
+        def write() -> Answer:
             opened = self._open(ref)
-            [objects] = validation.for_map([block], opened.model, self.settings)
-            if upsert:
-                validation.require_ids(objects.ids)
-            validation.require_distinct(objects.ids or [], set(), 0)
+            [objects] = to_store(self.store, opened, [block], upsert, self.settings)
             types = types_of(objects.table.metadata)
-            if objects.ids and not upsert and len(objects) > _UNCHECKED_OBJECTS:
-                with self.store.read() as tx:
-                    taken = tx.rows.find(opened.version.collection, objects.ids)
-                require_new(ref.name, objects.ids, taken)
             warnings = link_warnings([objects])
 
-            def apply(changes: Changes, placed: PointBlock) -> tuple[PutResult, str]:
+            def apply(changes: Changes, placed: PointBlock) -> tuple[Answer, str]:
                 rows = changes.put(objects, placed.placement, types, upsert)
                 warning = changes.end_batch(rows.slots, placed.novelty)
                 points = PointBlock(rows.table, placed.placement, placed.novelty, warnings)
-                result = PutResult(points, opened.version.number, warning)
-                return result, _answer(result, sent) if key.id else ""
+                result = Answer(points, opened.version.number, warning)
+                return result, result.encode(sent) if request.id else ""
 
-            pending = Write(key, apply, sent.ids or [], 0 if objects.ids else len(objects))
+            unnamed = 0 if objects.ids else len(objects)
+            pending = Write(request.receipt(), apply, sent.ids or [], unnamed)
             if can_group(objects, opened.model):
                 pending.single = objects
             else:
                 placed = self.queries.place_checked(opened.model, objects)
                 pending.placed = PointBlock.of(placed.table, placed, opened.model)
-            result: PutResult = self.commits.run(opened, pending)
+            result: Answer = self.commits.run(opened, pending)
             return result
 
-        return once(self.store, key, write, lambda answer: _replayed(answer, sent))
+        def replay(first: Receipt) -> Answer:
+            if first.job is None:
+                return Answer.decode(first.answer, sent)
+            answer = answers.of_job(self.store, self.catalog, first.job)
+            return answer or self.put(request, ref, block, upsert)
 
-    def update(self, key: RequestKey, ref: MapRef, table: ObjectTable) -> None:
+        return once(self.store, request, write, replay)
+
+    def update(self, request: Request, ref: MapRef, table: ObjectTable) -> None:
         validation.check_table(table, self.settings)
         validation.require_distinct(table.ids or [], set(), 0)
         types = types_of(table.metadata)
-        self._change(key, ref, table.ids or [], lambda changes: changes.update(table, types))
+        self._change(request, ref, table.ids or [], lambda changes: changes.update(table, types))
 
-    def remove(self, key: RequestKey, ref: MapRef, ids: list[str]) -> None:
-        self._change(key, ref, ids, lambda changes: changes.remove(ids))
+    def remove(self, request: Request, ref: MapRef, ids: list[str]) -> None:
+        self._change(request, ref, ids, lambda changes: changes.remove(ids))
 
-    def delete(self, key: RequestKey, name: str) -> None:
+    def delete(self, request: Request, name: str) -> None:
         def write() -> None:
             check_name(name)
             with self.store.write(brief=True, freeing=True) as tx:
                 collections = tx.versions.delete(name)
-                tx.receipts.add([(key, "")])
+                tx.receipts.add([request.receipt()])
             for collection in collections:
                 drafts.discard(self.store, collection)
 
-        once(self.store, key, write, lambda _: None)
+        once(self.store, request, write, lambda _: None)
+        forget_deleted_map(self.store, name)
 
     def _change(
-        self, key: RequestKey, ref: MapRef, ids: Sequence[str], change: Callable[[Changes], None]
+        self, request: Request, ref: MapRef, ids: Sequence[str], change: Callable[[Changes], None]
     ) -> None:
         def apply(changes: Changes, _: None) -> tuple[None, str]:
             change(changes)
             return None, ""
 
-        write = Write(key, apply, ids)
-        once(self.store, key, lambda: self.commits.run(self._open(ref), write), lambda _: None)
+        write = Write(request.receipt(), apply, ids)
+        once(self.store, request, lambda: self.commits.run(self._open(ref), write), lambda _: None)
 
     def _open(self, ref: MapRef) -> OpenMap:
         opened = self.catalog.open_cached(ref)
@@ -114,20 +106,29 @@ class Writer:
         return opened
 
 
-def _answer(result: PutResult, sent: ObjectTable) -> str:
-    """What the result has beyond its request, which will be at hand if it is sent again."""
-    table, placed = result.points.table, result.points.placement
-    numbers = np.column_stack([placed.coordinates, placed.error, result.points.novelty])
-    columns = {n: v for n, v in table.columns.items() if n != BATCH and v != sent.columns.get(n)}
-    text = base64.b64encode(numbers.astype("<f8", copy=False).tobytes()).decode()
-    counts = result.version, table.batch, len(placed)
-    warnings = result.drift_warning, *result.points.warnings
-    return json.dumps([*counts, text, encode_columns(columns), *warnings])
+def to_store(
+    store: Store,
+    opened: OpenMap,
+    incoming: Iterable[IncomingBlock],
+    upsert: bool,
+    settings: Settings,
+) -> Iterator[Block]:
+    """The checked objects of an add or upsert, whether it is answered at once or by a job.
 
-
-def _replayed(answer: str, sent: ObjectTable) -> PutResult:
-    version, batch, count, text, columns, warning, *others = json.loads(answer)
-    numbers = np.frombuffer(base64.b64decode(text), "<f8").reshape(count, -1)
-    table = sent.with_columns(decode_columns(columns, count) | {BATCH: [batch] * count})
-    placed = Placement(numbers[:, :-2], numbers[:, -2], np.zeros(count))
-    return PutResult(PointBlock(table, placed, numbers[:, -1], others), version, warning)
+    What the commit would refuse is refused here, before any object is placed.
+    """
+    count = 0
+    for objects in validation.for_map(incoming, opened.model, settings):
+        ids = objects.ids or []
+        if upsert and not ids:
+            raise InvalidInput("an upsert needs an id for each object")
+        if len(set(ids)) < len(ids):  # a draft also compares the ids of different blocks
+            validation.require_distinct(ids, set(), count)
+        if (count := count + len(objects)) > _UNCHECKED_OBJECTS:
+            with store.read() as tx:
+                (version := tx.versions.get(opened.version.ref)).require_latest()
+                taken = {} if upsert else tx.rows.find(version.collection, ids)
+            require_new(version.name, ids, taken)
+            settings.limit("max_objects", (0 if upsert else version.size) + count, "objects")
+            joined_types(version.column_types, types_of(objects.table.metadata))
+        yield objects
