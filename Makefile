@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 STUBS ?= proto
 STUB_TOOLS := .venv-stubs
 
-.PHONY: demo test quick lint stubs oldest newest benchmark soak clean
+.PHONY: demo test quick timings lint stubs oldest newest benchmark soak clean
 
 demo: $(VENV)/.installed  ## Map handwritten digits on local Dask workers, and draw them
 	$(BIN)/trigpoint demo
@@ -12,10 +12,13 @@ demo: $(VENV)/.installed  ## Map handwritten digits on local Dask workers, and d
 test: lint  ## Run every check
 	$(BIN)/pytest -n 2 --dist worksteal
 
-quick: $(VENV)/.installed-dev  ## Run ruff, and the tests that are not marked slow
+quick: $(VENV)/.installed-dev  ## Run ruff, and the quickest tests: a minute
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/pytest -n 2 --dist worksteal -m "not slow"
+
+timings: $(VENV)/.installed-dev  ## Time all tests, with warm kernels, and choose those of `make quick`
+	$(BIN)/pytest -n 2 --dist worksteal --record-slow
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

@@ -20,23 +20,7 @@ if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
     signal.signal(signal.SIGINT, lambda *_: None)
 signal.pthread_sigmask(signal.SIG_UNBLOCK, {signal.SIGINT, signal.SIGTERM})
 
-# Fixtures that start Dask, PostgreSQL, a browser, S3 or a gateway process.
-_SLOW_FIXTURES = {"dask_gateway", "forks", "postgres", "tab", "gateway", "used", "endpoint"}
-# Parameters for which a fixture asks for one of those.
-_SLOW_PARAMETERS = {"remote", "cluster", "postgresql"}
-_SLOW_FOLDERS = {"deployment", "faults"}
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        parameters = item.callspec.params.values() if hasattr(item, "callspec") else ()
-        if (
-            _SLOW_FIXTURES.intersection(item.fixturenames)
-            or _SLOW_PARAMETERS.intersection(p for p in parameters if isinstance(p, str))
-            or item.path.parent.name in _SLOW_FOLDERS
-        ):
-            item.add_marker(pytest.mark.slow)
+pytest_plugins = ["tests.support.quick"]
 
 
 @pytest.fixture(scope="session")
