@@ -12,7 +12,7 @@ _SECTIONS = "admin|fonts|games|gnu-r|graphics|mail|net|science|sound|text"
 
 
 class Sentences(NamedTuple):
-    """About 11,000 packages of ten sections, in a seeded order."""
+    """Packages with distinct descriptions, in a seeded order."""
 
     names: np.ndarray
     texts: np.ndarray
@@ -20,26 +20,35 @@ class Sentences(NamedTuple):
     vectors: np.ndarray
 
 
-@functools.cache
 def sentences() -> Sentences:
-    """The first call embeds them, which takes a minute, and keeps them in the user's cache."""
-    cache = user_cache_path("trigpoint-benchmarks", ensure_exists=True) / "sentences.npz"
+    """About 11,000, of ten sections."""
+    return _embedded("sentences", _SECTIONS, None)
+
+
+def many_sentences() -> Sentences:
+    """51,500, of all sections."""
+    return _embedded("many-sentences", ".+", 51_500)
+
+
+@functools.cache
+def _embedded(name: str, sections: str, count: int | None) -> Sentences:
+    """The first call embeds them, which takes minutes, and keeps them in the user's cache."""
+    cache = user_cache_path("trigpoint-benchmarks", ensure_exists=True) / f"{name}.npz"
     if not cache.exists():
         from examples.sentences import Embedder
 
-        names, texts, sections = _descriptions()
-        vectors = np.array(list(map(Embedder(), texts.tolist())))
-        np.savez(cache, names, texts, sections, vectors)
+        columns = _descriptions(sections)[:, :count]
+        np.savez(cache, *columns, np.array(list(map(Embedder(), columns[1].tolist()))))
     with np.load(cache) as arrays:
         return Sentences(*arrays.values())
 
 
-def _descriptions() -> np.ndarray:
+def _descriptions(sections: str) -> np.ndarray:
     listing = subprocess.run(["apt-cache", "dumpavail"], capture_output=True, text=True, check=True)
     packages = {}
     for record in listing.stdout.split("\n\n"):
         fields = dict(re.findall(r"(?m)^(Package|Description|Section): (.*)$", record))
-        if re.fullmatch(_SECTIONS, fields.get("Section", "")):
+        if re.fullmatch(sections, fields.get("Section", "")):
             packages[fields["Description"]] = fields["Package"], fields["Section"]
     rows = sorted((name, text, section) for text, (name, section) in packages.items())
     return np.random.default_rng(0).permutation(np.array(rows)).T
