@@ -32,6 +32,7 @@ _ISOLATED_TRIES = 2
 _START_SECONDS = 1
 # A running task is late once it has taken this many times as long as any other of its work.
 _SLOWER = 4
+_ALL_PAUSED = "every worker is closing, or has paused for lack of memory"
 
 
 class _Lost(Exception):
@@ -78,8 +79,8 @@ class Dispatcher:
             self._kills_workers = True
         raise LimitExceeded(
             f"one task was lost {_CONCURRENT_TRIES + _ISOLATED_TRIES} times with the worker that "
-            "ran it. The job may be killing them: give the workers more memory, or use fewer "
-            "landmarks"
+            "ran it. Unless the workers or their scheduler were stopped, the job may be killing "
+            "them: give the workers more memory, or use fewer landmarks"
         )
 
     async def _try(self, item: Any) -> tuple[str, Any]:
@@ -150,6 +151,8 @@ class Dispatcher:
         try:
             if not copy.outcome.done() or copy.outcome.cancelled():
                 _abandon(copy.outcome)
+                if not copy.delivered:
+                    raise _Undelivered(f"the worker {worker.address} left before it had the task")
                 raise _Lost
             result = copy.outcome.result()
         except (_Lost, _Undelivered) as failure:
@@ -175,9 +178,7 @@ class Dispatcher:
         if waited > wait_seconds:
             if copies and not problem:
                 problem = f"the worker {copies[-1].worker.address} does not answer the gateway"
-            problem = (
-                self._monitor.problem or problem or "every worker has paused for lack of memory"
-            )
+            problem = self._monitor.problem or problem or _ALL_PAUSED
             raise Unavailable(f"gave up after {wait_seconds:g} s: {problem}")
 
     async def _run(self, copy: _Copy, item: Any) -> tuple[str, Any]:
@@ -219,6 +220,8 @@ def _scatter(worker: Worker, contents: Any) -> asyncio.Future[Any]:
 
     sending = asyncio.create_task(send())
     sending.add_done_callback(_ignore_failure)
+    occupying = asyncio.create_task(worker.occupy())
+    sending.add_done_callback(lambda _: occupying.cancel())
     return sending
 
 

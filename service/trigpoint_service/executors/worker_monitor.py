@@ -36,6 +36,7 @@ class Worker:
     silent: bool = False
     gone: asyncio.Event = field(default_factory=asyncio.Event)
     avoided_until: float = 0
+    _occupied: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     @property
     def avoided(self) -> bool:
@@ -48,6 +49,29 @@ class Worker:
     def avoid(self) -> None:
         """Prefer any other worker for a while, or until this one finishes a task."""
         self.avoided_until = time.monotonic() + _AVOID_SECONDS
+
+    async def occupy(self) -> None:
+        """After a moment, and until cancelled, give it short tasks that any real task precedes.
+
+        Dask takes a worker that is receiving data for idle, and an adaptive cluster retires it. The
+        first data can take many seconds, since the worker imports the libraries to unpickle it.
+        """
+        await asyncio.sleep(REFRESH_SECONDS)
+        async with self._occupied:
+            with suppress(Exception):  # the transfer fails too, and says why
+                while True:
+                    await self._pause()
+
+    async def _pause(self) -> None:
+        key = f"trigpoint-pause-{uuid.uuid4().hex}"
+        future = self.client.submit(
+            time.sleep, REFRESH_SECONDS, key=key, workers=[self.address], priority=-2 * time.time()
+        )
+        try:
+            await future
+        finally:
+            future.release()
+            self.running -= {key}
 
 
 class WorkerMonitor:

@@ -1,7 +1,10 @@
 import operator
+import os
 from contextlib import closing
+from unittest import mock
 
 import distributed
+import numpy as np
 import pytest
 
 from tests.support.blocker import stall_once
@@ -89,6 +92,47 @@ def test_an_adaptive_cluster_grows_from_no_workers_each_time_it_is_needed():
             for _ in range(2):
                 wait_until(lambda: not adaptive.scheduler.workers, "the cluster to shrink")
                 assert list(cluster.map(operator.neg, [1, 2])) == [-1, -2]
+
+
+SLOW_IMPORT = """
+import sys, time
+
+class SlowDisk:
+    def find_spec(self, name, *_):
+        if name == "trigpoint_worker":
+            time.sleep(6)
+
+sys.meta_path.insert(0, SlowDisk())
+"""
+
+
+@mock.patch.dict(os.environ)  # to which Dask's nannies add
+def test_an_adaptive_cluster_keeps_a_worker_that_imports_slowly_until_the_job_is_done(stack):
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "preload": [SLOW_IMPORT]}
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **options) as adaptive:
+        gateway = stack.start_gateway(scheduler=adaptive.scheduler_address)
+        adaptive.adapt(minimum=0, maximum=1)  # which retires a worker after 3 idle seconds
+        vectors = np.random.default_rng(0).random((1_000, 4))
+        assert len(stack.connect(gateway).fit(vectors, name="map", landmarks=20)) == 1_000
+        assert "a task was lost" not in gateway.process.output
+        wait_until(lambda: not adaptive.scheduler.workers, "the cluster to shrink")
+
+
+def test_a_task_is_not_blamed_for_workers_that_leave_before_they_have_it(stack, caplog):
+    leave = """
+import asyncio
+def dask_setup(worker):
+    async def retire(**_):
+        await worker.scheduler.unregister(address=worker.address, close=False, stimulus_id="idle")
+        await asyncio.sleep(60)
+    worker.handlers["update_data"] = retire
+"""
+    scheduler = stack.start_scheduler().address
+    for _ in range(4):
+        stack.start_worker("--preload", leave)
+    with pytest.raises(Unavailable, match=r"no worker is connected|before it had the task|took no"):
+        negate(scheduler=scheduler, worker_wait_seconds=3)
+    assert "a task was lost" not in caplog.text
 
 
 def test_a_task_that_is_far_slower_than_its_like_is_also_tried_on_another_worker(stack, tmp_path):
