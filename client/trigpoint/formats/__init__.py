@@ -1,10 +1,9 @@
 """Read objects from files, and write points and tables to files."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import fields
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,15 +12,7 @@ from trigpoint._errors import InvalidInput
 from trigpoint._objects import Network, Objects
 from trigpoint._results import Points
 from trigpoint.formats._contents import Columns, Contents, Export, MetadataTable, VectorBlocks
-from trigpoint.formats._options import (
-    Absent,
-    InputFormat,
-    InputKind,
-    Missing,
-    ReadOptions,
-    Symmetrize,
-    Target,
-)
+from trigpoint.formats._options import ReadOptions, Target, document_options, options_of
 from trigpoint.formats.atomic import replacing
 
 __all__ = [
@@ -43,60 +34,17 @@ __all__ = [
 ]
 
 
-def read(
-    path: str | os.PathLike[str],
-    *,
-    input: InputKind | None = None,
-    input_format: InputFormat | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    separator: str | None = None,
-    decimal: Literal[".", ","] | None = None,
-    header: bool | None = None,
-    skip_rows: int | None = None,
-    id_column: str | int | None = None,
-    label_column: str | int | None = None,
-    value_column: str | int | None = None,
-    ignore_columns: str | Sequence[str | int] | None = None,
-    missing: Missing | None = None,
-    symmetrize: Symmetrize | None = None,
-    absent: Absent | None = None,
-    names: str | os.PathLike[str] | None = None,
-    metadata: str | os.PathLike[str] | None = None,
-    metadata_columns: str | Sequence[str | int] | None = None,
-    transpose: bool | None = None,
-    negative: Literal["zero"] | None = None,
-    quiet: bool = False,
-) -> Contents:
+def read(path: str | os.PathLike[str], *, quiet: bool = False, **options: Any) -> Contents:
     """Read a file as objects to fit, place or add.
 
     The format, the layout and the kind of object are detected, and one note on standard error
-    says what was detected. A cell that looks like a typing error gives a
-    `MapWarning`. Columns and sheets are given by name, or by number from 1.
+    says what was detected. A cell that looks like a typing error gives a `MapWarning`. Columns and
+    sheets are given by name, or by number from 1, and several columns also as a list.
 
     Args:
         path: The file, or "-" for standard input.
-        input: What the file holds, where it could be read in two ways.
-        input_format: The format; "csv" is any delimited text.
-        sheet: The sheet of a workbook, or the array of an .npz or .h5ad file.
-        encoding: The text encoding.
-        separator: The character between fields, or "tab" or "space".
-        decimal: The decimal mark.
-        header: Whether the first row names the columns.
-        skip_rows: How many lines to skip at the top.
-        id_column: The column of ids, or "none".
-        label_column: The column of labels, here or in `metadata`; or "none".
-        value_column: The column of strings, of embeddings, or of the values in a list of pairs.
-        ignore_columns: Columns to leave out.
-        missing: Drop vectors that lack a value, or use the column's mean, or zero.
-        symmetrize: How to combine a→b and b→a where they differ.
-        absent: What a pair that a list of distances leaves out counts as.
-        names: A file that names the objects, such as a VOSviewer map, or "none".
-        metadata: A table with a row for each object, whose columns are joined by id.
-        metadata_columns: Columns of numbers that are metadata, and not features.
-        transpose: Whether the objects are the file's columns.
-        negative: "zero" sets negative distances, such as estimates of FST, to 0.
         quiet: Leave out the note.
+        **options: Any field of `ReadOptions`.
 
     Returns:
         `Vectors`, `Distances`, `Network`, `Strings` or `Shapes`. A table of vectors over 64 MB
@@ -106,18 +54,10 @@ def read(
         InvalidInput: The file cannot be read or can be read in two ways, or an option would do
             nothing.
     """
-    arguments = locals()
-    given = {option.name: arguments[option.name] for option in fields(ReadOptions)}
-    for name in ("sheet", "id_column", "label_column", "value_column"):
-        given[name] = None if given[name] is None else str(given[name])
-    for name in ("ignore_columns", "metadata_columns"):
-        if given[name] is not None and not isinstance(given[name], str):
-            given[name] = ",".join(map(str, given[name]))
-    for name in ("names", "metadata"):
-        given[name] = (
-            os.fspath(given[name]) if isinstance(given[name], os.PathLike) else given[name]
-        )
-    return read_objects(path, ReadOptions(**given), quiet=quiet)
+    return read_objects(path, options_of(options), quiet=quiet)
+
+
+document_options(read)
 
 
 def read_objects(

@@ -1,7 +1,11 @@
 """Options for reading a file, and the map that it is read for."""
 
+import inspect
+import os
+import re
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from trigpoint._errors import InvalidInput
@@ -17,8 +21,19 @@ Symmetrize = Literal["mean", "min", "max", "sum", "lower", "upper"]
 Absent = Literal["missing", "largest"]
 
 
-def _option(help: str) -> Any:
-    return field(default=None, metadata={"help": help})
+def _option(
+    help: str, applies_to: str = "a table", text: Callable[[Any], Any] | None = None
+) -> Any:
+    """`text` turns the other types that `read` takes for this option into its own."""
+    return field(default=None, metadata={"help": help, "applies_to": applies_to, "text": text})
+
+
+def _joined(names: Any) -> str:
+    return names if isinstance(names, str) else ",".join(map(str, names))
+
+
+def _path(path: Any) -> Any:
+    return os.fspath(path) if isinstance(path, os.PathLike) else path
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,51 +43,66 @@ class ReadOptions:
     None means "detect it". Sheets and columns are given by name, or by number from 1 as text.
 
     Args:
-        input: What the file holds, where it could be read in two ways.
-        input_format: The format; "csv" is any delimited text.
-        sheet: The sheet of a workbook, or the array of an .npz or .h5ad file.
-        encoding: The text encoding.
-        separator: The character between fields, or "tab" or "space".
-        decimal: The decimal mark.
-        header: Whether the first row names the columns.
-        skip_rows: How many lines to skip at the top.
-        id_column: The column of ids, or "none".
-        label_column: The column of labels, or "none".
-        value_column: The column of strings, of embeddings, or of the values in a list of pairs.
-        ignore_columns: Columns to leave out, separated by commas.
-        missing: Drop vectors that lack a value, or use the column's mean, or zero.
-        symmetrize: How to combine a→b and b→a where they differ.
-        absent: What a pair that a list of distances leaves out counts as.
-        names: A file that names the objects, such as a VOSviewer map, or "none".
-        metadata: A table with a row for each object, which is joined by id.
-        metadata_columns: Columns of numbers that are metadata, separated by commas.
-        transpose: Whether the objects are the file's columns.
-        negative: "zero" sets negative distances to 0.
+        **options: Each of its fields.
 
     Raises:
         InvalidInput: A value has the wrong type, or is not one of the choices.
     """
 
-    input: InputKind | None = _option("What the file holds.")
+    input: InputKind | None = _option("What the file holds, where it could be read in two ways.")
     input_format: InputFormat | None = _option("The file's format; csv is any delimited text.")
-    sheet: str | None = _option("The sheet of a workbook, or the array of an .npz or .h5ad.")
-    encoding: str | None = _option("The text encoding, such as utf-8, cp1250 or shift-jis.")
-    separator: str | None = _option("The character between fields, or tab or space.")
-    decimal: Literal[".", ","] | None = _option("The decimal mark.")
-    header: bool | None = _option("Whether the first row names the columns.")
-    skip_rows: int | None = _option("How many lines to skip at the top.")
-    id_column: str | None = _option("The column of ids: a name, a number from 1, or none.")
-    label_column: str | None = _option("The column of labels: a name, a number from 1, or none.")
-    value_column: str | None = _option("The column of strings, of embeddings or of pairs' values.")
-    ignore_columns: str | None = _option("Columns to leave out, separated by commas.")
-    missing: Missing | None = _option("Drop vectors that lack a value, or fill it in.")
-    symmetrize: Symmetrize | None = _option("How to combine a→b and b→a where they differ.")
-    absent: Absent | None = _option("What a pair that a list of distances leaves out counts as.")
-    names: str | None = _option("A file that names the objects, such as a VOSviewer map; or none.")
-    metadata: str | None = _option("A table with a row for each object, which is joined by id.")
-    metadata_columns: str | None = _option("Columns that are metadata, separated by commas.")
-    transpose: bool | None = _option("Whether the objects are the file's columns.")
-    negative: Literal["zero"] | None = _option("Set negative distances, such as FST, to 0.")
+    sheet: str | None = _option(
+        "The sheet of a workbook, or the array of an .npz or .h5ad.",
+        "a workbook, or an .npz or .h5ad file",
+        str,
+    )
+    encoding: str | None = _option("The text encoding, such as utf-8, cp1250 or shift-jis.", "text")
+    separator: str | None = _option(
+        "The character between fields, or tab or space.", "delimited text"
+    )
+    decimal: Literal[".", ","] | None = _option("The decimal mark.", "delimited text or a workbook")
+    header: bool | None = _option(
+        "Whether the first row names the columns.", "delimited text, a workbook or a JSON object"
+    )
+    skip_rows: int | None = _option("How many lines to skip at the top.", "text or a workbook")
+    id_column: str | None = _option(
+        "The column of ids: a name, a number from 1, or none.", text=str
+    )
+    label_column: str | None = _option(
+        "The column of labels, here or in the metadata: a name, a number from 1, or none.",
+        "a table with a row for each object, such as that of --metadata",
+        str,
+    )
+    value_column: str | None = _option(
+        "The column of strings, of embeddings or of pairs' values.",
+        "a table of pairs, of strings or of embeddings in one column",
+        str,
+    )
+    ignore_columns: str | None = _option("Columns to leave out, separated by commas.", text=_joined)
+    missing: Missing | None = _option("Drop vectors that lack a value, or fill it in.", "vectors")
+    symmetrize: Symmetrize | None = _option(
+        "How to combine a→b and b→a where they differ.", "a square matrix or a list of pairs"
+    )
+    absent: Absent | None = _option(
+        "What a pair that a list of distances leaves out counts as.", "distances"
+    )
+    names: str | None = _option(
+        "A file that names the objects, such as a VOSviewer map; or none.",
+        "objects without ids, a matrix or a list of pairs. To add columns, pass --metadata",
+        _path,
+    )
+    metadata: str | None = _option(
+        "A table with a row for each object, which is joined by id.", text=_path
+    )
+    metadata_columns: str | None = _option(
+        "Columns that are metadata, separated by commas.", text=_joined
+    )
+    transpose: bool | None = _option(
+        "Whether the objects are the file's columns.", "a table of vectors"
+    )
+    negative: Literal["zero"] | None = _option(
+        "Set negative distances, such as FST, to 0.", "distances"
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -86,6 +116,30 @@ class ReadOptions:
                 raise InvalidInput(f"{option.name} must be {kind.__name__}, not {value!r}.")
         if self.skip_rows is not None and self.skip_rows < 0:
             raise InvalidInput(f"--skip-rows must be 0 or more, not {self.skip_rows}.")
+
+
+def options_of(given: Mapping[str, Any]) -> ReadOptions:
+    """From the keyword arguments of `read`, which may also be numbers, lists and paths."""
+    values = dict(given)
+    for option in fields(ReadOptions):
+        if (text := option.metadata["text"]) and values.get(option.name) is not None:
+            values[option.name] = text(values[option.name])
+    return ReadOptions(**values)
+
+
+def document_options(call: Any) -> None:
+    """In `help(call)`, list each of the options in place of `**options`."""
+    options = fields(ReadOptions)
+    lines = "".join(f"\\1{option.name}: {option.metadata['help']}\n" for option in options)
+    call.__doc__ = re.sub(r"( +)\*\*options: .*\n", lines, call.__doc__ or "")
+    *own, last = (signature := inspect.signature(call)).parameters.values()
+    if last.kind is last.VAR_KEYWORD:
+        keyword = partial(inspect.Parameter, kind=last.KEYWORD_ONLY, default=None)
+        named = (keyword(option.name, annotation=option.type) for option in options)
+        call.__signature__ = signature.replace(parameters=[*own, *named])
+
+
+document_options(ReadOptions)
 
 
 @dataclass(frozen=True)

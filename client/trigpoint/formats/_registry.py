@@ -18,8 +18,8 @@ class Format:
     """The endings that choose it for output, besides its own name."""
     binary: bool = False
     points_only: bool = False
-    reads_tables: bool = False
-    """Whether its `read_table(table, file)` is offered each table, before any inference."""
+    within: tuple[str, ...] = ()
+    """The general formats that hold it, such as "json" for its `read_json(value, file)`."""
     options: tuple[str, ...] = ()
     """The options that apply to any such file. Text always takes `encoding` and `skip_rows`."""
     holds_links: bool = False
@@ -54,8 +54,11 @@ FORMATS = {
     "lines": Format("tables.lines", "text"),
     "csv": Format("tables.delimited", "table", "write", options=("separator", *_OF_SHEETS)),
     "tsv": Format("tables.delimited", None, "write_tsv", (".txt", ".tab")),
-    "counts": Format("biology.count_tables", reads_tables=True),
-    "vosviewer": Format("networks.vosviewer", reads_tables=True),
+    "counts": Format("biology.count_tables", within=("table",)),
+    "vosviewer": Format("networks.vosviewer", within=("table", "json")),
+    "biom": Format("biology.biom", within=("hdf5", "json")),
+    "h5ad": Format("biology.h5ad", within=("hdf5",)),
+    "node-link": Format("networks.json_graph", within=("json",)),
     "vosviewer-map": Format(_VOSVIEWER, None, "write", (".vosviewer",), points_only=True),
     "vosviewer-network": Format(
         _VOSVIEWER, None, "write_network", points_only=True, holds_links=True
@@ -63,3 +66,13 @@ FORMATS = {
     "vosviewer-json": Format(_VOSVIEWER, None, "write_json", points_only=True, holds_links=True),
 }
 READABLE = {name: format for name, format in FORMATS.items() if format.noun}
+
+
+def read_within(container: str, value: Any, file: Any) -> Any:
+    """What the first format that recognises a table, a JSON object or the like reads; or None."""
+    for format in FORMATS.values():
+        if container in format.within:
+            found = getattr(format.load(), f"read_{container}")(value, file)
+            if found is not None:
+                return found
+    return None

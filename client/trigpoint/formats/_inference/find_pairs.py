@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from trigpoint.formats._pairwise.dense import Pairwise
-from trigpoint.formats._pairwise.identities import resembles_percent_identities
+from trigpoint.formats._pairwise.measures import resembles_percent_identities
 from trigpoint.formats._pairwise.names_file import ObjectNames, find_names
 from trigpoint.formats._pairwise.pairs import PairList, read_pairs
 from trigpoint.formats._source.input_file import InputFile, listed, quoted

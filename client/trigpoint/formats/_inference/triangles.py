@@ -1,10 +1,33 @@
 """Triangles and condensed vectors, laid out as squares with NaN in the other half."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from trigpoint.formats._tables.cells import Numbers
+
+
+@dataclass(frozen=True)
+class Triangle:
+    """Which cells of a square a file lists, row by row."""
+
+    side: str
+    """One of "lower", "upper" and "both"."""
+    diagonal: bool
+
+    def length(self, row: int, count: int) -> int:
+        others = {"lower": row, "upper": count - 1 - row}.get(self.side, count - 1)
+        return others + self.diagonal
+
+    def square(self, rows: Sequence[Numbers]) -> Numbers:
+        values = np.full((len(rows), len(rows)), np.nan)
+        for i, row in enumerate(rows):
+            if not self.diagonal:
+                row = np.insert(row, 0 if self.side == "upper" else i, np.nan)
+            values[i, i if self.side == "upper" else 0 :][: len(row)] = row
+        return values
 
 
 def is_triangle(values: Numbers) -> bool:

@@ -7,12 +7,13 @@ import numpy as np
 
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Distances, Network
-from trigpoint.formats._pairwise.identities import (
+from trigpoint.formats._pairwise.measures import (
     as_distances,
+    find_typos,
     resembles_identities,
+    resembles_links,
     resembles_percent_identities,
 )
-from trigpoint.formats._pairwise.triangle_inequality import find_typos, resembles_links
 from trigpoint.formats._source.input_file import InputFile, counted
 from trigpoint.formats._tables.cells import Mask, Numbers
 

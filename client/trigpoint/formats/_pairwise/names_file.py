@@ -9,7 +9,6 @@ import numpy as np
 from trigpoint._object_table import ObjectTable
 from trigpoint.formats._options import ReadOptions
 from trigpoint.formats._pairwise.dense import NamedMatrix
-from trigpoint.formats._pairwise.vosviewer_labels import unprotected
 from trigpoint.formats._registry import READABLE
 from trigpoint.formats._source.input_file import InputFile, as_invalid_input, counted
 from trigpoint.formats._source.opening import open_input
@@ -23,6 +22,12 @@ _MAP_COLUMN = re.compile(
     r"id|label|sublabel|description|url|x|y|cluster|(normalized )?weight(<.*>)?|score(<.*>)?"
     r"|red|green|blue"
 )
+# VOSviewer Online makes a number of any label that reads as one: 007 shows as 7, and 0 not at all.
+_CONVERTED = re.compile(
+    r"\s*([-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|infinity)|0x[\da-f]+|0b[01]+|0o[0-7]+|null|nan)\s*",
+    re.IGNORECASE | re.ASCII,
+)
+_UNCHANGED = re.compile(r"-?[1-9][0-9]{0,14}")
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,15 @@ class ObjectNames:
 def is_vosviewer_map(table: RawTable) -> bool:
     headings = [table.heading(j) for j in range(table.width)]
     return bool({"id", "label"} & set(headings)) and all(map(_MAP_COLUMN.fullmatch, headings))
+
+
+def protected(label: str) -> str:
+    """With a zero-width space at its end, if VOSviewer would otherwise change it."""
+    return label + "\u200b" * bool(_CONVERTED.fullmatch(label) and not _UNCHANGED.fullmatch(label))
+
+
+def _unprotected(label: str) -> str:
+    return label[:-1] if label and protected(label[:-1]) == label else label
 
 
 def sibling(file: InputFile, own: str, other: str) -> Path | None:
@@ -160,7 +174,7 @@ def names_in(
         keys, names, group, taken = None, None, at.get("label", group), set()
     else:
         keys, names, taken = table.names(key), table.names(ids), {ids}
-        names = list(map(unprotected, names)) if vosviewer else names
+        names = list(map(_unprotected, names)) if vosviewer else names
         check_ids(keys, table.lines, file)
         check_ids(names, table.lines, file)
     # VOSviewer's coordinates give way to the new map's, but its clusters are written back.

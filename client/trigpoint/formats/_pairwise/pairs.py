@@ -19,7 +19,7 @@ from trigpoint.formats._pairwise.dense import (
     read_rows,
     rows_to_read,
 )
-from trigpoint.formats._pairwise.identities import as_distances
+from trigpoint.formats._pairwise.measures import as_distances
 from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
 from trigpoint.formats._tables.cells import Numbers, first_true
 from trigpoint.formats._tables.raw_table import id_table
@@ -94,7 +94,7 @@ def read_pairs(pairs: PairList, file: InputFile, default: str) -> Pairwise:
     if kind == "distances":
         pairs = _as_distances(pairs, file)
     file.use("symmetrize")
-    rows, columns = _rows_and_columns(pairs, file, kind)
+    rows, columns = (_for_map if file.target else _for_fit)(pairs, file, kind)
     pairs = _merge_repeats(pairs, file, kind)
     square = file.target is None and len(rows) == len(columns)
     names = None if square else [pairs.ids[j] for j in columns]
@@ -129,18 +129,22 @@ def _as_distances(pairs: PairList, file: InputFile) -> PairList:
     return replace(pairs, values=np.maximum(pairs.values, 0))
 
 
-def _rows_and_columns(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]:
-    """Which objects are the rows, and which the columns."""
+def _for_fit(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]:
+    """The rows and the columns. A few objects that are paired with all others are landmarks."""
+    objects = np.arange(len(pairs.ids))
+    fewer = min(np.unique(pairs.first), np.unique(pairs.second), key=len)
+    complete = len(pairs.values) >= len(fewer) * (len(objects) - (len(fewer) + 1) / 2)
+    if not (kind == "distances" and complete and len(fewer) < len(objects) - 1):
+        return objects, objects
+    file.note(f"{counted(len(fewer), 'object')} in one column taken as the landmarks")
+    return objects, fewer
+
+
+def _for_map(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]:
+    """The new objects, as rows, and those that they are compared with, as columns."""
     objects, target = np.arange(len(pairs.ids)), file.target
+    assert target is not None
     ends = np.unique(pairs.first), np.unique(pairs.second)
-    if target is None:
-        fewer = min(ends, key=len)
-        # If a few objects are each paired with all the others, they are the landmarks.
-        complete = len(pairs.values) >= len(fewer) * (len(objects) - (len(fewer) + 1) / 2)
-        few = kind == "distances" and complete and len(fewer) < len(objects) - 1
-        if few:
-            file.note(f"{counted(len(fewer), 'object')} in one column taken as the landmarks")
-        return objects, fewer if few else objects
     landmarks = set(target.landmark_ids)
     known = np.array([name in landmarks for name in pairs.ids])
     if not known.any():

@@ -13,7 +13,7 @@ from trigpoint.formats._inference.kinds import interpret
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._pairwise.names_file import ObjectNames, check_count, read_names
 from trigpoint.formats._reading.metadata_file import MetadataFile, MetadataJoin
-from trigpoint.formats._registry import FORMATS, Format
+from trigpoint.formats._registry import Format, read_within
 from trigpoint.formats._source.input_file import (
     InputFile,
     as_invalid_input,
@@ -33,22 +33,6 @@ _KINDS = {
     Network: "similarities",
     Strings: "strings",
     Shapes: "shapes",
-}
-_APPLIES_TO = {
-    "sheet": "a workbook, or an .npz or .h5ad file",
-    "encoding": "text",
-    "separator": "delimited text",
-    "decimal": "delimited text or a workbook",
-    "header": "delimited text, a workbook or a JSON object",
-    "skip_rows": "text or a workbook",
-    "label_column": "a table with a row for each object, such as that of --metadata",
-    "value_column": "a table of pairs, of strings or of embeddings in one column",
-    "missing": "vectors",
-    "symmetrize": "a square matrix or a list of pairs",
-    "absent": "distances",
-    "names": "objects without ids, a matrix or a list of pairs. To add columns, pass --metadata",
-    "transpose": "a table of vectors",
-    "negative": "distances",
 }
 
 
@@ -74,8 +58,8 @@ def read_contents(file: InputFile, format: Format) -> Contents:
 
 
 def read_table(table: RawTable, file: InputFile) -> Contents:
-    found = (f.load().read_table(table, file) for f in FORMATS.values() if f.reads_tables)
-    return next(filter(None, found), None) or interpret(table, file)
+    found: Contents | None = read_within("table", table, file)
+    return found or interpret(table, file)
 
 
 class Additions:
@@ -172,7 +156,7 @@ def refuse_unused(contents: Contents, file: InputFile, format: Format) -> None:
                     f"there is no column {quoted(value)} for {flag}.{file.other_columns}"
                 )
             found = ", ".join(_summary(contents) or file.notes[:1])
-            applies = _APPLIES_TO.get(name, "a table")
+            applies = option.metadata["applies_to"]
             raise file.error(f"{flag} would do nothing to its {found}. It is for {applies}.")
 
 

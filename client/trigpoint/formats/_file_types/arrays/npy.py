@@ -78,13 +78,7 @@ def read_array(array: NDArray[Any], file: InputFile) -> Contents | RawTable:
         raise file.error(f"an array of {array.dtype} with shape {array.shape} cannot be mapped.")
     array = _floats(array)
     if array.ndim == 1:
-        if file.target is not None:
-            return RawTable.of_numbers(array[:, None] if file.target.width == 1 else array[None])
-        if wanted != "vectors" and (count := condensed_size(len(array))):
-            file.note("condensed")
-            matrix = with_names(NamedMatrix(uncondensed(array, count)), file)
-            return read_matrix(matrix, file, "distances")
-        return RawTable.of_numbers(array[:, None])
+        return _one_dimension(array, file)
     if array.ndim == 3 and wanted == "shapes":
         return Shapes(list(array))
     if array.ndim > 2 and wanted != "vectors":
@@ -93,3 +87,13 @@ def read_array(array: NDArray[Any], file: InputFile) -> Contents | RawTable:
             "--input shapes if each is a list of points."
         )
     return RawTable.of_numbers(array.reshape(len(array), -1))
+
+
+def _one_dimension(array: NDArray[Any], file: InputFile) -> Contents | RawTable:
+    """One new object, condensed distances, or a number for each object."""
+    if file.target is not None:
+        return RawTable.of_numbers(array[:, None] if file.target.width == 1 else array[None])
+    if file.wanted == "vectors" or not (count := condensed_size(len(array))):
+        return RawTable.of_numbers(array[:, None])
+    file.note("condensed")
+    return read_matrix(with_names(NamedMatrix(uncondensed(array, count)), file), file, "distances")

@@ -6,11 +6,13 @@ import numpy as np
 
 from trigpoint._objects import Vectors
 from trigpoint.formats._file_types.biology.annotated import annotated_vectors
-from trigpoint.formats._file_types.biology.hdf5_file import Hdf5File
+from trigpoint.formats._file_types.biology.hdf5 import Hdf5File
 from trigpoint.formats._source.input_file import InputFile
 
 
-def read(opened: Hdf5File, file: InputFile) -> Vectors:
+def read_hdf5(opened: Hdf5File, file: InputFile) -> Vectors | None:
+    if not {"sample", "observation"} <= set(opened.names("")):
+        return None
     own, other = ("sample", "observation")[:: 1 if _wants_samples(file) else -1]
     ids, features = opened.values(f"{own}/ids"), opened.values(f"{other}/ids")
     matrix = opened.sparse(f"{own}/matrix", (len(ids), len(features)))
@@ -21,11 +23,9 @@ def read(opened: Hdf5File, file: InputFile) -> Vectors:
     return annotated_vectors(matrix, ids, columns, features, file, counts=True, typed=False)
 
 
-def is_json(document: dict[str, Any]) -> bool:
-    return {"rows", "columns", "matrix_type", "data"} <= document.keys()
-
-
-def read_json(document: dict[str, Any], file: InputFile) -> Vectors:
+def read_json(document: dict[str, Any], file: InputFile) -> Vectors | None:
+    if not {"rows", "columns", "matrix_type", "data"} <= document.keys():
+        return None
     from scipy.sparse import coo_array
 
     try:

@@ -6,12 +6,14 @@ import numpy as np
 
 from trigpoint._objects import Vectors
 from trigpoint.formats._file_types.biology.annotated import annotated_vectors
-from trigpoint.formats._file_types.biology.hdf5_file import Hdf5File
+from trigpoint.formats._file_types.biology.hdf5 import Hdf5File
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
 from trigpoint.formats._tables.records import array_values, as_text
 
 
-def read(opened: Hdf5File, file: InputFile) -> Vectors:
+def read_hdf5(opened: Hdf5File, file: InputFile) -> Vectors | None:
+    if not {"obs", "var"} <= set(opened.names("")):
+        return None
     file.note("from AnnData")
     file.use("sheet")
     path = _chosen(opened, file)

@@ -5,7 +5,6 @@ On some damaged files the HDF5 library crashes, or never returns. That ends only
 
 import math
 import pickle
-import resource
 import signal
 import sys
 from contextlib import suppress
@@ -13,6 +12,12 @@ from typing import Any
 
 # The processor time after which the library is taken to be in an endless loop.
 _SECONDS, _BYTES_PER_SECOND, _TEXTS_PER_SECOND = 3, 10 << 20, 100_000
+
+
+def _allow(seconds: float) -> None:
+    """End this process after so much processor time; 0 is no limit. Windows has no such timer."""
+    if sys.platform != "win32":
+        signal.setitimer(signal.ITIMER_PROF, seconds)
 
 
 def _find(root: Any, path: str) -> Any:
@@ -45,26 +50,29 @@ def _answer(node: Any, request: str, name: str) -> Any:
     if request == "describe":
         return cells, dtype.itemsize, dtype.hasobject
     rate = _TEXTS_PER_SECOND if dtype.hasobject else _BYTES_PER_SECOND / dtype.itemsize
-    signal.setitimer(signal.ITIMER_PROF, _SECONDS + cells / rate)
+    _allow(_SECONDS + cells / rate)
     return np.asarray(node[()])
 
 
 def _serve(file: str, memory: int) -> None:
     import h5py
 
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    with suppress(ValueError, OSError):
-        resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
+    if sys.platform != "win32":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_DATA, (memory, memory))
     root = None
     while True:  # until it is killed, or its input ends
         request, path, name = pickle.load(sys.stdin.buffer)
-        signal.setitimer(signal.ITIMER_PROF, _SECONDS)
+        _allow(_SECONDS)
         try:
             root = root or h5py.File(file, "r", locking=False)
             answer = _answer(_find(root, path), request, name)
         except Exception as error:
             answer = error
-        signal.setitimer(signal.ITIMER_PROF, 0)
+        _allow(0)
         pickle.dump(answer, sys.stdout.buffer, protocol=5)
         sys.stdout.buffer.flush()
         del answer

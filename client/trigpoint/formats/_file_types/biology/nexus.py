@@ -7,10 +7,10 @@ from itertools import islice
 import numpy as np
 
 from trigpoint.formats._file_types.biology import taxon_matrix
+from trigpoint.formats._inference.triangles import Triangle
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._source.input_file import InputFile, counted, quoted
 from trigpoint.formats._tables.cells import Numbers
-from trigpoint.formats._tables.raw_table import check_ids
 
 Words = tuple[int, list[str]]
 
@@ -90,18 +90,17 @@ def _matrix(
         int(given["ntax"]) if re.fullmatch(r"[0-9]{1,18}", given.get("ntax", "")) else len(names)
     )
     taxon_matrix.check_size(count, line, file)
-    layout = given.get("triangle", "lower"), _is_on(given, "diagonal")
-    if layout[0] not in ("lower", "upper", "both"):
-        raise file.error(f"TRIANGLE is LOWER, UPPER or BOTH, not {quoted(layout[0])}.", line)
-    rows = _Rows([len(taxon_matrix.span(i, count, *layout)) for i in range(count)], given, file)
+    layout = Triangle(given.get("triangle", "lower"), _is_on(given, "diagonal"))
+    if layout.side not in ("lower", "upper", "both"):
+        raise file.error(f"TRIANGLE is LOWER, UPPER or BOTH, not {quoted(layout.side)}.", line)
+    rows = _Rows([layout.length(i, count) for i in range(count)], given, file)
     for line, words in body:
         (rows.add_interleaved if _is_on(given, "interleave", False) else rows.add)(words, line)
     values = rows.finished(line)
     if not rows.labelled and len(names) not in (0, count):
         raise file.error(f"it has {counted(len(names), 'name')} for {count:,} taxa.", line)
     ids, lines = rows.ids or names, rows.lines + [line] * (count - len(rows.lines))
-    check_ids(ids, lines, file)
-    return taxon_matrix.read_rows(values, ids or None, lines, layout, file)
+    return taxon_matrix.read_square(layout.square(values), ids, lines, file)
 
 
 class _Rows:

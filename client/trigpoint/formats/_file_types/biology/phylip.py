@@ -7,23 +7,19 @@ from itertools import islice
 
 import numpy as np
 
-from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
-from trigpoint.formats._pairwise.names_file import with_names
+from trigpoint.formats._file_types.biology.taxon_matrix import read_square
+from trigpoint.formats._inference.triangles import Triangle
+from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._source.input_file import InputFile, counted, quoted
 from trigpoint.formats._source.text import Lines
-from trigpoint.formats._tables.cells import number, parse_column
-from trigpoint.formats._tables.raw_table import check_ids, id_table
+from trigpoint.formats._tables.cells import Numbers, number, parse_column
 
 Naming = Callable[[str], tuple[str, str]]
-Span = Callable[[int, int], tuple[int, int]]
 
-# The columns that row i of n holds. Nothing in the file says which of these it follows.
-_LAYOUTS: tuple[Span, ...] = (
-    lambda i, n: (0, n),
-    lambda i, n: (0, i + 1),
-    lambda i, n: (i, n),
-    lambda i, n: (0, i),
-    lambda i, n: (i + 1, n),
+# Nothing in the file says which of these it follows.
+_LAYOUTS = (
+    *(Triangle(side, diagonal=True) for side in ("both", "lower", "upper")),
+    *(Triangle(side, diagonal=False) for side in ("lower", "upper")),
 )
 _COUNT = re.compile(r"\s*\d{1,9}\s*")
 
@@ -58,15 +54,15 @@ def read(file: InputFile) -> Pairwise:
         raise file.error(reason, lines[-1][0])
     commas = any(re.search(r"\d,\d+\s*$", text) for _, text in body[:3])
     decimal, mismatches = file.options.decimal or ("," if commas else "."), []
-    for span in _LAYOUTS:
+    for layout in _LAYOUTS:
         for naming in (_relaxed, _strict, _spaced):
             try:
-                matrix = _parse(body, count, span, naming, decimal, file)
+                values, ids, starts = _parse(body, count, layout, naming, decimal, file)
             except _Mismatch as mismatch:
                 mismatches.append(mismatch)
                 continue
             file.note("from PHYLIP")
-            return read_matrix(with_names(matrix, file), file, "distances")
+            return read_square(values, ids, starts, file)
     furthest = max(mismatches, key=lambda mismatch: mismatch.progress)
     raise file.error(f"{furthest.reason} Correct it, or copy the file again.", furthest.line)
 
@@ -96,39 +92,36 @@ def _spaced(text: str) -> tuple[str, str]:
 
 
 def _parse(
-    body: Lines, count: int, span: Span, naming: Naming, decimal: str, file: InputFile
-) -> NamedMatrix:
+    body: Lines, count: int, layout: Triangle, naming: Naming, decimal: str, file: InputFile
+) -> tuple[Numbers, list[str], list[int]]:
     ids, lines, rows, at = [], [], [], 0
     for i in range(count):
-        start, stop = span(i, count)
+        length = layout.length(i, count)
         if at == len(body):
             raise _Mismatch(i, body[-1][0], f"it ends after {i:,} of {count:,} objects.")
         line, (name, rest) = body[at][0], naming(body[at][1])
         words, at = rest.split(), at + 1
-        while len(words) < stop - start and at < len(body):
+        while len(words) < length and at < len(body):
             if not _is_value((more := body[at][1].split())[0]):
                 break
             words, at = words + more, at + 1
         row, is_word = parse_column(words, decimal)
         if is_word.any():
             raise _Mismatch(i, line, f"{quoted(words[int(is_word.argmax())])} is not a number.")
-        if len(row) != stop - start:
+        if len(row) != length:
             found = f"{quoted(name)} has {counted(len(row), 'value')}"
-            raise _Mismatch(i, line, f"{found}, where {stop - start:,} are expected.")
+            raise _Mismatch(i, line, f"{found}, where {length:,} are expected.")
         ids.append(name)
         lines.append(line)
         rows.append(row)
-    values = np.full((count, count), np.nan)
-    for i, row in enumerate(rows):
-        values[i, slice(*span(i, count))] = row
-    if span in _LAYOUTS[1:3] and len(set(np.nan_to_num(values.diagonal()))) > 1:
+    values = layout.square(rows)
+    if layout.side != "both" and len(set(np.nan_to_num(values.diagonal()))) > 1:
         raise _Mismatch(count - 1, lines[-1], "the diagonal of this triangle is not all 0.")
     if at < len(body):
         if not _COUNT.fullmatch(body[at][1]):
             raise _Mismatch(count, body[at][0], f"it has more than the {count:,} objects declared.")
         file.warn("another matrix begins here. Only the first is read.", body[at][0])
-    check_ids(ids, lines, file)
     if file.wanted != "similarities" and (undefined := values == -1).any():
         file.note("-1 read as unknown")
         values[undefined] = np.nan
-    return NamedMatrix(values, id_table(ids), lines)
+    return values, ids, lines

@@ -1,17 +1,14 @@
-"""What NEXUS and MEGA files share: comments in brackets, and the rows of a triangle."""
+"""What NEXUS, MEGA and PHYLIP files share: comments in brackets, and rows of distances."""
 
 import re
 from collections.abc import Iterator, Sequence
-
-import numpy as np
 
 from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
 from trigpoint.formats._pairwise.names_file import with_names
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
 from trigpoint.formats._source.input_file import InputFile, quoted
 from trigpoint.formats._tables.cells import Numbers, parse_column
-from trigpoint.formats._tables.raw_table import id_table
-from trigpoint_worker.core.arrays import Index
+from trigpoint.formats._tables.raw_table import check_ids, id_table
 
 MAX_OBJECTS = 20_000
 _MARKS = re.compile(r"(?<!\w)'(?:[^']|'')*+'|[\[\]]")
@@ -56,23 +53,7 @@ def distances(words: Sequence[str], missing: str, line: int, file: InputFile) ->
     return values
 
 
-def span(row: int, count: int, triangle: str, diagonal: bool) -> Index:
-    """The columns that a row holds."""
-    start, stop = row if triangle == "upper" else 0, row + 1 if triangle == "lower" else count
-    columns = np.arange(start, stop)
-    return columns if diagonal else columns[columns != row]
-
-
-def read_rows(
-    rows: Sequence[Numbers],
-    ids: list[str] | None,
-    lines: list[int],
-    layout: tuple[str, bool],
-    file: InputFile,
-) -> Pairwise:
-    """`layout` is the triangle, "lower", "upper" or "both", and whether it has the diagonal."""
-    values = np.full((len(rows), len(rows)), np.nan)
-    for i, row in enumerate(rows):
-        values[i, span(i, len(rows), *layout)] = row
-    matrix = NamedMatrix(values, id_table(ids), lines)
+def read_square(values: Numbers, ids: list[str], lines: list[int], file: InputFile) -> Pairwise:
+    check_ids(ids, lines, file)
+    matrix = NamedMatrix(values, id_table(ids or None), lines)
     return read_matrix(with_names(matrix, file), file, "distances")

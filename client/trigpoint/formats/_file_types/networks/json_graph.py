@@ -16,6 +16,14 @@ _ENDS = (("source_id", "source", "from"), ("target_id", "target", "to"))
 _VALUES = ("strength", "weight", "value")
 
 
+def read_json(document: dict[str, Any], file: InputFile) -> Pairwise | None:
+    links = document.get("links", document.get("edges"))
+    if "nodes" not in document or not isinstance(links, list):
+        return None
+    nodes = [node if isinstance(node, dict) else {"id": node} for node in document["nodes"]]
+    return read_graph(nodes, links, file, additive=False)
+
+
 def read_graph(
     nodes: list[dict[str, Any]], links: list[Any], file: InputFile, *, additive: bool
 ) -> Pairwise:

@@ -21,6 +21,8 @@ _LINKS = ("*edges", "*arcs", "*edgeslist", "*arcslist", "*matrix")
 class _Graph:
     file: InputFile
     count: int = 0
+    first_mode: int = 0
+    """In a network of two kinds of node, how many are of the first."""
     names: dict[int, str] = field(default_factory=dict)
     links: list[tuple[int, int, float, int]] = field(default_factory=list)
 
@@ -35,6 +37,21 @@ class _Graph:
             raise self.file.error(f"{quoted(word)} is not a number. Correct it.", line)
         return value
 
+    def set_vertices(self, head: list[str], body: list[Line], line: int) -> None:
+        if len(head) < 2 or not head[1].isdecimal() or int(head[1]) > _MAX_NODES:
+            reason = f"*Vertices must be followed by their number, up to {_MAX_NODES:,}."
+            raise self.file.error(reason, line)
+        self.count = int(head[1])
+        self.first_mode = self.node(head[2], line) + 1 if head[2:] and head[2] != "0" else 0
+        self.names = {self.node(w[0], line): w[1].strip() for line, w in body if w[1:]}
+
+    def ids(self) -> list[str]:
+        ids = [self.names.get(k) or str(k + 1) for k in range(self.count)]
+        if len(set(ids)) == len(ids):
+            return ids
+        self.file.note("vertices numbered, as some share a name")
+        return [str(k + 1) for k in range(self.count)]
+
     def add_link(self, words: list[str], line: int) -> None:
         if len(words) < 2:
             raise self.file.error("a link needs two vertices.", line)
@@ -47,7 +64,8 @@ class _Graph:
         source, *targets = (self.node(word, line) for word in words)
         self.links += [(source, target, 1, line) for target in targets]
 
-    def add_matrix(self, cells: list[tuple[str, int]], first_mode: int, line: int) -> None:
+    def add_matrix(self, body: list[Line], line: int) -> None:
+        cells, first_mode = [(w, line) for line, words in body for w in words], self.first_mode
         rows, columns = first_mode or self.count, self.count - first_mode
         if len(cells) != rows * columns:
             reason = f"the matrix has {len(cells):,} values, not {rows:,} × {columns:,}."
@@ -62,18 +80,13 @@ def sniff(file: InputFile) -> bool:
 
 
 def read(file: InputFile) -> Pairwise:
-    graph, first_mode = _Graph(file), 0
+    graph = _Graph(file)
     for (line, head), body in _sections(file):
         section = head[0].lower()
         if section == "*vertices" and not graph.count:
-            if len(head) < 2 or not head[1].isdecimal() or int(head[1]) > _MAX_NODES:
-                reason = f"*Vertices must be followed by their number, up to {_MAX_NODES:,}."
-                raise file.error(reason, line)
-            graph.count = int(head[1])
-            first_mode = graph.node(head[2], line) + 1 if head[2:] and head[2] != "0" else 0
-            graph.names = {graph.node(w[0], line): w[1].strip() for line, w in body if w[1:]}
+            graph.set_vertices(head, body, line)
         elif section == "*matrix":
-            graph.add_matrix([(w, line) for line, words in body for w in words], first_mode, line)
+            graph.add_matrix(body, line)
         elif section in _LINKS:
             for line, words in body:
                 (graph.add_list if section.endswith("list") else graph.add_link)(words, line)
@@ -85,12 +98,8 @@ def read(file: InputFile) -> Pairwise:
     if not graph.links:
         raise file.error("it has no links under *Edges or *Arcs. Check that it is complete.")
     file.note("from Pajek")
-    ids = [graph.names.get(k) or str(k + 1) for k in range(graph.count)]
-    if len(set(ids)) < len(ids):
-        file.note("vertices numbered, as some share a name")
-        ids = [str(k + 1) for k in range(graph.count)]
     first, second, values, lines = (np.array(part) for part in zip(*graph.links, strict=True))
-    pairs = PairList(id_table(ids), first, second, values.astype(float), lines)
+    pairs = PairList(id_table(graph.ids()), first, second, values.astype(float), lines)
     return read_pairs(pairs, file, "similarities")
 
 

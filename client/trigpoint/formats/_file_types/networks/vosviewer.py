@@ -70,7 +70,9 @@ def _read_network(table: RawTable, file: InputFile) -> Pairwise | None:
     return read_matrix(matrix, replace(file, options=averaging), "similarities")
 
 
-def read_json(network: dict[str, Any], file: InputFile) -> Vectors | Pairwise:
+def read_json(document: dict[str, Any], file: InputFile) -> Vectors | Pairwise | None:
+    if not isinstance(network := document.get("network"), dict):
+        return None
     given, clusters = network.get("items") or [], network.get("clusters") or []
     if not all(isinstance(each, dict) for each in (*given, *clusters)):
         raise file.error("its items and clusters must be JSON objects. Export it again.")

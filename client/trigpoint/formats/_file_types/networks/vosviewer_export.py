@@ -14,13 +14,15 @@ import numpy as np
 from trigpoint._errors import InvalidInput, warn
 from trigpoint._results import Points
 from trigpoint.formats._contents import Export, plain_values
-from trigpoint.formats._pairwise.vosviewer_labels import protected
+from trigpoint.formats._pairwise.names_file import protected
 from trigpoint.formats._source.input_file import listed, quoted
 from trigpoint.formats._tables.records import as_text
 
 _MAX_CLUSTERS = 1000
+_CLUSTERS = frozenset(map(str, range(1, _MAX_CLUSTERS + 1)))
 _MEASURE = re.compile(r"(weight|score)<(.*)>", re.IGNORECASE)
 _TEXTS = ("sublabel", "description", "url", "img_url")
+_WRITTEN_ELSEWHERE = ("cluster", "original_id", "original_label")
 _NUMBER = re.compile(r"[1-9][0-9]{0,14}")
 # VOSviewer takes any column whose name holds one of these for a weight or a clustering.
 _MISTAKEN = re.compile("weight|cluster", re.IGNORECASE)
@@ -116,61 +118,67 @@ def _keys(points: Points) -> list[int | str]:
 def _clusters(points: Points) -> tuple[list[int | None], dict[int, str]]:
     """Each item's cluster, from the column of that name or else its label; and their names."""
     labels = [label or "" for label in points.labels or [""] * len(points)]
-    cells = [as_text(cell) for cell in points.metadata.get("cluster") or [""] * len(points)]
-    valid = set(map(str, range(1, _MAX_CLUSTERS + 1)))
-    # A label stands in for a gap, unless one of the two is a name and the other a number.
-    alike = not any(cells) or set(filter(None, cells + labels)) <= valid
-    groups = [cell or label for cell, label in zip(cells, labels, strict=True)] if alike else cells
+    groups = _groups(points.metadata.get("cluster"), labels)
     distinct = list(dict.fromkeys(filter(None, groups)))
     numbered = all(map(_NUMBER.fullmatch, distinct))
     if len(distinct) > _MAX_CLUSTERS:
         kept = "the rest join the last" if numbered else "these are left out"
         warn(f"VOSviewer takes 1,000 clusters: {kept}.")
-    if not distinct or (len(distinct) > _MAX_CLUSTERS and not numbered):
-        return [], {}
-    if not numbered or (len(distinct) <= _MAX_CLUSTERS and not set(distinct) <= valid):
+        if not numbered:
+            return [], {}
+    elif not set(distinct) <= _CLUSTERS:
         numbers = {name: number for number, name in enumerate(distinct, start=1)}
         return list(map(numbers.get, groups)), {number: name for name, number in numbers.items()}
     clusters = [min(int(group), _MAX_CLUSTERS) if group else None for group in groups]
-    # Labels name the clusters if each cluster has its own.
+    return (clusters, _cluster_names(clusters, labels)) if distinct else ([], {})
+
+
+def _groups(clusters: list[Any] | None, labels: list[str]) -> list[str]:
+    """A label stands in for a gap, unless one of the two is a name and the other a number."""
+    if not any(cells := list(map(as_text, clusters or ()))):
+        return labels
+    alike = set(filter(None, cells + labels)) <= _CLUSTERS
+    return [cell or label for cell, label in zip(cells, labels, strict=True)] if alike else cells
+
+
+def _cluster_names(clusters: list[int | None], labels: list[str]) -> dict[int, str]:
+    """The labels, if each cluster has its own."""
     named = {(k, label) for k, label in zip(clusters, labels, strict=True) if k and label}
     if not len(named) == len(dict(named)) == len({label for _, label in named}):
-        return clusters, {}
-    return clusters, {k: label for k, label in sorted(named) if label != str(k)}
+        return {}
+    return {k: label for k, label in sorted(named) if label != str(k)}
 
 
 def _from_metadata(metadata: dict[str, list[Any]]) -> dict[str, list[Any]]:
     """VOSviewer's own columns as they were read, and any other numbers as scores."""
-    columns: dict[str, list[Any]] = {}
-    left_out = []
     # Only there is a description HTML.
     from_vosviewer = "cluster" in metadata and "original_id" in metadata
     from_vosviewer |= any(map(_MEASURE.fullmatch, metadata))
+    columns, left_out = dict[str, list[Any]](), []
     for name, cells in metadata.items():
-        values, measure = plain_values(cells), _MEASURE.fullmatch(name)
-        kind = (measure[1] if measure else name).lower()
-        numeric = all(type(value) in (int, float) for value in values if value is not None)
         if name in _TEXTS:
             escape = html.escape if name == "description" and not from_vosviewer else str
-            columns[name] = [escape(as_text(value)) or None for value in values]
-        elif numeric and kind in ("weight", "normalized weight") and min(map(_or_0, values)) >= 0:
-            # VOSviewer refuses an item that lacks a weight.
-            columns[name if measure else kind] = list(map(_or_0, values))
-        elif numeric and kind == "score":
-            columns[name] = values
-        elif name in ("cluster", "original_id", "original_label"):
-            continue
-        elif numeric and not _MISTAKEN.search(name):
-            columns[f"score<{name}>"] = values
-        else:
+            columns[name] = [escape(as_text(value)) or None for value in plain_values(cells)]
+        elif measure := _as_measure(name, plain_values(cells)):
+            columns |= measure
+        elif name not in _WRITTEN_ELSEWHERE:
             left_out.append(quoted(name))
     if left_out:
         warn(f"VOSviewer has no place for the metadata {listed(left_out)}, which is left out.")
     return columns
 
 
-def _or_0(value: float | None) -> float:
-    return value or 0
+def _as_measure(name: str, values: list[Any]) -> dict[str, list[Any]]:
+    """A column as a weight or a score, if it can be one."""
+    if name in _WRITTEN_ELSEWHERE or not set(map(type, values)) <= {int, float, type(None)}:
+        return {}
+    kind = (measure[1] if (measure := _MEASURE.fullmatch(name)) else name).lower()
+    # VOSviewer refuses an item that lacks a weight.
+    if kind in ("weight", "normalized weight") and min(weights := [v or 0 for v in values]) >= 0:
+        return {name if measure else kind: weights}
+    if kind == "score":
+        return {name: values}
+    return {} if _MISTAKEN.search(name) else {f"score<{name}>": values}
 
 
 def _links(export: Export, keys: list[Any]) -> Iterator[tuple[Any, Any, float]]:

@@ -34,7 +34,8 @@ def read(file: InputFile) -> RawTable:
         raise file.error("it is a document, not a workbook. Copy its table into a spreadsheet.")
     file.source.check_expansion(MAX_TEXT_BYTES)
     with file.source.open() as stream:
-        numbered = _chosen_sheet(CalamineWorkbook.from_filelike(stream), file)
+        book, given = CalamineWorkbook.from_filelike(stream), file.options.sheet
+        numbered = _only_sheet(book, file) if given is None else _named_sheet(book, given, file)
     rows, lines = list(numbered.values()), list(numbered)
     decimal = detect_decimal(rows, lines, file, point_is_usual=True)
     return find_layout(rows, lines, decimal, file, position=_letters, escaped=False).table
@@ -75,16 +76,17 @@ def _cell(value: Any) -> Any:
     return str(value) if isinstance(value, int) and abs(value) >= 10**15 else value
 
 
-def _chosen_sheet(workbook: Any, file: InputFile) -> Rows:
+def _named_sheet(workbook: Any, given: str, file: InputFile) -> Rows:
+    names = workbook.sheet_names
+    for among in (names, [str(k + 1) for k in range(len(names))]):
+        if (at := match_names([given], among)[0]) is not None:
+            return _rows(workbook, names[at], file)
+    raise file.error(f"there is no sheet {quoted(given)}. It has {listed(names, 12)}.")
+
+
+def _only_sheet(workbook: Any, file: InputFile) -> Rows:
     from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-    names, given = workbook.sheet_names, file.options.sheet
-    if given is not None:
-        numbers = [str(k + 1) for k in range(len(names))]
-        found = [k for among in (names, numbers) for k in match_names([given], among)]
-        if (at := next((k for k in found if k is not None), None)) is None:
-            raise file.error(f"there is no sheet {quoted(given)}. It has {listed(names, 12)}.")
-        return _rows(workbook, names[at], file)
     shown = [
         sheet.name
         for sheet in workbook.sheets_metadata
@@ -95,7 +97,7 @@ def _chosen_sheet(workbook: Any, file: InputFile) -> Rows:
     if len(tables) > 1:
         choices = listed([quoted(name) for name in tables], 12)
         raise file.error(f"it has several sheets of data: {choices}. Choose one with --sheet.")
-    if tables and len(names) > 1:
+    if tables and len(workbook.sheet_names) > 1:
         file.note(f"sheet {quoted(tables[0])}")
     return sheets[tables[0]] if tables else {}
 

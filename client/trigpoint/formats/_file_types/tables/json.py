@@ -12,13 +12,13 @@ import numpy as np
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Shapes
 from trigpoint.formats._contents import Columns, Contents, plain_values
-from trigpoint.formats._file_types.biology import biom
-from trigpoint.formats._file_types.networks import vosviewer
-from trigpoint.formats._file_types.networks.json_graph import read_graph
+from trigpoint.formats._registry import read_within
 from trigpoint.formats._source.input_file import NO_DATA, InputFile, as_invalid_input, listed
 from trigpoint.formats._tables.raw_table import RawTable, check_ids
 from trigpoint.formats._tables.records import as_text, table_of_columns, table_of_records
 from trigpoint_worker.core.table import ID, LABEL
+
+Record = dict[str, Any]
 
 _START = r'\{\s*["}]|\[\s*([\[{"\]]|-?\d[^\n]*,\s|-?\d[-+.\de]*,)'
 _CHUNK_CHARACTERS = 4 << 20
@@ -105,14 +105,10 @@ def _batches(file: InputFile) -> Iterator[tuple[list[Any], list[int]]]:
 def _document(value: Any, file: InputFile) -> Contents | RawTable:
     file.line_noun = "record"
     if isinstance(value, dict):
-        if isinstance(value.get("network"), dict):
-            return vosviewer.read_json(value["network"], file)
-        if biom.is_json(value):
-            return biom.read_json(value, file)
-        if "nodes" in value and isinstance(links := value.get("links", value.get("edges")), list):
-            nodes = [node if isinstance(node, dict) else {"id": node} for node in value["nodes"]]
-            return read_graph(nodes, links, file, additive=False)
-        value = _records_in(value, file)
+        found: Contents | RawTable | None = read_within("json", value, file)
+        if found is not None:
+            return found
+        value = next(rows for layout in _LAYOUTS if (rows := layout(value, file)) is not None)
     if not isinstance(value, list) or not value:
         raise file.error("it holds no list of objects. Give one record for each.")
     one_row = file.target and file.target.width != 1 and isinstance(value[0], int | float)
@@ -128,27 +124,43 @@ def read_values(values: list[Any], lines: Sequence[int], file: InputFile) -> Sha
     return _table(values, lines, file)
 
 
-def _records_in(members: dict[str, Any], file: InputFile) -> list[Any]:
-    """The records of a JSON object, in any of the usual layouts."""
-    values = list(members.values())
-    if {"columns", "data"} <= members.keys():
-        ids = members.get("index")
-        rows = [dict(zip(map(str, members["columns"]), r, strict=True)) for r in members["data"]]
-        return [{"": i} | row for i, row in zip(ids, rows, strict=True)] if ids else rows
-    tables = [v for v in values if isinstance(v, list) and v and isinstance(v[0], dict)]
-    if len(tables) == 1:
-        return tables[0]
-    if not values or not all(isinstance(v, dict | list) and v for v in values):
-        return [members]
-    if all(map(_is_points, values)):
-        return [{"id": key, "points": v} for key, v in members.items()]
-    keyed = all(isinstance(v, dict) for v in values)
+def _split_frame(members: Record, _: InputFile) -> list[Record] | None:
+    """pandas' orient="split"."""
+    if not {"columns", "data"} <= members.keys():
+        return None
+    ids = members.get("index")
+    rows = [dict(zip(map(str, members["columns"]), r, strict=True)) for r in members["data"]]
+    return [{"": i} | row for i, row in zip(ids, rows, strict=True)] if ids else rows
+
+
+def _wrapped_records(members: Record, _: InputFile) -> list[Record] | None:
+    tables = [v for v in members.values() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    return tables[0] if len(tables) == 1 else None
+
+
+def _one_record(members: Record, _: InputFile) -> list[Record] | None:
+    nested = members and all(isinstance(v, dict | list) and v for v in members.values())
+    return None if nested else [members]
+
+
+def _shapes_by_id(members: Record, _: InputFile) -> list[Record] | None:
+    if not all(map(_is_points, members.values())):
+        return None
+    return [{"id": key, "points": points} for key, points in members.items()]
+
+
+def _rows_or_columns(members: Record, file: InputFile) -> list[Record]:
+    keyed = all(isinstance(v, dict) for v in members.values())
     if not _keys_name_columns(members, file):
         return [{"id": key} | (v if keyed else {"vector": v}) for key, v in members.items()]
     if not keyed:
-        return [dict(zip(members, row, strict=True)) for row in zip(*values, strict=True)]
-    ids = dict.fromkeys(key for v in values for key in v)
+        return [dict(zip(members, row, strict=True)) for row in zip(*members.values(), strict=True)]
+    ids = dict.fromkeys(key for v in members.values() for key in v)
     return [{"": i} | {key: v.get(i) for key, v in members.items()} for i in ids]
+
+
+# The ways in which a JSON object holds records. The first that applies is taken.
+_LAYOUTS = (_split_frame, _wrapped_records, _one_record, _shapes_by_id, _rows_or_columns)
 
 
 def _keys_name_columns(members: dict[str, Any], file: InputFile) -> bool:

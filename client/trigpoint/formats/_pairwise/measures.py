@@ -1,7 +1,8 @@
-"""Use the triangle inequality to find typing errors, and matrices that are not distances."""
+"""Tell distances from links and identities, and find typing errors, by the values themselves."""
 
 import numpy as np
 
+from trigpoint.formats._source.input_file import InputFile
 from trigpoint.formats._tables.cells import Numbers
 from trigpoint_worker.core.arrays import Index
 
@@ -13,7 +14,7 @@ _MAX_TYPOS = 5
 _BLOCK_CELLS = 1 << 18
 
 
-def sample_triangles(values: Numbers) -> tuple[Index, Numbers]:
+def _sample_triangles(values: Numbers) -> tuple[Index, Numbers]:
     """The three corners and the three sides of random triangles, with a column for each."""
     corners = np.random.default_rng(0).integers(len(values), size=(3, 5000))
     corners = corners[:, (corners != np.roll(corners, 1, axis=0)).all(axis=0)]
@@ -24,7 +25,7 @@ def sample_triangles(values: Numbers) -> tuple[Index, Numbers]:
 
 def resembles_links(values: Numbers) -> bool:
     """Whether many triangles have one side far longer than the others, as counts of links do."""
-    count, (corners, sides) = len(values), sample_triangles(values)
+    count, (corners, sides) = len(values), _sample_triangles(values)
     longest = sides.max(axis=0, initial=0)
     broken = np.flatnonzero(longest > _TOO_LONG * (sides.sum(axis=0) - longest))
     if len(broken) <= 0.05 * len(longest):
@@ -77,3 +78,36 @@ def _violations(values: Numbers) -> dict[tuple[int, int], int]:
         if len(found) > 2 * _MAX_TYPOS:
             break
     return found
+
+
+def resembles_percent_identities(values: Numbers) -> bool:
+    """A 0 does not count: some tools write it for a pair that they could not align."""
+    known = values[values > 0]
+    return len(known) > 2 and bool(known.min() >= 60 and 90 < known.max() <= 100)
+
+
+def resembles_identities(values: Numbers) -> bool:
+    """For a square matrix without a diagonal."""
+    if resembles_percent_identities(values):
+        return True
+    known = values[values > 0]
+    if len(values) < 4 or not len(known):
+        return False
+    scaled = known / (100 if known.max() > 1 else 1)
+    if not (scaled.min() >= 0.3 and 0.9 < scaled.max() <= 1):
+        return False
+    # Two close relatives are about equally far from a third: of distances, the two largest sides
+    # of a triangle are alike, and of identities the two smallest.
+    least, middle, most = np.sort(_sample_triangles(values)[1], axis=0)
+    return bool((most - middle).sum() > 4 * (middle - least).sum())
+
+
+def as_distances(identities: Numbers, file: InputFile) -> Numbers:
+    """The share that is not identical, from 0 to 1, whether they are fractions or percentages."""
+    least, most = (f.reduce(identities, axis=None, initial=0) for f in (np.fmin, np.fmax))
+    if least < 0 or most > 100:
+        fault = f"{least if least < 0 else most:g} is no identity: they run from 0 to 1, or to 100."
+        raise file.error(f"{fault} Correct it, or pass another --input.")
+    whole = 100 if most > 1 else 1
+    file.note(f"1 − identity{' / 100' * (whole == 100)}")
+    return (whole - identities) / whole
