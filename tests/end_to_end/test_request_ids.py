@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 import trigpoint
 from tests.service.gateway.wire import Wire, chunks, objects, refusal, stream
 from tests.support.processes import free_port, wait_until
+from tests.support.release import Release
 from trigpoint import InvalidInput, Vectors
 from trigpoint_proto.v1 import map_service_pb2 as pb
 
@@ -218,3 +219,46 @@ def test_a_job_that_wrote_nothing_runs_when_it_is_repeated(end, tmp_path):
         stored = healthy.client().open("map")
         assert same(stored.add(NEW, request_id="r"), stored.add(NEW, request_id="r"))
         assert len(stored) == len(VECTORS)
+
+
+# Each write by each transport. It runs first on version 0.2's gateway, and then on today's.
+WRITE_WITH_IDS = """
+    import json, sys
+    import numpy as np
+    from trigpoint_service.gateway.server import Gateway
+    from trigpoint_service.settings import Settings
+
+    own = None if sys.argv[2] else Gateway("127.0.0.1:0", Settings(store=sys.argv[1]))
+    vectors = np.random.default_rng(0).normal(size=(340, 3))
+    with trigpoint.connect(sys.argv[2] or own.address) as client:
+        # A metric whose kernel also runs without being compiled.
+        client.fit(vectors[:20], name="map", method="linear", metric="cityblock", request_id="fit")
+        stored = client.open("map", 1)
+        answers = [
+            stored.add(vectors[20:22], metadata={"year": [1, 2]}, request_id="small"),
+            stored.add(vectors[22:], request_id="large"),
+            stored.upsert(vectors[0], "20", request_id="upsert"),
+        ]
+        stored.update("1", "p", request_id="update")
+        stored.remove("2", request_id="remove")
+        assert stored.refit(request_id="refit").version == 2
+        try:
+            stored.add(vectors[:2], request_id="small")
+            raise AssertionError("other content was accepted")
+        except trigpoint.InvalidInput as refusal:
+            assert "another request" in str(refusal)
+        print(json.dumps([len(client.open("map")), *(a.to_frame().to_csv() for a in answers)]))
+    if own:
+        own.close()
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["sqlite", "postgresql"])
+def test_the_requests_that_version_0_2_recorded_are_still_answered(kind, request, tmp_path):
+    url = f"sqlite:///{tmp_path}/maps.db"
+    url = url if kind == "sqlite" else request.getfixturevalue("postgres").new_database()
+    release = Release(tmp_path, "0.2")
+    first = release.run(WRITE_WITH_IDS, url, "")
+    with Wire(tmp_path, url) as wire:
+        assert release.run(WRITE_WITH_IDS, url, wire.address) == first

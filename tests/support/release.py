@@ -1,4 +1,4 @@
-"""The code of the last release, from this repository's history."""
+"""The code of a release, from this repository's history."""
 
 import io
 import json
@@ -11,17 +11,18 @@ from pathlib import Path
 
 from tests.support.data import require
 
-_COMMIT = "9a1aa12"
+_COMMITS = {"0.1": "9a1aa12", "0.2": "798171a"}
 _FOLDERS = "client", "proto", "service", "worker"
 
 
 class Release:
-    def __init__(self, folder):
-        command = ["git", "archive", _COMMIT, *_FOLDERS]
+    def __init__(self, folder, version="0.1"):
+        commit = _COMMITS[version]
+        command = ["git", "archive", commit, *_FOLDERS]
         archive = subprocess.run(
             command, cwd=Path(__file__).parent.parent.parent, capture_output=True, check=False
         )
-        require(not archive.returncode, f"the commit {_COMMIT} is not in this checkout")
+        require(not archive.returncode, f"the commit {commit} is not in this checkout")
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         self._folder = folder

@@ -40,7 +40,8 @@ class Writer:
 
         def write() -> Answer:
             opened = self._open(ref)
-            [objects] = to_store(self.store, opened, [block], upsert, self.settings)
+            early = len(block.objects) > _UNCHECKED_OBJECTS
+            [objects] = to_store(self.store, opened, [block], upsert, self.settings, early)
             types = types_of(objects.table.metadata)
             warnings = link_warnings([objects])
 
@@ -112,10 +113,11 @@ def to_store(
     incoming: Iterable[IncomingBlock],
     upsert: bool,
     settings: Settings,
+    early: bool = True,
 ) -> Iterator[Block]:
     """The checked objects of an add or upsert, whether it is answered at once or by a job.
 
-    What the commit would refuse is refused here, before any object is placed.
+    With `early`, what the commit would refuse is refused here, before any object is placed.
     """
     count = 0
     for objects in validation.for_map(incoming, opened.model, settings):
@@ -124,7 +126,8 @@ def to_store(
             raise InvalidInput("an upsert needs an id for each object")
         if len(set(ids)) < len(ids):  # a draft also compares the ids of different blocks
             validation.require_distinct(ids, set(), count)
-        if (count := count + len(objects)) > _UNCHECKED_OBJECTS:
+        count += len(objects)
+        if early:
             with store.read() as tx:
                 (version := tx.versions.get(opened.version.ref)).require_latest()
                 taken = {} if upsert else tx.rows.find(version.collection, ids)
