@@ -7,7 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import InvalidInput, NotFound
+from trigpoint._handle import Handle, PythonMetric, describe
 from trigpoint._inputs.any_objects import ListedObjects, list_objects
 from trigpoint._inputs.attributes import Attributes
 from trigpoint._inputs.blocks import InputBlocks
@@ -17,7 +18,6 @@ from trigpoint._inputs.purpose import Purpose
 from trigpoint._job import Job
 from trigpoint._map import Map, open_map
 from trigpoint._map_facts import MapFacts
-from trigpoint._map_inputs import PythonMetric
 from trigpoint._object_table import with_table
 from trigpoint._objects import Dataset, Distances, Metric, Network, Vectors
 from trigpoint._progress import Progress, is_interactive
@@ -288,12 +288,16 @@ class Client:
         return Job(self._connection, await self._start_fit(request, given), self._open)
 
     @blocking
-    async def open(self, name: str, version: int | None = None) -> Map:
+    async def open(self, name: str, version: int | None = None, *, follow: bool = False) -> Map:
         """Open a stored map.
 
         Args:
             name: The map's name.
-            version: An earlier version that is still kept; by default, the latest.
+            version: An earlier version that is still kept; by default, the latest. With `follow`,
+                the version that the reader's first `after` is a batch of, kept or not.
+            follow: Move to each new version, for a service or a consumer that runs through refits.
+                Every call is then on the latest. Only an iterator of objects cannot be sent again
+                if a version appears while it is being stored, and gets a `Conflict`.
 
         Returns:
             That version of the map.
@@ -302,29 +306,44 @@ class Client:
             NotFound: There is no such map or version.
         """
         number = 0 if version is None else whole_number(version, "version", 1)
-        return await self._open(MapRef(name=encoding.checked_name(name), version=number))
+        ref = MapRef(name=encoding.checked_name(name))
+        if not follow:
+            return await self._open(MapRef(name=ref.name, version=number))
+        ref.require_latest = True  # so that a gateway that is too old for it is found out now
+        message = await describe(self._connection, ref)
+        if number > message.version:
+            raise NotFound(f"the map {name!r} has no version {number}", "open the latest")
+        return Map(Handle(self._connection, message, follows_from=number or message.version))
 
     @blocking
     async def maps(self) -> list[Map]:
         """Return the latest version of every map, sorted by name."""
         pages = await self._connection.pages(self._connection.maps.ListMaps, pb.ListMapsRequest())
-        return [Map(self._connection, message) for page in pages for message in page.maps]
+        return [Map(Handle(self._connection, each)) for page in pages for each in page.maps]
 
     @blocking
-    async def delete(self, name: str, *, request_id: str | None = None) -> None:
-        """Delete a map, with all its versions.
+    async def delete(
+        self, name: str, *, version: int | None = None, request_id: str | None = None
+    ) -> None:
+        """Delete a map with all its versions, or one earlier version.
 
         Args:
             name: The map's name.
+            version: The only version to delete. It cannot be the latest.
             request_id: Makes the call safe to repeat: see `Unavailable`.
 
         Raises:
-            NotFound: There is no such map.
+            NotFound: There is no such map or version.
+            InvalidInput: `version` is the latest.
         """
-        request = pb.DeleteMapRequest(
-            name=encoding.checked_name(name), request_id=encoding.request_id(request_id)
-        )
-        await self._connection.call(self._connection.maps.DeleteMap, request)
+        name, request_id = encoding.checked_name(name), encoding.request_id(request_id)
+        if version is None:
+            whole = pb.DeleteMapRequest(name=name, request_id=request_id)
+            await self._connection.call(self._connection.maps.DeleteMap, whole)
+        else:
+            number = whole_number(version, "version", 1)
+            one = pb.DeleteVersionRequest(name=name, version=number, request_id=request_id)
+            await self._connection.call(self._connection.maps.DeleteVersion, one)
 
     @blocking
     async def job(self, id: str) -> Job:
@@ -387,7 +406,7 @@ class Client:
             )
         except OSError as error:
             raise InvalidInput(f"cannot read {os.fspath(path)}: {error.strerror}") from None
-        return Map(self._connection, loaded.map)
+        return Map(Handle(self._connection, loaded.map))
 
     async def _open(self, ref: MapRef) -> Map:
         return await open_map(self._connection, ref)
@@ -428,7 +447,7 @@ class Client:
 
         async def open_with_metric(ref: MapRef) -> Map:
             opened = await self._open(ref)
-            opened._inputs.fitted_with = PythonMetric(metric, landmark_objects, columns)
+            opened._handle.fitted_with = PythonMetric(metric, landmark_objects, columns)
             return opened
 
         given = InputBlocks(with_table(distances, table.with_columns({"id": ids})))
@@ -443,5 +462,5 @@ def _landmarks_of(rule: Landmarks) -> int | str | list[str]:
 
 def _ref_of(given: MapFacts | str) -> MapRef:
     if isinstance(given, MapFacts):
-        return given._ref
+        return MapRef(name=given.name) if given._handle.follows else given._handle.described.ref
     return MapRef(name=encoding.checked_name(given, "align_to"))

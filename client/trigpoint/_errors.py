@@ -2,10 +2,20 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from trigpoint_worker.core.errors import Advice as Advice
+from trigpoint_worker.core.errors import AnyAdvice, Problem, as_argument
+
+_held: ContextVar[list["MapWarning"] | None] = ContextVar("held_warnings", default=None)
 
 
-class Error(Exception):
+class Error(Problem):
     """The base of every error that trigpoint raises."""
+
+    _spell = staticmethod(as_argument)
 
 
 class InvalidInput(Error, ValueError):
@@ -50,17 +60,32 @@ class Cancelled(Error):
     """The job was cancelled before it finished. Nothing was changed."""
 
 
-class MapWarning(UserWarning):
+class MapWarning(Problem, UserWarning):
     """The work succeeded, but there is something to know before trusting the result."""
+
+    _spell = staticmethod(as_argument)
 
 
 class DriftWarning(MapWarning):
     """Recently added objects are unlike those that the map was fitted on."""
 
 
-def warn(message: str, category: type[MapWarning] = MapWarning) -> None:
+def warn(message: str, category: type[MapWarning] = MapWarning, advice: AnyAdvice = ()) -> None:
     """Warn at the line that called the SDK, however deep in it the cause was found."""
+    if (held := _held.get()) is not None:
+        held.append(category(message, advice))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "trigpoint":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, level)
+    warnings.warn(category(message, advice), stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[MapWarning]]:
+    """Collect the warnings of this thread or task, and issue none."""
+    token = _held.set(held := [])
+    try:
+        yield held
+    finally:
+        _held.reset(token)

@@ -8,7 +8,6 @@ from trigpoint._map import Map
 from trigpoint._rpc import jobs
 from trigpoint._rpc.connection import Connection
 from trigpoint._rpc.steps import blocking, run
-from trigpoint._server_errors import error_for
 from trigpoint_proto.v1 import job_service_pb2 as pb
 from trigpoint_proto.v1.maps_pb2 import MapRef
 
@@ -65,8 +64,7 @@ class JobFacts:
     @property
     def error(self) -> Error | None:
         """The error that `wait` raises if it failed or was cancelled, and otherwise None."""
-        job = self._current()
-        return error_for(job.error.code, job.error.message) if job.HasField("error") else None
+        return jobs.error_of(self._current())
 
     def _current(self) -> pb.Job:
         return self._message

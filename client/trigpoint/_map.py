@@ -1,17 +1,17 @@
 """One version of a stored map."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar, Unpack
 
 from trigpoint._errors import InvalidInput, warn
+from trigpoint._handle import Description, Handle, PythonMetric, describe
 from trigpoint._inputs.attributes import Attributes, table_of_changes, wanted_values
 from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import id_list, texts, whole_number
 from trigpoint._map_facts import MapFacts
-from trigpoint._map_inputs import MapInputs, PythonMetric
 from trigpoint._object_table import ObjectTable
 from trigpoint._objects import Dataset, Metric, Network, Strings
 from trigpoint._results import Classification, Drift, Explanation, Neighbors, Points, Quality
@@ -19,29 +19,32 @@ from trigpoint._rpc import decoding, encoding
 from trigpoint._rpc.connection import Connection, already_sent
 from trigpoint._rpc.jobs import wait_or_cancel
 from trigpoint._rpc.steps import blocking, run
-from trigpoint._rpc.upload import query_in_chunks, send_objects
-from trigpoint._rpc.writes import store_objects
-from trigpoint._scene_parts import added_links, feature_trends
+from trigpoint._rpc.upload import query_in_chunks, send_objects, store_objects
 from trigpoint.formats import replacing
-from trigpoint.plots import Plot, Scene, check_picture
+from trigpoint.plots import Plot
+from trigpoint.plots._drawing import plot_map
+from trigpoint.plots._options import PlotOptions, takes_plot_options
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1 import maps_pb2
+from trigpoint_proto.v1.maps_pb2 import MapRef
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+Result = TypeVar("Result")
 
 _IDS_IN_REQUEST = 5_000
 
 
-async def open_map(connection: Connection, ref: maps_pb2.MapRef) -> "Map":
-    response = await connection.call(connection.maps.GetMap, pb.GetMapRequest(map=ref))
-    return Map(connection, response.map)
+async def open_map(connection: Connection, ref: MapRef) -> "Map":
+    return Map(Handle(connection, await describe(connection, ref)))
 
 
-def _with_warnings(response: Any) -> Any:
-    for warning in getattr(response, "warnings", ()):
-        warn(warning)
-    return response
+def _points(responses: Iterable[Any], described: Description) -> Points:
+    def with_warnings(response: Any) -> Any:
+        for warning in getattr(response, "warnings", ()):
+            warn(warning)
+        return response
+
+    message = described.message
+    return decoding.points(map(with_warnings, responses), message.dims, message.version)
 
 
 class Map(MapFacts):
@@ -50,6 +53,9 @@ class Map(MapFacts):
     Get one from `Client.fit`, `Client.open` or `Client.load`. `len()` counts its objects, and
     `id in map` looks for one.
 
+    One that was opened with `follow=True` moves to each new version by itself: every call is on the
+    latest, and its properties are those of the version that the last call was on.
+
     A map that was fitted with a Python function stores neither the function nor the objects. Pass
     them to its methods as `metric` and `landmark_objects`, unless `fit` returned this very `Map`.
 
@@ -57,13 +63,12 @@ class Map(MapFacts):
     `PermissionDenied`, `LimitExceeded`, or `NotFound` once the map is deleted.
     """
 
-    def __init__(self, connection: Connection, message: maps_pb2.Map) -> None:
-        super().__init__(message)
-        self._connection = connection
-        self._inputs = MapInputs(connection, self._ref, message)
+    def __init__(self, handle: Handle) -> None:
+        super().__init__(handle)
+        self._connection = handle.connection
 
     def __len__(self) -> int:
-        return run(self._refresh()).count
+        return run(self._handle.refresh()).message.count
 
     def __contains__(self, id: object) -> bool:
         return run(self._contains(id))
@@ -82,21 +87,31 @@ class Map(MapFacts):
         Args:
             where: Keep those whose column has this value, or one of a list of values, as in
                 `{"label": "a", "year": [2025, 2026]}`. None matches a gap.
-            after: Keep those of later batches. Pass the largest `batch` seen, to follow a map.
+            after: Keep those of later batches. Pass the largest `batch` seen, to poll a map. With
+                `follow=True`, the first such call on a new version returns all its points, and
+                their `version` tells of that. Each thread and each `where` has its own first call.
 
         Returns:
             The points, with their labels and metadata.
 
         Raises:
             InvalidInput: The map has no such column, or its values have another type.
+
+        Warns:
+            MapWarning: `after` is given, but new objects go to a later version than this one.
         """
-        request = pb.ReadPointsRequest(
-            map=self._ref,
-            mixed_batches=True,
-            where=None if where is None else encoding.columns(wanted_values(where)),
-            after=None if after is None else whole_number(after, "after", -1),
-        )
-        return await self._connection.read(self._connection.maps.ReadPoints, request, self._points)
+        wanted = None if where is None else encoding.columns(wanted_values(where))
+
+        async def read(known: Description, ref: MapRef, after: int | None = None) -> Points:
+            request = pb.ReadPointsRequest(map=ref, mixed_batches=True, where=wanted, after=after)
+            return await self._connection.read(
+                self._connection.maps.ReadPoints, request, lambda parts: _points(parts, known)
+            )
+
+        if after is None:
+            return await self._handle.call(lambda known: read(known, self._handle.ref(known)))
+        key = pb.ReadPointsRequest(where=wanted).SerializeToString()
+        return await self._handle.poll(read, whole_number(after, "after", -1), key)
 
     @blocking
     async def get(self, ids: Any) -> Points:
@@ -111,13 +126,16 @@ class Map(MapFacts):
         Raises:
             NotFound: An id is not on the map.
         """
-        wanted, responses = id_list(ids), []
-        for start in range(0, len(wanted), _IDS_IN_REQUEST):
-            request = pb.GetPointsRequest(
-                map=self._ref, ids=wanted[start : start + _IDS_IN_REQUEST]
-            )
-            responses.append(await self._connection.call(self._connection.maps.GetPoints, request))
-        return self._points(responses)
+        wanted, connection = id_list(ids), self._connection
+
+        async def attempt(known: Description) -> Points:
+            ref, responses = self._handle.ref(known), []
+            for start in range(0, len(wanted), _IDS_IN_REQUEST):
+                request = pb.GetPointsRequest(map=ref, ids=wanted[start : start + _IDS_IN_REQUEST])
+                responses.append(await connection.call(connection.maps.GetPoints, request))
+            return _points(responses, known)
+
+        return await self._handle.call(attempt)
 
     @blocking
     async def place(
@@ -142,16 +160,20 @@ class Map(MapFacts):
         Raises:
             InvalidInput: An object cannot be compared with the landmarks.
         """
-        given = await self._to_query(objects, ids, metric, landmark_objects)
-        if given.count == 0:
-            return self._points([])
-        request, first = pb.PlaceRequest(map=self._ref), pb.StreamPlaceRequest(map=self._ref)
-        responses = await send_objects(self._connection, "Place", request, first, given, "placing")
-        points = self._points(responses)
-        if not (unsent := given.unsent_metadata()):
-            return points
-        own = ObjectTable(unsent).with_defaults(ObjectTable(points.metadata))
-        return replace(points, metadata=own.metadata)
+
+        async def attempt(known: Description, ref: MapRef, given: InputBlocks) -> Points:
+            if given.count == 0:
+                return _points([], known)
+            request, first = pb.PlaceRequest(map=ref), pb.StreamPlaceRequest(map=ref)
+            sending = send_objects(self._connection, "Place", request, first, given, "placing")
+            points = _points(await sending, known)
+            if not (unsent := given.unsent_metadata()):
+                return points
+            own = ObjectTable(unsent).with_defaults(ObjectTable(points.metadata))
+            return replace(points, metadata=own.metadata)
+
+        function = PythonMetric(metric, landmark_objects)
+        return await self._handle.send(objects, Attributes(ids), function, attempt)
 
     @blocking
     async def place_dataset(self, dataset: Dataset, *, request_id: str | None = None) -> str:
@@ -169,11 +191,9 @@ class Map(MapFacts):
             PermissionDenied: It lies outside the roots that the gateway allows.
         """
         request = pb.PlaceDatasetRequest(
-            request_id=encoding.request_id(request_id),
-            map=self._ref,
-            dataset=encoding.dataset(dataset),
+            request_id=encoding.request_id(request_id), dataset=encoding.dataset(dataset)
         )
-        accepted = await self._connection.call(self._connection.maps.PlaceDataset, request)
+        accepted = await self._call("PlaceDataset", request)
         return (await wait_or_cancel(self._connection, accepted.job, request.request_id)).output
 
     @blocking
@@ -209,10 +229,8 @@ class Map(MapFacts):
         Warns:
             DriftWarning: Recently added objects are unlike those that the map was fitted on.
         """
-        attributes, function = (
-            Attributes(ids, labels, metadata),
-            PythonMetric(metric, landmark_objects),
-        )
+        attributes = Attributes(ids, labels, metadata)
+        function = PythonMetric(metric, landmark_objects)
         return await self._store(objects, attributes, function, request_id, upsert=False)
 
     @blocking
@@ -251,10 +269,8 @@ class Map(MapFacts):
         Warns:
             DriftWarning: Recently added objects are unlike those that the map was fitted on.
         """
-        attributes, function = (
-            Attributes(ids, labels, metadata),
-            PythonMetric(metric, landmark_objects),
-        )
+        attributes = Attributes(ids, labels, metadata)
+        function = PythonMetric(metric, landmark_objects)
         return await self._store(objects, attributes, function, request_id, upsert=True)
 
     @blocking
@@ -282,10 +298,12 @@ class Map(MapFacts):
         if labels is None and metadata is None:
             raise InvalidInput("there is nothing to update: give labels or metadata")
         table = table_of_changes(ids, labels, metadata)
-        request = pb.UpdateRequest(request_id=encoding.request_id(request_id), map=self._ref)
+        request = pb.UpdateRequest(request_id=encoding.request_id(request_id))
         encoding.write_table(request, table)
         if table.ids:
-            await self._connection.call(self._connection.maps.Update, request)
+            await self._call("Update", encoding.within_limit(request, "updating"))
+        if labels is not None:
+            self._handle.forget_labels()
 
     @blocking
     async def remove(self, ids: Any, *, request_id: str | None = None) -> None:
@@ -299,10 +317,8 @@ class Map(MapFacts):
             NotFound: An id is not on the map.
             Conflict: The map has a newer version.
         """
-        request = pb.RemoveRequest(
-            request_id=encoding.request_id(request_id), map=self._ref, ids=id_list(ids)
-        )
-        await self._connection.call(self._connection.maps.Remove, request)
+        request = pb.RemoveRequest(request_id=encoding.request_id(request_id), ids=id_list(ids))
+        await self._call("Remove", encoding.within_limit(request, "removing"))
 
     @blocking
     async def classify(
@@ -327,11 +343,14 @@ class Map(MapFacts):
         Raises:
             InvalidInput: The map has fewer than two classes, or an object cannot be placed.
         """
-        given = await self._to_query(objects, ids, metric, landmark_objects)
-        request = pb.ClassifyRequest(map=self._ref)
-        return decoding.classification(
-            *await query_in_chunks(self._connection, "Classify", request, given)
-        )
+
+        async def attempt(_: Description, ref: MapRef, given: InputBlocks) -> Classification:
+            request = pb.ClassifyRequest(map=ref)
+            answers = await query_in_chunks(self._connection, "Classify", request, given)
+            return decoding.classification(*answers)
+
+        function = PythonMetric(metric, landmark_objects)
+        return await self._handle.send(objects, Attributes(ids), function, attempt)
 
     @blocking
     async def neighbors(
@@ -362,23 +381,25 @@ class Map(MapFacts):
         """
         if (objects is None) == (ids is None):
             raise InvalidInput("give either new objects, or the ids of stored ones")
-        request = pb.FindNeighborsRequest(map=self._ref, k=whole_number(k, "k", 1, bits=32))
-        given: InputBlocks | None = None
-        if objects is not None:
-            given = await self._to_query(objects, None, metric, landmark_objects)
+        k = whole_number(k, "k", 1, bits=32)
+
+        async def of_stored(ids: Any) -> Neighbors:
+            queries = texts(ids, "ids") or []
+            request = pb.FindNeighborsRequest(k=k, stored=maps_pb2.Ids(ids=queries))
+            return decoding.neighbors(queries, [await self._call("FindNeighbors", request)])
+
+        async def of_new(_: Description, ref: MapRef, given: InputBlocks) -> Neighbors:
             # On a map of anything but strings, a list of strings can only be ids.
             if isinstance(given.single, Strings) and self.kind != "strings":
-                ids = given.single.texts
-                given = None
-        if given is not None:
-            queries, responses = await query_in_chunks(
-                self._connection, "FindNeighbors", request, given
-            )
-        else:
-            queries = texts(ids, "ids") or []
-            request.stored.CopyFrom(maps_pb2.Ids(ids=queries))
-            responses = [await self._connection.call(self._connection.maps.FindNeighbors, request)]
-        return decoding.neighbors(queries, responses)
+                return await of_stored(given.single.texts)
+            request = pb.FindNeighborsRequest(map=ref, k=k)
+            answers = await query_in_chunks(self._connection, "FindNeighbors", request, given)
+            return decoding.neighbors(*answers)
+
+        if objects is None:
+            return await of_stored(ids)
+        function = PythonMetric(metric, landmark_objects)
+        return await self._handle.send(objects, Attributes(), function, of_new)
 
     @blocking
     async def quality(self) -> Quality:
@@ -390,8 +411,7 @@ class Map(MapFacts):
         Raises:
             InvalidInput: The map has too few points to measure.
         """
-        request = pb.GetQualityRequest(map=self._ref)
-        response = await self._connection.call(self._connection.maps.GetQuality, request)
+        response = await self._call("GetQuality", pb.GetQualityRequest())
         return decoding.quality(response.quality)
 
     @blocking
@@ -401,8 +421,7 @@ class Map(MapFacts):
         Returns:
             The verdict, its score, and the ids of the most novel objects.
         """
-        request = pb.GetDriftRequest(map=self._ref)
-        found = await self._connection.call(self._connection.maps.GetDrift, request)
+        found = await self._call("GetDrift", pb.GetDriftRequest())
         return Drift(found.drifted, found.score, found.count, list(found.ids))
 
     @blocking
@@ -422,10 +441,7 @@ class Map(MapFacts):
         names = texts([columns] if isinstance(columns, str) else columns, "columns")
         if names == []:
             raise InvalidInput("name at least one column, or leave out `columns` to explain all")
-        request = pb.ExplainRequest(map=self._ref, columns=names)
-        return await self._connection.read(
-            self._connection.maps.Explain, request, decoding.explanation
-        )
+        return await self._read("Explain", pb.ExplainRequest(columns=names), decoding.explanation)
 
     @blocking
     async def links(self) -> Network:
@@ -438,10 +454,7 @@ class Map(MapFacts):
         Raises:
             InvalidInput: The map's method is not `vos`.
         """
-        request = pb.ReadLinksRequest(map=self._ref)
-        return await self._connection.read(
-            self._connection.maps.ReadLinks, request, decoding.network
-        )
+        return await self._read("ReadLinks", pb.ReadLinksRequest(), decoding.network)
 
     @blocking
     async def refit(
@@ -460,6 +473,7 @@ class Map(MapFacts):
 
         Returns:
             The new version, aligned to this one. `details["movement"]` says how far points moved.
+            With `follow=True`, that is this `Map` itself.
 
         Raises:
             InvalidInput: The map does not store the objects that a fit needs.
@@ -467,14 +481,16 @@ class Map(MapFacts):
         """
         request = pb.RefitRequest(
             request_id=encoding.request_id(request_id),
-            map=self._ref,
             landmarks=None if landmarks is None else encoding.landmark_rule(landmarks),
             seed=None if seed is None else whole_number(seed, "seed", 0),
         )
-        accepted = await self._connection.call(self._connection.maps.Refit, request)
+        accepted = await self._call("Refit", request)
         job = await wait_or_cancel(self._connection, accepted.job, request.request_id)
         with already_sent(request.request_id):
-            return await open_map(self._connection, job.map)
+            if not self._handle.follows:
+                return await open_map(self._connection, job.map)
+            await self._handle.refresh()
+        return self
 
     @blocking
     async def save(self, path: str | os.PathLike[str]) -> None:
@@ -491,37 +507,16 @@ class Map(MapFacts):
             with replacing(Path(path)) as temporary, temporary.open("wb") as file:
                 file.writelines(response.data for response in responses)
 
-        request = pb.SaveMapRequest(map=self._ref)
-        await self._connection.read(self._connection.maps.SaveMap, request, write)
+        await self._read("SaveMap", pb.SaveMapRequest(), write)
 
+    @takes_plot_options
     def plot(
-        self,
-        path: str | os.PathLike[str] | None = None,
-        *,
-        color: str | None = None,
-        dims: int | None = None,
-        size: str | None = None,
-        title: str | None = None,
-        ellipses: bool | str = False,
-        arrows: bool | str | Iterable[str] = False,
-        panels: bool = True,
-        exclude: str | Iterable[str] = (),
-        ax: "Axes | None" = None,
+        self, path: str | os.PathLike[str] | None = None, **options: Unpack[PlotOptions]
     ) -> Plot:
         """Draw the map.
 
         Args:
             path: A file to save the picture to: .html for an interactive page, .png, .svg or .pdf.
-            color: A metadata column, "label", "batch", "error" or "novelty". By default "label" or
-                "cluster"; else "batch" if objects were added or the fit is exact; else "error".
-            dims: 2 or 3. By default 3 for a map of exactly three axes, else 2.
-            size: A column that sets the points' areas. By default a network's first weight.
-            title: By default the map's name, or none if the map is drawn alone.
-            ellipses: The column whose groups get a 95% ellipse, or True for the groups of `color`.
-            arrows: The features or numeric columns that get an arrow, or True for the best.
-            panels: False draws the map and its legend alone, without charts, notes and warnings.
-            exclude: Columns to keep out of the picture. A page holds all others.
-            ax: Matplotlib axes, on which the map and its legend are drawn.
 
         Returns:
             The picture, which a notebook shows inline.
@@ -529,60 +524,42 @@ class Map(MapFacts):
         Raises:
             InvalidInput: The file's ending is unknown, or the map lacks a column or an axis.
         """
-        if path is not None:
-            check_picture(path)
-        points = self.points()
-        quality = self.quality() if len(points) > 1 else None
-        scene = Scene(
-            self.name, self.method, points, self.landmark_ids, quality, self.details, self.warnings
-        )
-        if not isinstance(arrows, bool):
-            arrows = [arrows] if isinstance(arrows, str) else list(arrows or ())
-        if arrows and self.kind == "vectors" and self.stores_objects and len(points):
-            trends = feature_trends(self.explain(), () if arrows is True else arrows)
-            scene = replace(scene, features=trends)
-        if self.method == "vos" and points.batch.any():
-            scene = replace(scene, added_links=added_links(self.links(), points))
-        plot = Plot(
-            scene,
-            color=color,
-            dims=dims,
-            size=size,
-            title=title,
-            ellipses=ellipses,
-            arrows=arrows,
-            panels=panels,
-            exclude=exclude,
-            ax=ax,
-        )
-        if path is not None:
-            plot.save(path)
-        return plot
+        return plot_map(self._one_version(), path, options)
 
-    async def _refresh(self) -> maps_pb2.Map:
-        self._message = (await open_map(self._connection, self._ref))._message
-        return self._message
+    def _one_version(self) -> "Map":
+        """A map that does not follow, for several calls that must agree."""
+        if not self._handle.follows:
+            return self
+        return Map(Handle(self._connection, run(self._handle.refresh()).message))
 
     async def _warnings(self) -> list[str]:
-        message = await self._refresh()
+        message = (await self._handle.refresh()).message
         return [*message.warnings, *filter(None, [message.drift_warning])]
 
-    def _detailed(self) -> maps_pb2.Map:
-        return self._message if self._message.landmark_ids else run(self._refresh())
-
-    def _points(self, responses: Iterable[Any]) -> Points:
-        return decoding.points(map(_with_warnings, responses), self.dims, self.version)
-
     async def _contains(self, id: object) -> bool:
-        request = pb.GetPointsRequest(map=self._ref, ids=texts([id], "ids"), skip_absent=True)
-        response = await self._connection.call(self._connection.maps.GetPoints, request)
-        return bool(response.points.ids)
+        request = pb.GetPointsRequest(ids=texts([id], "ids"), skip_absent=True)
+        return bool((await self._call("GetPoints", request)).points.ids)
 
-    async def _to_query(
-        self, objects: Any, ids: Any, metric: Metric | None, known: Mapping[str, Any] | None
-    ) -> InputBlocks:
-        function = PythonMetric(metric, known)
-        return await self._inputs.blocks(objects, Attributes(ids), function, stores=False)
+    async def _call(self, rpc: str, request: Any) -> Any:
+        """A unary call, whose request has all but its `map`."""
+
+        async def attempt(known: Description) -> Any:
+            request.map.CopyFrom(self._handle.ref(known))
+            return await self._connection.call(getattr(self._connection.maps, rpc), request)
+
+        return await self._handle.call(attempt)
+
+    async def _read(
+        self, rpc: str, request: Any, consume: Callable[[Iterator[Any]], Result]
+    ) -> Result:
+        """`_call`, for a stream of responses."""
+
+        async def attempt(known: Description) -> Result:
+            request.map.CopyFrom(self._handle.ref(known))
+            method = getattr(self._connection.maps, rpc)
+            return await self._connection.read(method, request, consume)
+
+        return await self._handle.call(attempt)
 
     async def _store(
         self,
@@ -592,16 +569,20 @@ class Map(MapFacts):
         request_id: str | None,
         upsert: bool,
     ) -> Points:
-        request = pb.PutRequest(
-            request_id=encoding.request_id(request_id), map=self._ref, upsert=upsert
-        )
-        given = await self._inputs.blocks(objects, attributes, metric, stores=True)
-        if given.count == 0:
-            return self._points([])
-        if upsert and given.single and given.single.ids is None:
-            advice = "an index 0, 1, 2, ... counts only as ids=frame.index"
-            raise InvalidInput(f"upsert needs ids: {advice if given.unused_index else 'pass ids'}")
-        stored = await store_objects(self._connection, request, given, self._points)
-        with already_sent(request.request_id):
-            await self._inputs.warn_if_index_is_lost(given)
-        return stored
+        request_id = encoding.request_id(request_id)
+
+        async def attempt(known: Description, ref: MapRef, given: InputBlocks) -> Points:
+            if given.count == 0:
+                return _points([], known)
+            if upsert and given.single and given.single.ids is None:
+                advice = "an index 0, 1, 2, ... counts only as ids=frame.index"
+                raise InvalidInput("upsert needs ids", advice if given.unused_index else "pass ids")
+            request = pb.PutRequest(request_id=request_id, map=ref, upsert=upsert)
+            stored = await store_objects(
+                self._connection, request, given, lambda parts: _points(parts, known)
+            )
+            with already_sent(request_id):
+                await self._handle.warn_if_index_is_lost(given)
+            return stored
+
+        return await self._handle.send(objects, attributes, metric, attempt, stores=True)

@@ -1,4 +1,4 @@
-"""What is known of one version of a map from the moment that it is opened."""
+"""The properties of a `Map`, which come from its description."""
 
 from datetime import UTC, datetime
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from trigpoint._handle import Handle
+from trigpoint._rpc.steps import run
 from trigpoint_proto.codec import read_struct
 from trigpoint_proto.v1 import maps_pb2
 
@@ -13,9 +15,8 @@ from trigpoint_proto.v1 import maps_pb2
 class MapFacts:
     """The properties that the blocking `Map` and the asyncio one share."""
 
-    def __init__(self, message: maps_pb2.Map) -> None:
-        self._message = message
-        self._ref = maps_pb2.MapRef(name=message.name, version=message.version, uid=message.uid)
+    def __init__(self, handle: Handle) -> None:
+        self._handle = handle
 
     def __repr__(self) -> str:
         return f"<Map {self.name!r} version {self.version}: {self.method}, {self.dims} axes>"
@@ -104,9 +105,14 @@ class MapFacts:
         positive, negative = self._detail("signature")
         return positive, negative
 
+    @property
+    def _message(self) -> maps_pb2.Map:
+        return self._handle.described.message
+
     def _detailed(self) -> maps_pb2.Map:
         """The description, with the fields that a list of maps leaves out."""
-        return self._message
+        known = self._handle.described
+        return (known if known.is_whole else run(self._handle.refresh())).message
 
     def _detail(self, name: str) -> Any:
         if name not in (details := self.details):

@@ -1,7 +1,8 @@
 """The one place where errors of a gateway, or of the mathematics, become the SDK's exceptions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from grpc import StatusCode
 
@@ -21,9 +22,19 @@ _BY_STATUS: dict[int, type[_errors.Error]] = {
 }
 
 
-def error_for(code: int, message: str) -> _errors.Error:
-    """The exception for the status of a failed call or job."""
-    return _BY_STATUS.get(code, _errors.Error)(message)
+class Busy(_errors.Unavailable, _errors.LimitExceeded):
+    """The gateway has too many calls open. Unlike other limits, this passes."""
+
+
+def error_for(code: int, message: str, details: Iterable[Any] = ()) -> _errors.Error:
+    """The exception for the parts of a google.rpc.Status, or of a job's error."""
+    from google.rpc.error_details_pb2 import ErrorInfo
+
+    info = ErrorInfo()
+    any(detail.Unpack(info) for detail in details)
+    busy = info.reason == worker_errors.TOO_MANY_STREAMS
+    kind = Busy if busy else _BY_STATUS.get(code, _errors.Error)
+    return kind(*worker_errors.from_details(message, {**info.metadata, "reason": info.reason}))
 
 
 @contextmanager
@@ -32,8 +43,8 @@ def public_errors() -> Iterator[None]:
     try:
         yield
     except worker_errors.InvalidInput as error:
-        raise _errors.InvalidInput(str(error)) from None
+        raise _errors.InvalidInput(error.cause, error.advice) from None
     except worker_errors.LimitExceeded as error:
-        raise _errors.LimitExceeded(str(error)) from None
+        raise _errors.LimitExceeded(error.cause, error.advice) from None
     except worker_errors.RequestError as error:  # a gateway that cannot start
-        raise _errors.Unavailable(str(error)) from None
+        raise _errors.Unavailable(error.cause, error.advice) from None

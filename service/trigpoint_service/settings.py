@@ -89,12 +89,13 @@ class Settings:
         times = {"grace_seconds": 2, "queue_seconds": max(self.queue_seconds, 900)}
         return replace(self, workers=0, **times, **dict.fromkeys(unset, ""))  # type: ignore[arg-type]
 
-    def limit(self, name: str, amount: int, what: str) -> None:
+    def limit(self, name: str, amount: int, what: str, reason: str = "") -> None:
         """Raise if an `amount` of `what` is over the limit `name`."""
         if amount > (most := getattr(self, name)):
             raise LimitExceeded(
                 f"{amount:,} {what} is over the limit of {most:,}. "
-                f"The gateway's {_variable(name)} sets it"
+                f"The gateway's {_variable(name)} sets it",
+                reason=reason,
             )
 
 

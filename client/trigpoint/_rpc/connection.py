@@ -19,9 +19,11 @@ import grpc
 
 from trigpoint._errors import Error, InvalidInput, LimitExceeded, Unavailable
 from trigpoint._rpc.forking import is_forked, require_unforked
-from trigpoint._rpc.steps import Step, off_loop, pause, raise_if_cancelled
-from trigpoint._server_errors import error_for
+from trigpoint._rpc.steps import Step, off_loop, pause, raise_if_cancelled, run
+from trigpoint._server_errors import Busy, error_for
 from trigpoint_proto.codec import LARGEST_MESSAGE
+from trigpoint_proto.fields import new_fields
+from trigpoint_proto.v1 import map_service_pb2
 from trigpoint_proto.v1.job_service_pb2_grpc import JobServiceStub
 from trigpoint_proto.v1.map_service_pb2_grpc import MapServiceStub
 
@@ -36,22 +38,30 @@ _PING_MS = 10_000
 
 # The codes that gRPC itself gives to a lost connection. A gateway's errors carry status details.
 _BROKEN_CONNECTION = grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.CANCELLED, grpc.StatusCode.UNKNOWN
-# How gRPC reports that a proxy broke off a call, or found no gateway for it.
+# gRPC's own failures have no reason but their text. The next three patterns are for those alone.
+# How it reports that a proxy broke off a call, or found no gateway for it.
 _PROXY_FAILURE = r"(?i)RST_STREAM|status: 50[234]"
-_CROWDED = r"^Concurrent RPC limit exceeded|TRIGPOINT_MAX_STREAMS sets it$"
-# How gRPC says that a request was never sent.
+_ALL_THREADS_BUSY = "Concurrent RPC limit exceeded"
+# How it says that a request was never sent.
 _NOT_SENT = "failed to connect to all addresses", "DNS resolution failed", "errors resolving"
+# A gateway of release 0.2 gives no reason either.
+_RELEASED_TOO_MANY_STREAMS = "TRIGPOINT_MAX_STREAMS sets it"
 
 # A gateway refuses calls beyond its threads, so the tasks of one event loop take turns.
 _MAX_AWAITED_CALLS = 128
+# An error names a field as the .proto files do, unless users know it by another name.
+_OPTION_NAMES = {
+    "MapRef.require_latest": "following a map",
+    "DeleteVersionRequest.name": "deleting one version",
+}
 
 
 class _Unanswered(Unavailable, TimeoutError):
     """The caller's time ran out while the gateway was silent or unreachable."""
 
 
-class _Busy(Unavailable, LimitExceeded):
-    """The gateway has too many calls open. Unlike other limits, this passes."""
+class _TooOld(Error):
+    """The gateway lacks a call or a field that this release has."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +109,7 @@ class Connection:
         self._metadata = (("authorization", f"Bearer {token}"),) if token else None
         self.retry_seconds = retry_seconds
         self._answered = self._closed = False
+        self._known_fields: frozenset[str] = frozenset()
         self._turns: tuple[Any, Any] = None, None
 
     def close(self) -> None:
@@ -129,6 +140,7 @@ class Connection:
             left = deadline - time.monotonic()
             return None if left == math.inf else max(left, 0) + _ANSWER_SECONDS
 
+        await self._require_accepted(request)
         step = Step(
             lambda: method(request, timeout(), self._metadata),
             lambda: self._awaited(method, request, timeout()),
@@ -153,6 +165,7 @@ class Connection:
             finally:
                 call.cancel()
 
+        await self._require_accepted(request)
         return await self._with_retries(lambda: off_loop(attempt))
 
     async def send(
@@ -165,8 +178,12 @@ class Connection:
     ) -> list[Any]:
         """Send a stream of requests, and return the responses. A write has a `request_id`."""
 
+        def accepted(message: Any) -> Any:
+            run(self._require_accepted(message))
+            return message
+
         def attempt() -> list[Any]:
-            return self._exchange(method, messages())
+            return self._exchange(method, map(accepted, messages()))
 
         return await self._with_retries(lambda: off_loop(attempt), request_id, retry)
 
@@ -177,6 +194,20 @@ class Connection:
             request.page_token = pages[-1].next_page_token
             pages.append(await self.call(method, request))
         return pages
+
+    async def _require_accepted(self, request: Any) -> None:
+        """Refuse a request with a field that the gateway would drop, being too old to know it."""
+        if not (unknown := set(new_fields(request)) - self._known_fields):
+            return
+        with suppress(_TooOld):
+            listed = await self.call(self.maps.ListFields, map_service_pb2.ListFieldsRequest())
+            self._known_fields = frozenset(listed.fields)
+        if unknown := unknown - self._known_fields:
+            names = sorted(name.removeprefix("trigpoint.v1.") for name in unknown)
+            raise self._too_old(_OPTION_NAMES.get(names[0], ", ".join(names)))
+
+    def _too_old(self, what: str) -> Error:
+        return _TooOld(f"the gateway at {self.address} is too old for {what}", "upgrade it")
 
     async def _with_retries(
         self,
@@ -194,6 +225,7 @@ class Connection:
                 error = self._translate(failure)
                 if not isinstance(error, Unavailable):
                     raise error from None
+                self._known_fields = frozenset()  # another release may answer next
                 sent |= self._answered or not any(text in str(error) for text in _NOT_SENT)
                 first_failure = first_failure or time.monotonic()
                 if not (retry and self._has_time(time.monotonic() - first_failure)):
@@ -220,26 +252,31 @@ class Connection:
     def _translate(self, failure: grpc.RpcError) -> Error:
         code, message = failure.code(), failure.details() or ""
         trailers: Any = failure.trailing_metadata() or ()
-        from_gateway = "grpc-status-details-bin" in dict(trailers)
-        self._answered |= from_gateway
+        if described := dict(trailers).get("grpc-status-details-bin"):
+            from google.rpc.status_pb2 import Status
+
+            self._answered = True
+            error = error_for(code.value[0], message, Status.FromString(described).details)
+            released = error.reason == "RESOURCE_EXHAUSTED"
+            return Busy(message) if released and _RELEASED_TOO_MANY_STREAMS in message else error
         if code == grpc.StatusCode.DEADLINE_EXCEEDED:
             return _Unanswered(f"the gateway at {self.address} did not answer in time")
-        if code == grpc.StatusCode.RESOURCE_EXHAUSTED and re.search(_CROWDED, message):
-            return _Busy(message)
-        if not from_gateway and "status: 413" in message:
+        if code == grpc.StatusCode.RESOURCE_EXHAUSTED and _ALL_THREADS_BUSY in message:
+            return Busy(message)
+        if "status: 413" in message:
             return LimitExceeded(
                 f"a proxy at {self.address} limits the size of requests. In nginx, set "
                 "client_max_body_size 0"
             )
-        if not from_gateway and re.search(_PROXY_FAILURE, message):
+        if re.search(_PROXY_FAILURE, message):
             return Unavailable(f"a proxy at {self.address} has lost its gateway ({message})")
-        if not from_gateway and code in _BROKEN_CONNECTION:
+        if code in _BROKEN_CONNECTION:
             return Unavailable(
                 f"cannot reach a gateway at {self.address}: check that it is running, and that "
                 f"both ends agree on TLS ({message})"
             )
         if code == grpc.StatusCode.UNIMPLEMENTED:
-            return Error(f"the gateway at {self.address} is too old for this call: upgrade it")
+            return self._too_old("this call")
         return error_for(code.value[0], message)
 
     async def _awaited(self, method: Any, request: Any, timeout: float | None) -> Any:

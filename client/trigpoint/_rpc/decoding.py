@@ -24,15 +24,16 @@ from trigpoint_worker.core.table import BATCH
 
 
 def points(responses: Iterable[Any], dims: int, version: int) -> Points:
+    """`dims` and `version` are for no points at all: a repeated write may be of another version."""
     tables, parts = [], []
     for response in responses:
-        message = response.points
+        message, version = response.points, response.version
         tables.append(_read_table(message))
         parts.append(tuple(map(read_array, (message.coordinates, message.error, message.novelty))))
     if len(parts) == 1 and parts[0][0].flags.writeable:
         return make_points(tables[0], version, *parts[0])
     table = ObjectTable.join(tables, [len(part[0]) for part in parts])
-    columns = zip((np.empty((0, dims)), np.empty(0), np.empty(0)), *parts, strict=True)
+    columns = zip(*parts or [(np.empty((0, dims)), np.empty(0), np.empty(0))], strict=True)
     return make_points(table, version, *map(np.concatenate, columns))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import InvalidInput, LimitExceeded
 from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import floats, is_sparse, texts, whole_number
 from trigpoint._inputs.matrices import size_of
@@ -18,11 +18,12 @@ from trigpoint._object_table import ObjectTable, table_of
 from trigpoint._objects import Dataset, Distances, Network, Objects, Shapes, Strings
 from trigpoint._progress import OnProgress
 from trigpoint._server_errors import public_errors
-from trigpoint_proto.codec import CHUNK_BYTES, checksum, write_array
+from trigpoint_proto.codec import CHUNK_BYTES, LARGEST_MESSAGE, checksum, write_array
 from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
 from trigpoint_worker.core.metadata import encode_columns, value_sizes
 
 _MAX_CHUNK_ROWS = 20_000
+_ROOM_FOR_THE_MAP = 1_024
 # Beyond this many objects, the plain numbers of a unary response cost more than a stream does.
 _MAX_UNARY_ROWS = 256
 # The names that ecologists know from vegan, scikit-bio and QIIME 2.
@@ -94,6 +95,17 @@ def write_table(
     message.labels.extend(label or "" for label in table.labels or ())
     if metadata := table.metadata:
         message.metadata.extend(columns(metadata))
+
+
+def within_limit(request: Any, what: str) -> Any:
+    """For a write that is all or nothing, and has no streamed form. gRPC's error would not help."""
+    if (size := request.ByteSize()) > LARGEST_MESSAGE - _ROOM_FOR_THE_MAP:
+        raise LimitExceeded(
+            f"{what} {len(request.ids):,} objects takes {size / 2**20:,.0f} MiB, over the limit of "
+            f"{LARGEST_MESSAGE // 2**20} MiB for one call. Nothing was changed.",
+            "split them among several calls",
+        )
+    return request
 
 
 def columns(values: Mapping[str, list[Any]]) -> list[objects_pb2.Column]:

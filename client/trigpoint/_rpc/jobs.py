@@ -43,10 +43,15 @@ async def wait_or_cancel(connection: Connection, job: pb.Job, request_id: str) -
     return check_outcome(job)
 
 
+def error_of(job: pb.Job) -> Error | None:
+    error = job.error
+    return error_for(error.code, error.message, error.details) if job.HasField("error") else None
+
+
 def check_outcome(job: pb.Job) -> pb.Job:
     """Raise a finished job's error, or issue its warnings."""
-    if job.HasField("error"):
-        raise error_for(job.error.code, job.error.message)
+    if error := error_of(job):
+        raise error
     for warning in job.warnings:
         warn(warning)
     if job.drift_warning:

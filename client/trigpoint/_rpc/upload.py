@@ -1,16 +1,19 @@
 """Sends objects to a gateway: in the request if they are few, and otherwise as a stream."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
-from trigpoint._errors import InvalidInput, Unavailable
+from trigpoint._errors import DriftWarning, InvalidInput, Unavailable, warn
 from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._progress import Progress
+from trigpoint._results import Points
 from trigpoint._rpc import encoding
 from trigpoint._rpc.connection import Connection, already_sent
+from trigpoint._rpc.jobs import wait_or_cancel
 from trigpoint._rpc.steps import off_loop, pause
+from trigpoint_proto.v1 import map_service_pb2 as pb
 
 _MAX_REPLAY_BYTES = 2**25
 # The gateway may still be storing the end of an upload when the client sees the connection fail.
@@ -38,6 +41,27 @@ async def stream_objects(
             return await connection.send(method, messages, request_id, retry=blocks.repeatable)
         buffer = _ReplayBuffer(messages())
         return await _send_iterator(connection, method, first, buffer, request_id)
+
+
+async def store_objects(
+    connection: Connection,
+    request: pb.PutRequest,
+    blocks: InputBlocks,
+    decode: Callable[[Iterable[Any]], Points],
+) -> Points:
+    """Store a few objects in one call, or more by a job. `request` has all but the objects."""
+    if encoding.write_if_small(request, blocks):
+        response = await connection.call(connection.maps.Put, request)
+        if response.drift_warning:
+            warn(response.drift_warning, DriftWarning)
+        return decode([response])
+    add = pb.AddRequest(request_id=request.request_id, map=request.map, upsert=request.upsert)
+    first = pb.StreamAddRequest(request=add)
+    [accepted] = await stream_objects(connection, "StreamAdd", first, blocks, "uploading")
+    job = await wait_or_cancel(connection, accepted.job, request.request_id)
+    read = pb.ReadPointsRequest(map=request.map, job=job.id, mixed_batches=True)
+    with already_sent(request.request_id):
+        return await connection.read(connection.maps.ReadPoints, read, decode)
 
 
 async def query_in_chunks(

@@ -51,7 +51,7 @@ class Client:
         for listed in await run_async(unblocked(_client.Client.maps)(await self._blocking())):
             # A list leaves out details, which a property could not wait for.
             with suppress(NotFound):
-                await run_async(listed._refresh())
+                await run_async(listed._handle.refresh())
                 found.append(Map(listed))
         return found
 

@@ -18,12 +18,12 @@ class Map(MapFacts):
     """
 
     def __init__(self, opened: _map.Map) -> None:
-        super().__init__(opened._message)
+        super().__init__(opened._handle)
         self._opened = opened
 
     async def count(self) -> int:
         """Return the number of objects on the map."""
-        return (await run_async(self._opened._refresh())).count
+        return (await run_async(self._handle.refresh())).message.count
 
     async def contains(self, id: object) -> bool:
         """Return whether an object is on the map.

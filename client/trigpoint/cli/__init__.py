@@ -15,7 +15,7 @@ from typer.core import TyperCommand
 
 import trigpoint
 from trigpoint.cli._flags import expand_flag_groups
-from trigpoint.cli._terminal import note
+from trigpoint.cli._terminal import note, note_problem
 
 # In the order of `trigpoint --help`.
 _COMMANDS = (
@@ -107,7 +107,7 @@ def _how_to_repeat(request_id: str) -> str:
 def main() -> None:
     # Imports make some 200,000 lasting objects, which by default are searched again and again.
     gc.set_threshold(50_000)
-    warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+    warnings.showwarning = lambda message, *_, **__: note_problem("warning", message)
     kernels = logging.getLogger("trigpoint.kernels")
     kernels.setLevel(logging.INFO)
     kernels.addHandler(_NoteHandler())
@@ -120,7 +120,7 @@ def main() -> None:
             raise
         expected = isinstance(failure, trigpoint.Error | OSError)
         text = failure if expected else f"{failure!r} (TRIGPOINT_DEBUG=1 shows where)"
-        note(f"error: {text}")
+        note_problem("error", text)
         if isinstance(failure, trigpoint.Unavailable) and failure.request_id:
             note(_how_to_repeat(failure.request_id))
         sys.exit(2 if isinstance(failure, _USAGE_ERRORS) else 1)

@@ -11,8 +11,14 @@ from typing import Annotated, Any
 import typer
 
 import trigpoint
-from trigpoint._map_inputs import target_of
-from trigpoint.formats import ReadOptions, check_output, holds_links, read_objects, write_points
+from trigpoint.formats import (
+    ReadOptions,
+    Target,
+    check_output,
+    holds_links,
+    read_objects,
+    write_points,
+)
 
 DEFAULT_ADDRESS = "127.0.0.1:50051"
 LANDMARKS_HELP = "The objects that others are placed against: a count, all, auto, or ID,ID,..."
@@ -125,13 +131,17 @@ def parse_landmarks(text: str) -> int | str | list[str]:
     return int(text) if text.lstrip("-").isdecimal() else text.split(",")
 
 
+def target_of(opened: trigpoint.Map) -> Target:
+    return opened._handle.described.target
+
+
 def read_for(
     target: trigpoint.Map,
     file: str,
     reading: ReadOptions,
     stored: Callable[[], list[str]] | None = None,
 ) -> Any:
-    return read_objects(file, reading, replace(target_of(target._message), stored_ids=stored))
+    return read_objects(file, reading, replace(target_of(target), stored_ids=stored))
 
 
 def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -8,11 +8,17 @@ import typer
 
 import trigpoint
 from trigpoint._inputs.matrices import size_of
-from trigpoint._map_inputs import target_of
 from trigpoint._object_table import table_of, with_table
 from trigpoint._objects import Objects
-from trigpoint.cli._flags import REQUEST_ID_HELP, OutputFlags, flag, read_for, refuse_unused
-from trigpoint.cli._terminal import counted, note
+from trigpoint.cli._flags import (
+    REQUEST_ID_HELP,
+    OutputFlags,
+    flag,
+    read_for,
+    refuse_unused,
+    target_of,
+)
+from trigpoint.cli._terminal import counted, note, note_problem
 from trigpoint.formats import ReadOptions, follow, point_printer
 
 
@@ -20,7 +26,7 @@ from trigpoint.formats import ReadOptions, follow, point_printer
 class StoringFlags:
     follow: bool | None = flag(
         "Read JSON Lines or CSV from a pipe, and store and print each line as it arrives. A bad "
-        "line is reported and skipped.",
+        "line is reported and skipped, and a refit is followed.",
         "--follow",
     )
     request_id: str | None = flag(REQUEST_ID_HELP)
@@ -35,7 +41,6 @@ class StoringFlags:
 
 @dataclass
 class Writer:
-    client: trigpoint.Client
     target: trigpoint.Map
     upsert: bool
     stored: int = 0
@@ -47,9 +52,12 @@ class Writer:
             self._note_total()
             out.write(points, self.target)
             return
-        write = point_printer(out.format)
-        for objects in follow(file, reading, target_of(self.target._message), on_error=self._skip):
+        write, version = point_printer(out.format), self.target.version
+        for objects in follow(file, reading, target_of(self.target), on_error=self._skip):
             for points in self._store_each(objects):
+                if points.version != version:
+                    version = points.version
+                    note(f"the map was refitted: the next points are of version {version}")
                 write(points)
         self._note_total()
         if self.refused:
@@ -82,10 +90,6 @@ class Writer:
         """Lines that arrived together are sent together, but each succeeds or fails alone."""
         try:
             points = self._store(objects)
-        except trigpoint.Conflict:
-            self.target = self.client.open(self.target.name)
-            note(f"the map was refitted: the next points are of version {self.target.version}")
-            yield from self._store_each(objects)
         except (trigpoint.InvalidInput, trigpoint.LimitExceeded) as error:
             if (size := size_of(objects)) == 1:
                 self._skip(error)
@@ -97,7 +101,7 @@ class Writer:
 
     def _skip(self, error: Exception) -> None:
         self.refused += 1
-        note(f"error: {error}")
+        note_problem("error", error)
 
     def _note_total(self) -> None:
         done = "stored {} on" if self.upsert else "added {} to"

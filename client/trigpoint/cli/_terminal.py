@@ -10,10 +10,16 @@ from typing import Any
 
 import trigpoint
 from trigpoint.plots import Plot
+from trigpoint_worker.core.errors import Problem, as_flag, spelled
 
 
 def note(text: str) -> None:
     print("\n".join(map(visible, text.split("\n"))), file=sys.stderr, flush=True)
+
+
+def note_problem(kind: str, problem: object) -> None:
+    """An error or a warning, whose advice names flags where Python's names arguments."""
+    note(f"{kind}: {spelled(problem, as_flag) if isinstance(problem, Problem) else problem}")
 
 
 def note_picture(name: str, plot: Plot, file: Path) -> None:

@@ -20,4 +20,5 @@ def command(
     """
     flags.check(out)
     with connection.connect() as client:
-        Writer(client, client.open(name), upsert=False).run(file, reading, out, flags)
+        target = client.open(name, follow=bool(flags.follow))
+        Writer(target, upsert=False).run(file, reading, out, flags)

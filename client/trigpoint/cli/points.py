@@ -33,6 +33,14 @@ def command(
     ] = None,
     after: Annotated[int | None, Option(metavar="BATCH", help="Only later batches.")] = None,
     version: Version = None,
+    follow: Annotated[
+        bool,
+        Option(
+            "--follow",
+            help="With --after and the --version that it counts in: if there is a later version, "
+            "write all the points of that.",
+        ),
+    ] = False,
 ) -> None:
     """Write the points of a map, with their labels and metadata.
 
@@ -42,12 +50,19 @@ def command(
       trigpoint points genomes --where label=soil --where year=2025 --where year=2026
     """
     out.check()
+    if follow and None in (after, version):
+        raise trigpoint.InvalidInput(
+            "--follow goes on from an earlier call: give the --after and --version that it printed"
+        )
     with connection.connect() as client:
-        source = client.open(name, version)
+        source = client.open(name, version, follow=follow)
         points = source.points(_parse_where(where, source) if where else None, after)
         out.write(points, source)
     if after is not None:
-        note(f"to go on from here, pass --after {points.batch.max(initial=after)}")
+        if moved := version not in (None, points.version):
+            note(f"the map was refitted: these are all the points of version {points.version}")
+        last = points.batch.max(initial=-1 if moved else after)
+        note(f"to go on from here, pass --after {last} --version {points.version} --follow")
 
 
 def _parse_where(conditions: list[str], source: trigpoint.Map) -> dict[str, list[Any]]:

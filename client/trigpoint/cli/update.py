@@ -3,8 +3,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import trigpoint
-from trigpoint._map_inputs import target_of
-from trigpoint.cli._flags import ConnectionFlags, Name, RequestId
+from trigpoint.cli._flags import ConnectionFlags, Name, RequestId, target_of
 from trigpoint.cli._terminal import counted, note
 from trigpoint.formats import read_metadata
 
@@ -27,7 +26,7 @@ def command(
     """
     with connection.connect() as client:
         target = client.open(name)
-        known = target_of(target._message)
+        known = target_of(target)
         table = read_metadata(file, id_column=id_column, label_column=label_column, target=known)
         if table.labels is None and not table.metadata:
             raise trigpoint.InvalidInput(f"{file} has only ids: add a column of labels or metadata")

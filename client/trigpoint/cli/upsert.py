@@ -21,4 +21,5 @@ def command(
     """
     flags.check(out)
     with connection.connect() as client:
-        Writer(client, client.open(name), upsert=True).run(file, reading, out, flags)
+        target = client.open(name, follow=bool(flags.follow))
+        Writer(target, upsert=True).run(file, reading, out, flags)

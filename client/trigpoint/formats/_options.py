@@ -156,6 +156,7 @@ class Target:
         counts: Whether the map's columns are counts of kinds, so that a file may have others.
         metadata_types: The type of each of the map's metadata columns, which a file's column of
             that name is read as.
+        labels: Some of the labels on the map, by which a table's column of labels is recognised.
     """
 
     kind: str
@@ -165,3 +166,4 @@ class Target:
     stored_ids: Callable[[], Collection[str]] | None = None
     counts: bool = False
     metadata_types: Mapping[str, str] | None = None
+    labels: Collection[str] = ()

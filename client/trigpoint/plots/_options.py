@@ -1,10 +1,15 @@
 """The user's choices for a picture: checked against the map, with the defaults filled in."""
 
 import difflib
-from collections.abc import Iterable
+import functools
+import inspect
+import textwrap
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, TypeVar, cast, get_args
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import Advice, InvalidInput
 from trigpoint.plots._columns import (
     CLUSTER,
     OWN_COLUMNS,
@@ -18,12 +23,94 @@ from trigpoint.plots._network import is_network, weight_column
 from trigpoint.plots._scene import Scene
 from trigpoint.plots._sizes import MAX_SIZED_CATEGORIES, can_size
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+else:
+    Axes = Any  # Matplotlib is slow to import, and may be absent
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
 _MAX_LISTED = 12
+
+
+class PlotOptions(TypedDict, total=False):
+    """The options of `Map.plot` and `Plot`, each with its type, its default and its help."""
+
+    color: Annotated[
+        str | None,
+        None,
+        'A metadata column, "label", "batch", "error" or "novelty". By default "label" or '
+        '"cluster"; else "batch" if objects were added or the fit is exact; else "error".',
+    ]
+    dims: Annotated[
+        int | None, None, "2 or 3. By default 3 for a map of exactly three axes, else 2."
+    ]
+    size: Annotated[
+        str | None,
+        None,
+        "A column that sets the points' areas. By default a network's first weight.",
+    ]
+    title: Annotated[
+        str | None, None, "By default the map's name, or none if the map is drawn alone."
+    ]
+    ellipses: Annotated[
+        bool | str,
+        False,
+        "The column whose groups get a 95% ellipse, or True for the groups of `color`.",
+    ]
+    arrows: Annotated[
+        bool | str | Iterable[str],
+        False,
+        "The features or numeric columns that get an arrow, or True for those that fit best.",
+    ]
+    panels: Annotated[
+        bool, True, "False draws the map and its legend alone, without charts, notes and warnings."
+    ]
+    exclude: Annotated[
+        str | Iterable[str], (), "Columns to keep out of the picture. A page holds all others."
+    ]
+    ax: Annotated[Axes | None, None, "Matplotlib axes, on which the map and its legend are drawn."]
+
+
+_DECLARED = {name: get_args(declared) for name, declared in PlotOptions.__annotations__.items()}
+_DEFAULTS = {name: default for name, (_, default, _) in _DECLARED.items()}
+
+
+def takes_plot_options(function: Function) -> Function:
+    """Make `**options` stand for exactly those, in calls and in `help()`."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    options = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for name, (kind, default, _) in _DECLARED.items()
+    ]
+    signature = signature.replace(parameters=[*own, *options])
+
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        signature.bind(*arguments, **keywords)
+        return function(*arguments, **keywords)
+
+    functools.update_wrapper(checked, function)
+    del vars(checked)["__wrapped__"]  # which `aio` takes for the mark of a coroutine
+    vars(checked)["__signature__"] = signature
+    checked.__doc__ = with_plot_options(function.__doc__)
+    return cast(Function, checked)
+
+
+def with_plot_options(docstring: str | None) -> str:
+    """The docstring, with the options after the arguments that it lists."""
+    start, heading, rest = inspect.cleandoc(docstring or "").partition("Args:")
+    listed, gap, end = rest.partition("\n\n")
+    lines = [
+        textwrap.fill(f"{name}: {help}", 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
+        for name, (_, _, help) in _DECLARED.items()
+    ]
+    return start + heading + "\n".join([listed, *lines]) + gap + end if heading else start
 
 
 @dataclass(frozen=True)
 class Options:
-    """See `Plot`."""
+    """`PlotOptions`, as they apply to one map."""
 
     columns: list[str]
     """The names of those that were not excluded."""
@@ -39,19 +126,10 @@ class Options:
     panels: bool
 
 
-def choose_options(
-    scene: Scene,
-    *,
-    color: str | None = None,
-    dims: int | None = None,
-    size: str | None = None,
-    title: str | None = None,
-    ellipses: bool | str = False,
-    arrows: bool | str | Iterable[str] = False,
-    panels: bool = True,
-    exclude: str | Iterable[str] = (),
-) -> Options:
-    columns = _Columns(scene, _names(exclude))
+def choose_options(scene: Scene, given: PlotOptions) -> Options:
+    asked = SimpleNamespace(**_DEFAULTS | dict(given))
+    color, arrows, ellipses = asked.color, asked.arrows, asked.ellipses
+    columns = _Columns(scene, _names(asked.exclude))
     arrow_names = _choose_arrows(scene, columns, arrows)
     if (ellipses or arrow_names) and scene.axes < 2:
         raise InvalidInput(f"Ellipses and arrows need two axes, but {scene.name!r} has one.")
@@ -59,13 +137,13 @@ def choose_options(
     return Options(
         columns=columns.names,
         color=color,
-        dims=_choose_dims(scene, dims),
-        size=_choose_size(scene, columns, size),
-        title=None if title is None else str(title),
+        dims=_choose_dims(scene, asked.dims),
+        size=_choose_size(scene, columns, asked.size),
+        title=None if asked.title is None else str(asked.title),
         ellipses=_choose_groups(columns, color, ellipses) if ellipses else None,
         arrows=arrow_names,
         best_arrows=arrows is True,
-        panels=bool(panels),
+        panels=bool(asked.panels),
     )
 
 
@@ -136,8 +214,8 @@ def _choose_dims(scene: Scene, dims: int | None) -> int:
         raise InvalidInput(f"A picture has 2 or 3 dims, not {dims!r}.")
     if dims == 3 and scene.axes < 3:
         raise InvalidInput(
-            f"A picture with dims=3 needs three axes, but {scene.name!r} has {scene.axes}. "
-            "Leave dims out, or fit the map with dims=3 (--dims 3)."
+            f"A picture with dims=3 needs three axes, but {scene.name!r} has {scene.axes}.",
+            [Advice("leave {dims} out", dims=None), Advice("fit the map with {dims}", dims=3)],
         )
     return int(dims)
 

@@ -2,19 +2,20 @@
 
 import html
 import os
-from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Unpack
 
 from trigpoint._errors import InvalidInput
 from trigpoint.formats import replacing
 from trigpoint.plots._budget import MAX_CHARACTERS, MAX_CHARACTERS_IN_A_NOTEBOOK, columns_that_fit
-from trigpoint.plots._options import choose_options
+from trigpoint.plots._options import (
+    PlotOptions,
+    choose_options,
+    takes_plot_options,
+    with_plot_options,
+)
 from trigpoint.plots._scene import Scene
 from trigpoint.plots._view import View
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 ENDINGS = (".html", ".png", ".svg", ".pdf")
 
@@ -45,47 +46,17 @@ class Plot:
 
     Args:
         scene: What to draw.
-        color: A metadata column, "label", "batch", "error" or "novelty". By default "label" or
-            "cluster"; else "batch" if objects were added or the fit is exact; else "error".
-        dims: 2 or 3. By default 3 for a map of exactly three axes, else 2.
-        size: A column that sets the points' areas. By default a network's first weight.
-        title: By default the map's name, or none if the map is drawn alone.
-        ellipses: The column whose groups get a 95% ellipse, or True for the groups of `color`.
-        arrows: The numeric columns that get an arrow, or True for those that fit best.
-        panels: False draws the map and its legend alone, without charts, notes and warnings.
-        exclude: Columns to keep out of the picture. A page holds all others.
-        ax: Matplotlib axes, on which the map and its legend are drawn at once.
 
     Raises:
         InvalidInput: The map lacks a column or an axis that an option needs.
     """
 
-    def __init__(
-        self,
-        scene: Scene,
-        *,
-        color: str | None = None,
-        dims: int | None = None,
-        size: str | None = None,
-        title: str | None = None,
-        ellipses: bool | str = False,
-        arrows: bool | str | Iterable[str] = False,
-        panels: bool = True,
-        exclude: str | Iterable[str] = (),
-        ax: "Axes | None" = None,
-    ) -> None:
-        self._scene, self._axes = scene, ax
-        self._options = choose_options(
-            scene,
-            color=color,
-            dims=dims,
-            size=size,
-            title=title,
-            ellipses=ellipses,
-            arrows=arrows,
-            panels=panels,
-            exclude=exclude,
-        )
+    __doc__ = with_plot_options(__doc__)
+
+    @takes_plot_options
+    def __init__(self, scene: Scene, **options: Unpack[PlotOptions]) -> None:
+        self._scene, self._axes = scene, (ax := options.get("ax"))
+        self._options = choose_options(scene, options)
         if ax is not None:
             from trigpoint.plots.figure import draw_on_axes
 

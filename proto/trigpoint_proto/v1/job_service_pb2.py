@@ -22,12 +22,13 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from google.protobuf import any_pb2 as google_dot_protobuf_dot_any__pb2
 from google.protobuf import duration_pb2 as google_dot_protobuf_dot_duration__pb2
 from google.protobuf import timestamp_pb2 as google_dot_protobuf_dot_timestamp__pb2
 from trigpoint_proto.v1 import maps_pb2 as trigpoint__proto_dot_v1_dot_maps__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$trigpoint_proto/v1/job_service.proto\x12\x0ctrigpoint.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtrigpoint_proto/v1/maps.proto\"\xc2\x03\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12!\n\x03map\x18\x03 \x01(\x0b\x32\x14.trigpoint.v1.MapRef\x12%\n\x05state\x18\x04 \x01(\x0e\x32\x16.trigpoint.v1.JobState\x12\x0c\n\x04\x64one\x18\x05 \x01(\x08\x12%\n\x05\x65rror\x18\x06 \x01(\x0b\x32\x16.trigpoint.v1.JobError\x12\r\n\x05stage\x18\x07 \x01(\t\x12\r\n\x05steps\x18\x08 \x01(\x03\x12\x13\n\x0btotal_steps\x18\t \x01(\x03\x12?\n\x10shards_by_worker\x18\n \x03(\x0b\x32%.trigpoint.v1.Job.ShardsByWorkerEntry\x12\r\n\x05\x62\x61tch\x18\x0b \x01(\x03\x12\x10\n\x08warnings\x18\x0c \x03(\t\x12\x15\n\rdrift_warning\x18\r \x01(\t\x12/\n\x0b\x63reate_time\x18\x0e \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06output\x18\x0f \x01(\t\x1a\x35\n\x13ShardsByWorkerEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\")\n\x08JobError\x12\x0c\n\x04\x63ode\x18\x01 \x01(\x05\x12\x0f\n\x07message\x18\x02 \x01(\t\"\x1b\n\rGetJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"0\n\x0eGetJobResponse\x12\x1e\n\x03job\x18\x01 \x01(\x0b\x32\x11.trigpoint.v1.Job\"H\n\x0eWaitJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12*\n\x07timeout\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\"1\n\x0fWaitJobResponse\x12\x1e\n\x03job\x18\x01 \x01(\x0b\x32\x11.trigpoint.v1.Job\"\x1e\n\x10\x43\x61ncelJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"3\n\x11\x43\x61ncelJobResponse\x12\x1e\n\x03job\x18\x01 \x01(\x0b\x32\x11.trigpoint.v1.Job\"8\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"L\n\x10ListJobsResponse\x12\x1f\n\x04jobs\x18\x01 \x03(\x0b\x32\x11.trigpoint.v1.Job\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05\x32\xb2\x02\n\nJobService\x12\x43\n\x06GetJob\x12\x1b.trigpoint.v1.GetJobRequest\x1a\x1c.trigpoint.v1.GetJobResponse\x12\x46\n\x07WaitJob\x12\x1c.trigpoint.v1.WaitJobRequest\x1a\x1d.trigpoint.v1.WaitJobResponse\x12L\n\tCancelJob\x12\x1e.trigpoint.v1.CancelJobRequest\x1a\x1f.trigpoint.v1.CancelJobResponse\x12I\n\x08ListJobs\x12\x1d.trigpoint.v1.ListJobsRequest\x1a\x1e.trigpoint.v1.ListJobsResponseB9\n\x0ctrigpoint.v1P\x01Z\x18trigpoint/v1;trigpointv1\xaa\x02\x0cTrigpoint.V1b\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n$trigpoint_proto/v1/job_service.proto\x12\x0ctrigpoint.v1\x1a\x19google/protobuf/any.proto\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x1dtrigpoint_proto/v1/maps.proto\"\xc2\x03\n\x03Job\x12\n\n\x02id\x18\x01 \x01(\t\x12\x0c\n\x04kind\x18\x02 \x01(\t\x12!\n\x03map\x18\x03 \x01(\x0b\x32\x14.trigpoint.v1.MapRef\x12%\n\x05state\x18\x04 \x01(\x0e\x32\x16.trigpoint.v1.JobState\x12\x0c\n\x04\x64one\x18\x05 \x01(\x08\x12%\n\x05\x65rror\x18\x06 \x01(\x0b\x32\x16.trigpoint.v1.JobError\x12\r\n\x05stage\x18\x07 \x01(\t\x12\r\n\x05steps\x18\x08 \x01(\x03\x12\x13\n\x0btotal_steps\x18\t \x01(\x03\x12?\n\x10shards_by_worker\x18\n \x03(\x0b\x32%.trigpoint.v1.Job.ShardsByWorkerEntry\x12\r\n\x05\x62\x61tch\x18\x0b \x01(\x03\x12\x10\n\x08warnings\x18\x0c \x03(\t\x12\x15\n\rdrift_warning\x18\r \x01(\t\x12/\n\x0b\x63reate_time\x18\x0e \x01(\x0b\x32\x1a.google.protobuf.Timestamp\x12\x0e\n\x06output\x18\x0f \x01(\t\x1a\x35\n\x13ShardsByWorkerEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x03:\x02\x38\x01\"P\n\x08JobError\x12\x0c\n\x04\x63ode\x18\x01 \x01(\x05\x12\x0f\n\x07message\x18\x02 \x01(\t\x12%\n\x07\x64\x65tails\x18\x03 \x03(\x0b\x32\x14.google.protobuf.Any\"\x1b\n\rGetJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"0\n\x0eGetJobResponse\x12\x1e\n\x03job\x18\x01 \x01(\x0b\x32\x11.trigpoint.v1.Job\"H\n\x0eWaitJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\x12*\n\x07timeout\x18\x02 \x01(\x0b\x32\x19.google.protobuf.Duration\"1\n\x0fWaitJobResponse\x12\x1e\n\x03job\x18\x01 \x01(\x0b\x32\x11.trigpoint.v1.Job\"\x1e\n\x10\x43\x61ncelJobRequest\x12\n\n\x02id\x18\x01 \x01(\t\"3\n\x11\x43\x61ncelJobResponse\x12\x1e\n\x03job\x18\x01 \x01(\x0b\x32\x11.trigpoint.v1.Job\"8\n\x0fListJobsRequest\x12\x11\n\tpage_size\x18\x01 \x01(\x05\x12\x12\n\npage_token\x18\x02 \x01(\t\"L\n\x10ListJobsResponse\x12\x1f\n\x04jobs\x18\x01 \x03(\x0b\x32\x11.trigpoint.v1.Job\x12\x17\n\x0fnext_page_token\x18\x02 \x01(\t*\x9a\x01\n\x08JobState\x12\x19\n\x15JOB_STATE_UNSPECIFIED\x10\x00\x12\x14\n\x10JOB_STATE_QUEUED\x10\x01\x12\x15\n\x11JOB_STATE_RUNNING\x10\x02\x12\x17\n\x13JOB_STATE_SUCCEEDED\x10\x03\x12\x14\n\x10JOB_STATE_FAILED\x10\x04\x12\x17\n\x13JOB_STATE_CANCELLED\x10\x05\x32\xb2\x02\n\nJobService\x12\x43\n\x06GetJob\x12\x1b.trigpoint.v1.GetJobRequest\x1a\x1c.trigpoint.v1.GetJobResponse\x12\x46\n\x07WaitJob\x12\x1c.trigpoint.v1.WaitJobRequest\x1a\x1d.trigpoint.v1.WaitJobResponse\x12L\n\tCancelJob\x12\x1e.trigpoint.v1.CancelJobRequest\x1a\x1f.trigpoint.v1.CancelJobResponse\x12I\n\x08ListJobs\x12\x1d.trigpoint.v1.ListJobsRequest\x1a\x1e.trigpoint.v1.ListJobsResponseB9\n\x0ctrigpoint.v1P\x01Z\x18trigpoint/v1;trigpointv1\xaa\x02\x0cTrigpoint.V1b\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,30 +38,30 @@ if not _descriptor._USE_C_DESCRIPTORS:
   _globals['DESCRIPTOR']._serialized_options = b'\n\014trigpoint.v1P\001Z\030trigpoint/v1;trigpointv1\252\002\014Trigpoint.V1'
   _globals['_JOB_SHARDSBYWORKERENTRY']._loaded_options = None
   _globals['_JOB_SHARDSBYWORKERENTRY']._serialized_options = b'8\001'
-  _globals['_JOBSTATE']._serialized_start=1072
-  _globals['_JOBSTATE']._serialized_end=1226
-  _globals['_JOB']._serialized_start=151
-  _globals['_JOB']._serialized_end=601
-  _globals['_JOB_SHARDSBYWORKERENTRY']._serialized_start=548
-  _globals['_JOB_SHARDSBYWORKERENTRY']._serialized_end=601
-  _globals['_JOBERROR']._serialized_start=603
-  _globals['_JOBERROR']._serialized_end=644
-  _globals['_GETJOBREQUEST']._serialized_start=646
-  _globals['_GETJOBREQUEST']._serialized_end=673
-  _globals['_GETJOBRESPONSE']._serialized_start=675
-  _globals['_GETJOBRESPONSE']._serialized_end=723
-  _globals['_WAITJOBREQUEST']._serialized_start=725
-  _globals['_WAITJOBREQUEST']._serialized_end=797
-  _globals['_WAITJOBRESPONSE']._serialized_start=799
-  _globals['_WAITJOBRESPONSE']._serialized_end=848
-  _globals['_CANCELJOBREQUEST']._serialized_start=850
-  _globals['_CANCELJOBREQUEST']._serialized_end=880
-  _globals['_CANCELJOBRESPONSE']._serialized_start=882
-  _globals['_CANCELJOBRESPONSE']._serialized_end=933
-  _globals['_LISTJOBSREQUEST']._serialized_start=935
-  _globals['_LISTJOBSREQUEST']._serialized_end=991
-  _globals['_LISTJOBSRESPONSE']._serialized_start=993
-  _globals['_LISTJOBSRESPONSE']._serialized_end=1069
-  _globals['_JOBSERVICE']._serialized_start=1229
-  _globals['_JOBSERVICE']._serialized_end=1535
+  _globals['_JOBSTATE']._serialized_start=1138
+  _globals['_JOBSTATE']._serialized_end=1292
+  _globals['_JOB']._serialized_start=178
+  _globals['_JOB']._serialized_end=628
+  _globals['_JOB_SHARDSBYWORKERENTRY']._serialized_start=575
+  _globals['_JOB_SHARDSBYWORKERENTRY']._serialized_end=628
+  _globals['_JOBERROR']._serialized_start=630
+  _globals['_JOBERROR']._serialized_end=710
+  _globals['_GETJOBREQUEST']._serialized_start=712
+  _globals['_GETJOBREQUEST']._serialized_end=739
+  _globals['_GETJOBRESPONSE']._serialized_start=741
+  _globals['_GETJOBRESPONSE']._serialized_end=789
+  _globals['_WAITJOBREQUEST']._serialized_start=791
+  _globals['_WAITJOBREQUEST']._serialized_end=863
+  _globals['_WAITJOBRESPONSE']._serialized_start=865
+  _globals['_WAITJOBRESPONSE']._serialized_end=914
+  _globals['_CANCELJOBREQUEST']._serialized_start=916
+  _globals['_CANCELJOBREQUEST']._serialized_end=946
+  _globals['_CANCELJOBRESPONSE']._serialized_start=948
+  _globals['_CANCELJOBRESPONSE']._serialized_end=999
+  _globals['_LISTJOBSREQUEST']._serialized_start=1001
+  _globals['_LISTJOBSREQUEST']._serialized_end=1057
+  _globals['_LISTJOBSRESPONSE']._serialized_start=1059
+  _globals['_LISTJOBSRESPONSE']._serialized_end=1135
+  _globals['_JOBSERVICE']._serialized_start=1295
+  _globals['_JOBSERVICE']._serialized_end=1601
 # @@protoc_insertion_point(module_scope)

@@ -32,7 +32,8 @@ class MapServiceStub(object):
     up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
-    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
+    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint". Act on its
+    `reason`, never on the message.
 
     INVALID_ARGUMENT    bad objects or options
     NOT_FOUND           no such map, version, batch, object or job
@@ -130,6 +131,11 @@ class MapServiceStub(object):
                 request_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteMapRequest.SerializeToString,
                 response_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteMapResponse.FromString,
                 _registered_method=True)
+        self.DeleteVersion = channel.unary_unary(
+                '/trigpoint.v1.MapService/DeleteVersion',
+                request_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteVersionRequest.SerializeToString,
+                response_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteVersionResponse.FromString,
+                _registered_method=True)
         self.ReadPoints = channel.unary_stream(
                 '/trigpoint.v1.MapService/ReadPoints',
                 request_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.ReadPointsRequest.SerializeToString,
@@ -170,6 +176,11 @@ class MapServiceStub(object):
                 request_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.LoadMapRequest.SerializeToString,
                 response_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.LoadMapResponse.FromString,
                 _registered_method=True)
+        self.ListFields = channel.unary_unary(
+                '/trigpoint.v1.MapService/ListFields',
+                request_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.ListFieldsRequest.SerializeToString,
+                response_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.ListFieldsResponse.FromString,
+                _registered_method=True)
 
 
 class MapServiceServicer(object):
@@ -179,7 +190,8 @@ class MapServiceServicer(object):
     up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
-    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
+    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint". Act on its
+    `reason`, never on the message.
 
     INVALID_ARGUMENT    bad objects or options
     NOT_FOUND           no such map, version, batch, object or job
@@ -304,6 +316,13 @@ class MapServiceServicer(object):
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def DeleteVersion(self, request, context):
+        """Deletes one version of a map, other than the latest.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ReadPoints(self, request, context):
         """The stored points, in the order in which their objects were sent.
         """
@@ -355,6 +374,13 @@ class MapServiceServicer(object):
 
     def LoadMap(self, request_iterator, context):
         """Stores the map of a map file.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def ListFields(self, request, context):
+        """The fields of requests that this gateway knows. Like any gRPC server, it ignores others.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -443,6 +469,11 @@ def add_MapServiceServicer_to_server(servicer, server):
                     request_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteMapRequest.FromString,
                     response_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteMapResponse.SerializeToString,
             ),
+            'DeleteVersion': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeleteVersion,
+                    request_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteVersionRequest.FromString,
+                    response_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteVersionResponse.SerializeToString,
+            ),
             'ReadPoints': grpc.unary_stream_rpc_method_handler(
                     servicer.ReadPoints,
                     request_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.ReadPointsRequest.FromString,
@@ -483,6 +514,11 @@ def add_MapServiceServicer_to_server(servicer, server):
                     request_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.LoadMapRequest.FromString,
                     response_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.LoadMapResponse.SerializeToString,
             ),
+            'ListFields': grpc.unary_unary_rpc_method_handler(
+                    servicer.ListFields,
+                    request_deserializer=trigpoint__proto_dot_v1_dot_map__service__pb2.ListFieldsRequest.FromString,
+                    response_serializer=trigpoint__proto_dot_v1_dot_map__service__pb2.ListFieldsResponse.SerializeToString,
+            ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
             'trigpoint.v1.MapService', rpc_method_handlers)
@@ -498,7 +534,8 @@ class MapService(object):
     up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
-    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
+    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint". Act on its
+    `reason`, never on the message.
 
     INVALID_ARGUMENT    bad objects or options
     NOT_FOUND           no such map, version, batch, object or job
@@ -943,6 +980,33 @@ class MapService(object):
             _registered_method=True)
 
     @staticmethod
+    def DeleteVersion(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trigpoint.v1.MapService/DeleteVersion',
+            trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteVersionRequest.SerializeToString,
+            trigpoint__proto_dot_v1_dot_map__service__pb2.DeleteVersionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def ReadPoints(request,
             target,
             options=(),
@@ -1148,6 +1212,33 @@ class MapService(object):
             '/trigpoint.v1.MapService/LoadMap',
             trigpoint__proto_dot_v1_dot_map__service__pb2.LoadMapRequest.SerializeToString,
             trigpoint__proto_dot_v1_dot_map__service__pb2.LoadMapResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def ListFields(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/trigpoint.v1.MapService/ListFields',
+            trigpoint__proto_dot_v1_dot_map__service__pb2.ListFieldsRequest.SerializeToString,
+            trigpoint__proto_dot_v1_dot_map__service__pb2.ListFieldsResponse.FromString,
             options,
             channel_credentials,
             insecure,

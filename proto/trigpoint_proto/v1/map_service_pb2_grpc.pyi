@@ -33,7 +33,8 @@ class MapServiceStub:
     up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
-    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
+    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint". Act on its
+    `reason`, never on the message.
 
       INVALID_ARGUMENT    bad objects or options
       NOT_FOUND           no such map, version, batch, object or job
@@ -83,6 +84,8 @@ class MapServiceStub:
     """The latest version of every map, by name."""
     DeleteMap: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.DeleteMapRequest, _map_service_pb2.DeleteMapResponse]
     """Deletes a map with all its versions."""
+    DeleteVersion: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.DeleteVersionRequest, _map_service_pb2.DeleteVersionResponse]
+    """Deletes one version of a map, other than the latest."""
     ReadPoints: _grpc.UnaryStreamMultiCallable[_map_service_pb2.ReadPointsRequest, _map_service_pb2.ReadPointsResponse]
     """The stored points, in the order in which their objects were sent."""
     GetPoints: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.GetPointsRequest, _map_service_pb2.GetPointsResponse]
@@ -99,6 +102,8 @@ class MapServiceStub:
     """One version as a map file."""
     LoadMap: _grpc.StreamUnaryMultiCallable[_map_service_pb2.LoadMapRequest, _map_service_pb2.LoadMapResponse]
     """Stores the map of a map file."""
+    ListFields: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.ListFieldsRequest, _map_service_pb2.ListFieldsResponse]
+    """The fields of requests that this gateway knows. Like any gRPC server, it ignores others."""
 
 @_typing.type_check_only
 class MapServiceAsyncStub(MapServiceStub):
@@ -108,7 +113,8 @@ class MapServiceAsyncStub(MapServiceStub):
     up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
-    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
+    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint". Act on its
+    `reason`, never on the message.
 
       INVALID_ARGUMENT    bad objects or options
       NOT_FOUND           no such map, version, batch, object or job
@@ -155,6 +161,8 @@ class MapServiceAsyncStub(MapServiceStub):
     """The latest version of every map, by name."""
     DeleteMap: _aio.UnaryUnaryMultiCallable[_map_service_pb2.DeleteMapRequest, _map_service_pb2.DeleteMapResponse]  # type: ignore[assignment]
     """Deletes a map with all its versions."""
+    DeleteVersion: _aio.UnaryUnaryMultiCallable[_map_service_pb2.DeleteVersionRequest, _map_service_pb2.DeleteVersionResponse]  # type: ignore[assignment]
+    """Deletes one version of a map, other than the latest."""
     ReadPoints: _aio.UnaryStreamMultiCallable[_map_service_pb2.ReadPointsRequest, _map_service_pb2.ReadPointsResponse]  # type: ignore[assignment]
     """The stored points, in the order in which their objects were sent."""
     GetPoints: _aio.UnaryUnaryMultiCallable[_map_service_pb2.GetPointsRequest, _map_service_pb2.GetPointsResponse]  # type: ignore[assignment]
@@ -171,6 +179,8 @@ class MapServiceAsyncStub(MapServiceStub):
     """One version as a map file."""
     LoadMap: _aio.StreamUnaryMultiCallable[_map_service_pb2.LoadMapRequest, _map_service_pb2.LoadMapResponse]  # type: ignore[assignment]
     """Stores the map of a map file."""
+    ListFields: _aio.UnaryUnaryMultiCallable[_map_service_pb2.ListFieldsRequest, _map_service_pb2.ListFieldsResponse]  # type: ignore[assignment]
+    """The fields of requests that this gateway knows. Like any gRPC server, it ignores others."""
 
 class MapServiceServicer(metaclass=_abc_1.ABCMeta):
     """Fits maps, and places new objects on them without moving the old ones.
@@ -179,7 +189,8 @@ class MapServiceServicer(metaclass=_abc_1.ABCMeta):
     up to 64 MiB; stream anything much over 1 MiB.
 
     An error's message names the object, cell or option at fault, and a call that fails changes
-    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint".
+    nothing. Its details hold a google.rpc.ErrorInfo with the domain "trigpoint". Act on its
+    `reason`, never on the message.
 
       INVALID_ARGUMENT    bad objects or options
       NOT_FOUND           no such map, version, batch, object or job
@@ -322,6 +333,14 @@ class MapServiceServicer(metaclass=_abc_1.ABCMeta):
         """Deletes a map with all its versions."""
 
     @_abc_1.abstractmethod
+    def DeleteVersion(
+        self,
+        request: _map_service_pb2.DeleteVersionRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_map_service_pb2.DeleteVersionResponse, _abc.Awaitable[_map_service_pb2.DeleteVersionResponse]]:
+        """Deletes one version of a map, other than the latest."""
+
+    @_abc_1.abstractmethod
     def ReadPoints(
         self,
         request: _map_service_pb2.ReadPointsRequest,
@@ -384,5 +403,13 @@ class MapServiceServicer(metaclass=_abc_1.ABCMeta):
         context: _ServicerContext,
     ) -> _typing.Union[_map_service_pb2.LoadMapResponse, _abc.Awaitable[_map_service_pb2.LoadMapResponse]]:
         """Stores the map of a map file."""
+
+    @_abc_1.abstractmethod
+    def ListFields(
+        self,
+        request: _map_service_pb2.ListFieldsRequest,
+        context: _ServicerContext,
+    ) -> _typing.Union[_map_service_pb2.ListFieldsResponse, _abc.Awaitable[_map_service_pb2.ListFieldsResponse]]:
+        """The fields of requests that this gateway knows. Like any gRPC server, it ignores others."""
 
 def add_MapServiceServicer_to_server(servicer: MapServiceServicer, server: _typing.Union[_grpc.Server, _aio.Server]) -> None: ...

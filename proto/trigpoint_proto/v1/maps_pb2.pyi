@@ -29,21 +29,29 @@ class MapRef(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
     UID_FIELD_NUMBER: _builtins.int
+    REQUIRE_LATEST_FIELD_NUMBER: _builtins.int
+    COLUMNS_TAG_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     version: _builtins.int
     """0 means the latest. Only the latest can be written to; others give ABORTED."""
     uid: _builtins.str
     """Optional: `Map.uid`. If the map was deleted and its name used again, the call gives NOT_FOUND."""
+    require_latest: _builtins.bool
+    """Give ABORTED if there is a later version, also to a call that only reads."""
+    columns_tag: _builtins.str
+    """Optional: `Map.columns_tag`. If it has changed, the call gives ABORTED, for COLUMNS_CHANGED."""
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         version: _builtins.int = ...,
         uid: _builtins.str = ...,
+        require_latest: _builtins.bool = ...,
+        columns_tag: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "uid", b"uid", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns_tag", b"columns_tag", "name", b"name", "require_latest", b"require_latest", "uid", b"uid", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -249,6 +257,7 @@ class Map(_message.Message):
     OUTPUT_FIELD_NUMBER: _builtins.int
     METADATA_COLUMNS_FIELD_NUMBER: _builtins.int
     LAST_BATCH_FIELD_NUMBER: _builtins.int
+    COLUMNS_TAG_FIELD_NUMBER: _builtins.int
     LANDMARK_IDS_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
     DETAILS_FIELD_NUMBER: _builtins.int
@@ -277,6 +286,8 @@ class Map(_message.Message):
     """Where the fitted points are, if the map was fitted on a `Dataset`."""
     last_batch: _builtins.int
     """The batch of the latest add or upsert, or 0."""
+    columns_tag: _builtins.str
+    """Changes when `metadata_columns` do."""
     drift_warning: _builtins.str
     """Set if recently added objects are unlike those that the map was fitted on."""
     counts: _builtins.bool
@@ -326,6 +337,7 @@ class Map(_message.Message):
         output: _builtins.str = ...,
         metadata_columns: _abc.Iterable[Global___ColumnType] | None = ...,
         last_batch: _builtins.int = ...,
+        columns_tag: _builtins.str = ...,
         landmark_ids: _abc.Iterable[_builtins.str] | None = ...,
         columns: _abc.Iterable[_builtins.str] | None = ...,
         details: _struct_pb2.Struct | None = ...,
@@ -336,7 +348,7 @@ class Map(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "details", b"details", "options", b"options"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "count", b"count", "counts", b"counts", "create_time", b"create_time", "details", b"details", "dims", b"dims", "drift_warning", b"drift_warning", "kind", b"kind", "landmark_count", b"landmark_count", "landmark_ids", b"landmark_ids", "last_batch", b"last_batch", "latest_version", b"latest_version", "metadata_columns", b"metadata_columns", "method", b"method", "metric", b"metric", "name", b"name", "options", b"options", "output", b"output", "stores_objects", b"stores_objects", "uid", b"uid", "version", b"version", "warnings", b"warnings", "width", b"width"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "columns_tag", b"columns_tag", "count", b"count", "counts", b"counts", "create_time", b"create_time", "details", b"details", "dims", b"dims", "drift_warning", b"drift_warning", "kind", b"kind", "landmark_count", b"landmark_count", "landmark_ids", b"landmark_ids", "last_batch", b"last_batch", "latest_version", b"latest_version", "metadata_columns", b"metadata_columns", "method", b"method", "metric", b"metric", "name", b"name", "options", b"options", "output", b"output", "stores_objects", b"stores_objects", "uid", b"uid", "version", b"version", "warnings", b"warnings", "width", b"width"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

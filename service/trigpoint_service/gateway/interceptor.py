@@ -8,10 +8,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, NoReturn
+from typing import Any
 
 import grpc
 from google.protobuf.message import DecodeError
+from grpc_status import rpc_status
 
 from trigpoint_proto.codec import MalformedArray
 from trigpoint_service import callers, metrics
@@ -20,12 +21,14 @@ from trigpoint_service.gateway.status import status
 from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.settings import Settings
 from trigpoint_worker.core.errors import (
+    TOO_MANY_STREAMS,
     Cancelled,
     InvalidInput,
     LimitExceeded,
     PermissionDenied,
     RequestError,
     Unauthenticated,
+    details_of,
 )
 
 _log = logging.getLogger("trigpoint.gateway")
@@ -38,6 +41,7 @@ _READING = {
     "Classify",
     "FindNeighbors",
     "GetMap",
+    "ListFields",
     "ListMaps",
     "ReadPoints",
     "GetPoints",
@@ -119,7 +123,8 @@ class Interceptor(grpc.ServerInterceptor):
     @contextmanager
     def _stream(self) -> Iterator[None]:
         with self._lock:
-            self._settings.limit("max_streams", self._streams + 1, "open streams")
+            # Released clients retry this by the last words of its message, so those must stay.
+            self._settings.limit("max_streams", self._streams + 1, "open streams", TOO_MANY_STREAMS)
             self._streams += 1
         try:
             with metrics.OPEN_STREAMS.track_inprogress():
@@ -164,11 +169,12 @@ def _handling(method: str, context: grpc.ServicerContext) -> Iterator[None]:
         yield
         code = grpc.StatusCode.OK
     except Exception as failure:
-        code, text = status(*_public_error(method, failure))
+        error = _public_error(method, failure)
+        code, described = status(type(error), str(error), details_of(error))
         if code.name in _LOGGED_CODES:
             about = {"method": method, "code": code.name, "peer": context.peer()}
-            _log.log(_level(code), "call refused: %s", text, extra=about)
-        _abort(context, code, text)
+            _log.log(_level(code), "call refused: %s", described.message, extra=about)
+        context.abort_with_status(rpc_status.to_status(described))
     finally:
         calls, seconds = _counters(method, code)
         calls.inc()
@@ -189,24 +195,17 @@ def _level(code: grpc.StatusCode) -> int:
     return logging.WARNING
 
 
-def _public_error(method: str, failure: Exception) -> tuple[type[Exception], str]:
+def _public_error(method: str, failure: Exception) -> RequestError:
     match failure:
-        case RequestError() | MalformedArray():
-            return type(failure), str(failure)
+        case RequestError():
+            return failure
+        case MalformedArray():
+            return InvalidInput(failure)
         case DecodeError():
-            return InvalidInput, f"the message is not a request of {method}: see the .proto files"
+            return InvalidInput(f"the message is not a request of {method}: see the .proto files")
         case grpc.RpcError():  # the client has gone
-            return Cancelled, "the call was cancelled"
+            return Cancelled("the call was cancelled")
         case MemoryError():
-            return LimitExceeded, "the gateway ran out of memory"
+            return LimitExceeded("the gateway ran out of memory")
     _log.error("call failed", exc_info=failure, extra={"method": method})
-    return Exception, f"{method} failed with {type(failure).__name__}; the log has the details"
-
-
-def _abort(context: grpc.ServicerContext, code: grpc.StatusCode, text: str) -> NoReturn:
-    from google.rpc import error_details_pb2, status_pb2
-    from grpc_status import rpc_status
-
-    described = status_pb2.Status(code=code.value[0], message=text)
-    described.details.add().Pack(error_details_pb2.ErrorInfo(reason=code.name, domain="trigpoint"))
-    context.abort_with_status(rpc_status.to_status(described))
+    return RequestError(f"{method} failed with {type(failure).__name__}; the log has the details")

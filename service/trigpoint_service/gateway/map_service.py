@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from grpc import ServicerContext as Context
 
 from trigpoint_proto.codec import CHUNK_BYTES, LARGEST_MESSAGE, MAX_PUT_OBJECTS, write_array
+from trigpoint_proto.fields import request_fields
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1.job_service_pb2 import Job as JobMessage
 from trigpoint_proto.v1.map_service_pb2_grpc import MapServiceServicer
@@ -181,6 +182,16 @@ class MapService(MapServiceServicer):
     def DeleteMap(self, request: pb.DeleteMapRequest, context: Context) -> pb.DeleteMapResponse:
         self.writer.delete(requests.write(request), request.name)
         return pb.DeleteMapResponse()
+
+    def DeleteVersion(
+        self, request: pb.DeleteVersionRequest, context: Context
+    ) -> pb.DeleteVersionResponse:
+        ref = requests.map_ref(MapRef(name=request.name, version=request.version))
+        self.writer.delete_version(requests.write(request), ref)
+        return pb.DeleteVersionResponse()
+
+    def ListFields(self, request: pb.ListFieldsRequest, context: Context) -> pb.ListFieldsResponse:
+        return pb.ListFieldsResponse(fields=[field.full_name for field in request_fields()])
 
     def ReadPoints(
         self, request: pb.ReadPointsRequest, context: Context

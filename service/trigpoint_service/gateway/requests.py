@@ -15,6 +15,7 @@ from google.protobuf.message import Message
 from trigpoint_proto.codec import read_array, read_struct
 from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
 from trigpoint_service.jobs.plans import FitPlan
+from trigpoint_service.maps.catalog import ConditionalRef
 from trigpoint_service.maps.reads.selection import Selection
 from trigpoint_service.maps.validation import IncomingBlock
 from trigpoint_service.maps.writes.repeats import Content, Request
@@ -36,7 +37,10 @@ _INCOMPLETE = "the upload broke off before its commit, so nothing was kept: send
 
 
 def map_ref(message: maps_pb2.MapRef) -> MapRef:
-    return MapRef(message.name, message.version, message.uid)
+    named = message.name, message.version, message.uid
+    if not any(conditions := (message.require_latest, message.columns_tag)):
+        return MapRef(*named)
+    return ConditionalRef(*named, *conditions)
 
 
 def write(

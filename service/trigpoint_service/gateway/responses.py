@@ -10,7 +10,7 @@ from trigpoint_proto.codec import CHUNK_BYTES, write_array
 from trigpoint_proto.v1 import job_service_pb2, maps_pb2, objects_pb2, quality_pb2
 from trigpoint_proto.v1.map_service_pb2 import ExplainResponse, ReadLinksResponse
 from trigpoint_service.gateway.status import status
-from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.maps.catalog import OpenMap, columns_tag
 from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.store.jobs import Job
 from trigpoint_service.store.versions import Version
@@ -64,6 +64,7 @@ def map_summary(version: Version) -> maps_pb2.Map:
         latest_version=version.latest,
         count=version.size,
         last_batch=version.last_batch,
+        columns_tag=columns_tag(version),
         **asdict(version.summary),
     )
     for name, kind in version.column_types.items():
@@ -136,6 +137,6 @@ def job(stored: Job) -> job_service_pb2.Job:
     message.create_time.FromMicroseconds(int(stored.created * 1e6))
     if report.error:
         error = STORED_ERRORS.get(report.error, Exception)
-        code, message.error.message = status(error, report.message)
-        message.error.code = code.value[0]
+        _, described = status(error, report.message, report.details)
+        message.error.MergeFromString(described.SerializeToString())
     return message

@@ -30,6 +30,7 @@ from trigpoint_worker.core.errors import (
     NotFound,
     RequestError,
     Unavailable,
+    details_of,
     stored_name,
 )
 
@@ -232,8 +233,10 @@ class Runner:
         if isinstance(failure, MemoryError):
             failure = LimitExceeded("the job ran out of memory: use fewer landmarks")
         bug = f"the job failed with {type(failure).__name__}; the gateway's log has the details"
-        message = bug if _is_bug(failure) else str(failure)
-        report = replace(attempt.report, error=stored_name(failure), message=message)
+        shown = failure if isinstance(failure, RequestError) else RequestError(bug)
+        report = replace(
+            attempt.report, error=stored_name(shown), message=str(shown), details=details_of(shown)
+        )
         held = more = False
         with suppress(RequestError):
             with self._store.write(freeing=True) as tx:

@@ -1,7 +1,6 @@
 """Checks a request and stores it as a job. A request that fails stores nothing."""
 
 import logging
-import shlex
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -24,7 +23,7 @@ from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.errors import Advice, InvalidInput
 from trigpoint_worker.core.packing import pack
 from trigpoint_worker.io.datasets.parts import Dataset
 from trigpoint_worker.io.datasets.paths import DatasetPath
@@ -117,8 +116,8 @@ class JobSubmitter:
         if not opened.model.can_refit:
             raise InvalidInput(
                 f"the map {ref.name!r} knows only how each object relates to the landmarks, so it "
-                f"cannot choose others. Fit the whole matrix or network with align_to={ref.name!r} "
-                f"(--align-to {shlex.quote(ref.name)})"
+                "cannot choose others.",
+                Advice("fit the whole matrix or network with {align_to}", align_to=ref.name),
             )
         require_objects(opened, "a refit")
         recipe = replace(_refit_recipe(opened), **changes)  # type: ignore[arg-type]

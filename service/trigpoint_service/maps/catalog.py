@@ -1,5 +1,6 @@
 """Finds maps, with their models cached."""
 
+import hashlib
 import threading
 from dataclasses import dataclass
 from typing import cast
@@ -7,7 +8,7 @@ from typing import cast
 from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef, Summary, Version
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.errors import COLUMNS_CHANGED, Conflict, InvalidInput
 from trigpoint_worker.models.model import Model
 
 _LONGEST_NAME = 200
@@ -17,6 +18,25 @@ _LONGEST_NAME = 200
 class OpenMap:
     version: Version
     model: Model
+
+
+@dataclass(frozen=True)
+class ConditionalRef(MapRef):
+    """Opens a version only if it is still as the caller last saw it."""
+
+    require_latest: bool = False
+    columns_tag: str = ""
+
+    def check(self, version: Version) -> None:
+        if self.require_latest:
+            version.require_latest()
+        if self.columns_tag not in ("", columns_tag(version)):
+            changed = f"the metadata columns of {self.name!r} have changed"
+            raise Conflict(changed, "get the map again", COLUMNS_CHANGED)
+
+
+def columns_tag(version: Version) -> str:
+    return hashlib.blake2b(repr(version.column_types).encode(), digest_size=8).hexdigest()
 
 
 class Catalog:
@@ -30,6 +50,8 @@ class Catalog:
         check_name(ref.name)
         with self._store.read() as tx:
             version = tx.versions.get(ref)
+            if isinstance(ref, ConditionalRef):
+                ref.check(version)
             return OpenMap(version, self._model(tx, version))
 
     def open_cached(self, ref: MapRef) -> OpenMap:

@@ -28,6 +28,8 @@ class JobReport:
     error: str = ""
     """A key of `errors.STORED_ERRORS`. Any other text means a bug."""
     message: str = ""
+    details: dict[str, str] = field(default_factory=dict)
+    """The error's reason and advice."""
 
 
 @dataclass(frozen=True)

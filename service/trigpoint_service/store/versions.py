@@ -11,7 +11,7 @@ import sqlalchemy as sql
 from trigpoint_service.store.collections import DISCARDED
 from trigpoint_service.store.statements import Statements
 from trigpoint_service.store.tables import Now, collections, maps, versions
-from trigpoint_worker.core.errors import AlreadyExists, Conflict, NotFound
+from trigpoint_worker.core.errors import Advice, AlreadyExists, Conflict, InvalidInput, NotFound
 
 
 @dataclass(frozen=True)
@@ -169,9 +169,9 @@ class Versions:
         )
         return self.get(MapRef(name))
 
-    def delete_up_to(self, name: str, number: int) -> list[int]:
+    def delete_up_to(self, name: str, number: int, first: int = 1) -> list[int]:
         """Returns their collections, whose contents `drafts.discard` can now delete."""
-        old = versions.c.name == name, versions.c.number <= number
+        old = versions.c.name == name, versions.c.number.between(first, number)
         owned = list(self._run(sql.select(versions.c.collection).where(*old)).scalars())
         if owned:
             self._run(versions.delete().where(*old))
@@ -185,6 +185,18 @@ class Versions:
         owned = self.delete_up_to(name, self.get(MapRef(name)).latest)
         self._run(maps.delete().where(maps.c.name == name))
         return owned
+
+    def delete_earlier(self, ref: MapRef) -> list[int]:
+        version = self.lock(ref, latest=False)
+        if version.number == version.latest:
+            raise InvalidInput(
+                f"version {version.number} is the latest of {ref.name!r}",
+                [
+                    "name an earlier one",
+                    Advice("leave out {version} to delete the map", version=None),
+                ],
+            )
+        return self.delete_up_to(ref.name, version.number, first=version.number)
 
     def _lock(self, name: str) -> int | None:
         locking = "" if self._connection.dialect.name == "sqlite" else "FOR UPDATE"
@@ -206,5 +218,6 @@ def _summary(text: str) -> Summary:
 
 def _taken(name: str) -> AlreadyExists:
     return AlreadyExists(
-        f"a map named {name!r} exists: choose another name, or pass replace=True (--replace)"
+        f"a map named {name!r} exists",
+        ["choose another name", Advice("pass {replace}", replace=True)],
     )

@@ -57,7 +57,7 @@ def scene_of(
 
 
 def view_of(scene, most=10_000, **options):
-    return View.of(scene, choose_options(scene, **options), most)
+    return View.of(scene, choose_options(scene, options), most)
 
 
 def quality_of(scale=1.0, *, summary="A fair map.", worst=()):

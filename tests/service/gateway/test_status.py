@@ -46,5 +46,5 @@ def test_calls_and_jobs_fail_by_the_type_of_an_error(wire, monkeypatch, error, n
 )
 def test_the_names_in_failed_jobs_of_format_1_keep_their_codes(stored, code):
     error = errors.STORED_ERRORS[stored]
-    assert status(error, "")[0].name == code
+    assert status(error, "", {})[0].name == code
     assert errors.stored_name(error()) == stored

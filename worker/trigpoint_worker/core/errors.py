@@ -1,7 +1,95 @@
 """Errors that are reported to the caller, as opposed to bugs."""
 
+import json
+import re
+import shlex
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
 
-class RequestError(Exception):
+Spelling = Callable[[str, Any], str]
+"""Writes an option and its value as a user would give them."""
+
+# The reasons that a client acts on. Any other error has the name of its status code as its reason.
+COLUMNS_CHANGED = "COLUMNS_CHANGED"
+TOO_MANY_STREAMS = "TOO_MANY_STREAMS"
+
+
+def as_argument(name: str, value: Any) -> str:
+    return f"{name}=" if value is None else f"{name}={value!r}"
+
+
+def as_flag(name: str, value: Any) -> str:
+    flag = f"--{'no-' * (value is False)}{name.replace('_', '-')}"
+    return flag if value is None or isinstance(value, bool) else f"{flag} {shlex.quote(str(value))}"
+
+
+def as_both(name: str, value: Any) -> str:
+    return f"{as_argument(name, value)} ({as_flag(name, value)})"
+
+
+class Advice:
+    """One thing that the user can do, as in `Advice("pass {symmetrize}", symmetrize="mean")`.
+
+    Each option takes the place of its name in braces. None stands for a value of the user's choice.
+    """
+
+    def __init__(self, text: str, /, **options: str | float | bool | None) -> None:
+        self.text, self.options = text, options
+
+    def spelled(self, spell: Spelling) -> str:
+        def option(found: re.Match[str]) -> str:
+            return spell(found[1], self.options[found[1]]) if found[1] in self.options else found[0]
+
+        return re.sub(r"\{(\w+)\}", option, self.text)
+
+
+AnyAdvice = str | Advice | Iterable[str | Advice]
+
+
+class Problem(Exception):
+    """An error or a warning: its cause, the alternatives that would mend it, and maybe a reason.
+
+    The message is "cause: advice, or advice". After a cause that ends with a full stop, the advice
+    is a sentence of its own.
+    """
+
+    _spell = staticmethod(as_both)
+
+    def __init__(self, cause: object = "", advice: AnyAdvice = (), reason: str = "") -> None:
+        given = [advice] if isinstance(advice, str | Advice) else advice
+        self.advice = [Advice(each) if isinstance(each, str) else each for each in given]
+        self.cause, self.reason = str(cause), reason
+        super().__init__(spelled(self, self._spell))
+
+
+def spelled(problem: Problem, spell: Spelling) -> str:
+    """The message, with the options written by `spell`."""
+    cause, advice = problem.cause, problem.advice
+    if not advice:
+        return cause
+    if not cause.endswith("."):
+        return f"{cause}: {', or '.join(each.spelled(spell) for each in advice)}"
+    first = Advice(advice[0].text[:1].upper() + advice[0].text[1:], **advice[0].options)
+    return f"{cause} {', or '.join(each.spelled(spell) for each in (first, *advice[1:]))}."
+
+
+def details_of(problem: Problem) -> dict[str, str]:
+    """The reason and the advice, in the form in which they are sent and stored."""
+    details = {"reason": problem.reason} if problem.reason else {}
+    if problem.advice:
+        advice = [{"text": each.text, "options": each.options} for each in problem.advice]
+        details |= {"cause": problem.cause, "advice": json.dumps(advice)}
+    return details
+
+
+def from_details(message: str, details: Mapping[str, str]) -> tuple[str, list[Advice], str]:
+    """The arguments of the `Problem` that had this message and these details."""
+    advice = json.loads(details.get("advice", "[]"))
+    advice = [Advice(each["text"], **each["options"]) for each in advice]
+    return details.get("cause", message), advice, details.get("reason", "")
+
+
+class RequestError(Problem):
     """An error whose message is written for the user."""
 
 

@@ -1,6 +1,5 @@
 """Calls that read a map: place, classify and quality."""
 
-import shlex
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
@@ -34,7 +33,7 @@ from trigpoint_worker.analysis.classifier import Classifier
 from trigpoint_worker.analysis.quality import QualityReport
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.errors import Advice, InvalidInput
 from trigpoint_worker.core.links import link_warnings
 from trigpoint_worker.core.packing import pack, unpack
 from trigpoint_worker.core.table import BATCH, ID
@@ -137,8 +136,10 @@ def require_objects(opened: OpenMap, purpose: str) -> None:
     if not opened.version.summary.stores_objects:
         raise InvalidInput(
             f"the map {opened.version.name!r} does not store its objects, which rules out "
-            f"{purpose}. Fit them again, with align_to={opened.version.name!r} "
-            f"(--align-to {shlex.quote(opened.version.name)}) to keep the frame"
+            f"{purpose}.",
+            Advice(
+                "fit them again, with {align_to} to keep the frame", align_to=opened.version.name
+            ),
         )
 
 

@@ -16,7 +16,7 @@ from trigpoint_service.maps.writes.repeats import Request, forget_deleted_map, o
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.receipts import Receipt
 from trigpoint_service.store.transactions import Store
-from trigpoint_service.store.versions import MapRef
+from trigpoint_service.store.versions import MapRef, Versions
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.links import link_warnings
@@ -80,16 +80,22 @@ class Writer:
         self._change(request, ref, ids, lambda changes: changes.remove(ids))
 
     def delete(self, request: Request, name: str) -> None:
+        self._delete(request, name, lambda versions: versions.delete(name))
+        forget_deleted_map(self.store, name)
+
+    def delete_version(self, request: Request, ref: MapRef) -> None:
+        self._delete(request, ref.name, lambda versions: versions.delete_earlier(ref))
+
+    def _delete(self, request: Request, name: str, delete: Callable[[Versions], list[int]]) -> None:
         def write() -> None:
             check_name(name)
             with self.store.write(brief=True, freeing=True) as tx:
-                collections = tx.versions.delete(name)
+                collections = delete(tx.versions)
                 tx.receipts.add([request.receipt()])
             for collection in collections:
                 drafts.discard(self.store, collection)
 
         once(self.store, request, write, lambda _: None)
-        forget_deleted_map(self.store, name)
 
     def _change(
         self, request: Request, ref: MapRef, ids: Sequence[str], change: Callable[[Changes], None]

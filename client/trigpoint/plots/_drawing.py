@@ -1,16 +1,43 @@
-"""What a picture needs of a map beside its points: features for arrows, and added nodes' links."""
+"""`Map.plot`: asks a map for all that its picture needs."""
 
+import os
 from collections.abc import Collection
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from trigpoint._objects import Network
 from trigpoint._results import Explanation, Points
-from trigpoint.plots._scene import Trend
+from trigpoint.plots._options import PlotOptions
+from trigpoint.plots._plot import Plot, check_picture
+from trigpoint.plots._scene import Scene, Trend
 
 # A picture shows fewer than these, and a map may have a million features.
 _BEST_FEATURES = 100
 _STRONGEST_LINKS = 10_000
+
+
+def plot_map(source: Any, path: str | os.PathLike[str] | None, options: PlotOptions) -> Plot:
+    """`source` is a `Map`, which this package cannot import."""
+    if path is not None:
+        check_picture(path)
+    if not isinstance(arrows := options.get("arrows", False), bool):
+        arrows = [arrows] if isinstance(arrows, str) else list(arrows or ())
+        options["arrows"] = arrows
+    points = source.points()
+    quality = source.quality() if len(points) > 1 else None
+    about = source.landmark_ids, quality, source.details, source.warnings
+    scene = Scene(source.name, source.method, points, *about)
+    if arrows and source.kind == "vectors" and source.stores_objects and len(points):
+        trends = feature_trends(source.explain(), () if arrows is True else arrows)
+        scene = replace(scene, features=trends)
+    if source.method == "vos" and points.batch.any():
+        scene = replace(scene, added_links=added_links(source.links(), points))
+    plot = Plot(scene, **options)
+    if path is not None:
+        plot.save(path)
+    return plot
 
 
 def feature_trends(found: Explanation, named: Collection[str]) -> list[Trend]:
