@@ -84,7 +84,8 @@ def warn(message: str, category: type[MapWarning] = MapWarning, advice: AnyAdvic
 @contextmanager
 def held_warnings() -> Iterator[list[MapWarning]]:
     """Collect the warnings of this thread or task, and issue none."""
-    token = _held.set(held := [])
+    held: list[MapWarning] = []
+    token = _held.set(held)
     try:
         yield held
     finally:

@@ -26,6 +26,7 @@ from trigpoint.plots._drawing import plot_map
 from trigpoint.plots._options import PlotOptions, takes_plot_options
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1 import maps_pb2
+from trigpoint_proto.v1.job_service_pb2 import Job
 from trigpoint_proto.v1.maps_pb2 import MapRef
 
 Result = TypeVar("Result")
@@ -484,8 +485,13 @@ class Map(MapFacts):
             landmarks=None if landmarks is None else encoding.landmark_rule(landmarks),
             seed=None if seed is None else whole_number(seed, "seed", 0),
         )
-        accepted = await self._call("Refit", request)
-        job = await wait_or_cancel(self._connection, accepted.job, request.request_id)
+
+        async def attempt(known: Description) -> Job:
+            request.map.CopyFrom(self._handle.ref(known))
+            accepted = await self._connection.call(self._connection.maps.Refit, request)
+            return await wait_or_cancel(self._connection, accepted.job, request.request_id)
+
+        job = await self._handle.call(attempt)
         with already_sent(request.request_id):
             if not self._handle.follows:
                 return await open_map(self._connection, job.map)

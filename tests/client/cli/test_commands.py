@@ -19,6 +19,7 @@ from typer.testing import CliRunner
 
 import trigpoint
 from trigpoint.cli import app
+from trigpoint_worker.core.errors import as_flag, spelled
 from trigpoint_worker.methods import METHODS, SharedOptions, find_method
 
 COMMANDS = typer.main.get_command(app).commands
@@ -284,8 +285,9 @@ def write_square(file, count):
 def test_a_map_that_cannot_be_refitted_names_the_flag_to_align_a_new_fit(run, name, given):
     write_square("square.csv", 8)
     run(f"fit {given} --name {name}")
-    with pytest.raises(trigpoint.InvalidInput, match=f"--align-to {name}"):
+    with pytest.raises(trigpoint.InvalidInput, match="align_to=") as caught:
         run(f"refit {name}")
+    assert f"--align-to {name}" in spelled(caught.value, as_flag)
 
 
 @pytest.mark.parametrize("file", ["square.csv", "pairs.csv"])
