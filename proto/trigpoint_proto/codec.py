@@ -13,6 +13,8 @@ from trigpoint_proto.v1 import objects_pb2 as pb
 LARGEST_MESSAGE = 64 * 2**20
 CHUNK_BYTES = 2**20
 MAX_PUT_OBJECTS = 1_000
+READINESS = "readiness"
+"""The name for which the health service also checks the database."""
 
 _DTYPES: dict[int, np.dtype[Any]] = {
     pb.DTYPE_FLOAT32: np.dtype("<f4"),

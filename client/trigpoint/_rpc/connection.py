@@ -21,7 +21,7 @@ from trigpoint._errors import Error, InvalidInput, LimitExceeded, Unavailable
 from trigpoint._rpc.forking import is_forked, require_unforked
 from trigpoint._rpc.steps import Step, off_loop, pause, raise_if_cancelled, run
 from trigpoint._server_errors import Busy, error_for
-from trigpoint_proto.codec import LARGEST_MESSAGE
+from trigpoint_proto.codec import LARGEST_MESSAGE, READINESS
 from trigpoint_proto.fields import new_fields
 from trigpoint_proto.v1 import map_service_pb2
 from trigpoint_proto.v1.job_service_pb2_grpc import JobServiceStub
@@ -117,19 +117,26 @@ class Connection:
         if not is_forked():
             self.channel.close()
 
-    def require_serving(self, seconds: float) -> None:
-        """Ask the standard health service, once."""
+    def require_serving(self, seconds: float, ready: bool = False) -> None:
+        """Ask the standard health service, once. A `ready` gateway can also use its database."""
         from grpc_health.v1 import health_pb2, health_pb2_grpc
 
         health: Any = health_pb2_grpc.HealthStub(self.channel)
-        try:
-            status = health.Check(health_pb2.HealthCheckRequest(), timeout=seconds).status
-        except grpc.RpcError as failure:
-            if failure.code() != grpc.StatusCode.DEADLINE_EXCEEDED:
+        problems = {"": "is starting or stopping"}
+        if ready:
+            problems[READINESS] = "cannot use its database: its log says why"
+        for service, problem in problems.items():
+            request = health_pb2.HealthCheckRequest(service=service)
+            try:
+                status = health.Check(request, timeout=seconds).status
+            except grpc.RpcError as failure:
+                if failure.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
+                    raise Unavailable(f"{self.address} did not answer in {seconds:g} s") from None
+                if failure.code() == grpc.StatusCode.NOT_FOUND:
+                    raise Error(f"{self.address} is too old to check its readiness") from None
                 raise self._translate(failure) from None
-            raise Unavailable(f"{self.address} did not answer in {seconds:g} s") from None
-        if status != health_pb2.HealthCheckResponse.SERVING:
-            raise Unavailable(f"the gateway at {self.address} is starting or stopping")
+            if status != health_pb2.HealthCheckResponse.SERVING:
+                raise Unavailable(f"the gateway at {self.address} {problem}")
 
     async def call(
         self, method: Any, request: Any, *, retry: bool = True, deadline: float = math.inf

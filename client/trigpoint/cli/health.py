@@ -10,6 +10,9 @@ from trigpoint.cli._flags import DEFAULT_ADDRESS, ConnectionFlags
 def command(
     connection: ConnectionFlags,
     timeout: Annotated[float, Option(min=0, help="Seconds to wait for an answer.")] = 5,
+    ready: Annotated[
+        bool, Option("--ready", help="Also require that the gateway can use its database.")
+    ] = False,
 ) -> None:
     """Exit with 0 if a gateway is serving, and with 1 if not. It needs no token.
 
@@ -21,5 +24,5 @@ def command(
     """
     address = connection.address or os.environ.get("TRIGPOINT_ADDRESS") or DEFAULT_ADDRESS
     with replace(connection, address=address).connect() as client:
-        client._connection.require_serving(timeout)
-    print(f"{address} is serving")
+        client._connection.require_serving(timeout, ready)
+    print(f"{address} is {'ready' if ready else 'serving'}")

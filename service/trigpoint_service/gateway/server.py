@@ -5,16 +5,16 @@ import ssl
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import grpc
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_health.v1 import health, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
 from trigpoint_proto.codec import LARGEST_MESSAGE
 from trigpoint_proto.v1 import job_service_pb2_grpc, map_service_pb2_grpc
 from trigpoint_service.executors.base import Executor
 from trigpoint_service.executors.local import ThreadExecutor
+from trigpoint_service.gateway.health import Health
 from trigpoint_service.gateway.interceptor import Interceptor
 from trigpoint_service.gateway.job_service import JobService
 from trigpoint_service.gateway.map_service import MapService
@@ -61,13 +61,12 @@ class Gateway:
         )
         port = _bind(self._server, listen, settings)
         self.address = listen if _is_socket(listen) else f"{listen.rpartition(':')[0]}:{port}"
-        self._health = health.HealthServicer()
-        self._set_health(health_pb2.HealthCheckResponse.NOT_SERVING)
 
         with ExitStack() as opened:
             opened.callback(pool.shutdown, wait=False)
             self.store = Store(settings.store)
             opened.callback(self.store.close)
+            self._health = Health(self.store, _SERVICES)
             executor = _executor(settings)
             executor.memory = self.memory
             opened.callback(executor.close)
@@ -82,16 +81,12 @@ class Gateway:
             self._opened = opened.pop_all()
 
     def announce_ready(self) -> None:
-        self._set_health(health_pb2.HealthCheckResponse.SERVING)
+        self._health.start()
 
     def close(self) -> None:
         """Requeue jobs, let open calls finish, then stop."""
-        self._health.enter_graceful_shutdown()
+        self._health.close()
         self._opened.close()
-
-    def _set_health(self, status: Any) -> None:
-        for name in ("", *_SERVICES):
-            self._health.set(name, status)
 
     def _add_services(self, executor: Executor, settings: Settings) -> Runner:
         store, server, catalog = self.store, self._server, Catalog(self.store, self.memory)
@@ -103,7 +98,7 @@ class Gateway:
         maps = MapService(store, catalog, submitter, runner, queries, neighbors, writer, settings)
         map_service_pb2_grpc.add_MapServiceServicer_to_server(maps, server)
         job_service_pb2_grpc.add_JobServiceServicer_to_server(JobService(store, runner), server)
-        health_pb2_grpc.add_HealthServicer_to_server(self._health, server)
+        health_pb2_grpc.add_HealthServicer_to_server(self._health.servicer, server)
         names = [*_SERVICES, health.SERVICE_NAME, reflection.SERVICE_NAME]
         reflection.enable_server_reflection(names, server)
         return runner

@@ -17,6 +17,10 @@ _GRANTS = (
 )
 
 
+class _DiskFull(LimitExceeded):
+    """Unlike other limits, it counts as a failure of the store."""
+
+
 @dataclass(frozen=True)
 class StoreErrors:
     """A context manager that also counts the failures, by cause."""
@@ -30,8 +34,7 @@ class StoreErrors:
         if failure is None:
             return
         error = _translated(failure)
-        if isinstance(error, LimitExceeded):
-            self.failures["full"] += str(error).startswith(_FULL)
+        self.failures["full"] += isinstance(error, _DiskFull)
         self.failures["unavailable"] += isinstance(error, Interrupted)
         if error is not failure:
             raise error from None
@@ -41,15 +44,15 @@ def _translated(failure: BaseException) -> BaseException:
     if isinstance(failure, sql.exc.TimeoutError):
         return Interrupted("the database is too busy: try again")
     if isinstance(failure, OSError) and failure.errno in (errno.ENOSPC, errno.EDQUOT):
-        return LimitExceeded(_FULL)
+        return _DiskFull(_FULL)
     if not isinstance(failure, sql.exc.DBAPIError):
         return failure
     cause = failure.orig
     code = getattr(cause, "sqlite_errorname", None) or getattr(cause, "sqlstate", None)
     if code in ("SQLITE_FULL", "53100"):
-        return LimitExceeded(_FULL)
+        return _DiskFull(_FULL)
     if code in ("SQLITE_IOERR_WRITE", "SQLITE_IOERR_SHMSIZE"):
-        return LimitExceeded(f"{_FULL}, or see if it is failing or over its quota")
+        return _DiskFull(f"{_FULL}, or see if it is failing or over its quota")
     reason = str(cause).partition("\n")[0]
     if code == _NO_PRIVILEGE:
         return PermissionDenied(f"the gateway's role lacks a right ({reason}). {_GRANTS}")

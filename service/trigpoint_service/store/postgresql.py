@@ -42,6 +42,9 @@ class PostgreSQL(Database):
             self.engine = sql.create_engine(
                 url,
                 connect_args={"prepare_threshold": None},  # which a pooler would not keep
+                # Whatever the server's default, a writer that waited for a lock must then see what
+                # its holder wrote.
+                isolation_level="READ COMMITTED",
                 pool_pre_ping=True,
                 pool_size=8,
                 max_overflow=12,

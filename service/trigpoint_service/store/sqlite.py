@@ -10,7 +10,7 @@ from typing import Any
 import sqlalchemy as sql
 
 from trigpoint_service.store.database import Database
-from trigpoint_service.store.sqlite_disk import KEPT_FREE, Reserve, free_bytes, is_on_network
+from trigpoint_service.store.sqlite_disk import KEPT_FREE, Reserve, free_bytes, is_local
 from trigpoint_service.store.sqlite_lock import WriteLock
 from trigpoint_service.store.statements import Statements
 from trigpoint_worker.core.errors import Interrupted
@@ -41,7 +41,7 @@ class SQLite(Database):
         path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
         self._path, self._lock, self._reserve = path, WriteLock(path), Reserve(path)
         # The log's index is in shared memory, which two machines do not share.
-        self._journal = "DELETE" if is_on_network(path) else "WAL"
+        self._journal = "WAL" if is_local(path) else "DELETE"
         if free_bytes(path) < KEPT_FREE // 4:
             self._reserve.use()
         self.engine = sql.create_engine(
@@ -68,6 +68,7 @@ class SQLite(Database):
     @staticmethod
     def _configure(connection: sqlite3.Connection, _: Any) -> None:
         connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA fullfsync = ON")  # on macOS, fsync stops at the drive's cache
         connection.execute("PRAGMA secure_delete = FAST")
         connection.execute(f"PRAGMA journal_size_limit = {_LOG_BYTES}")
         connection.execute(f"PRAGMA wal_autocheckpoint = {3 * _LOG_BYTES // 2 // _PAGE_BYTES}")

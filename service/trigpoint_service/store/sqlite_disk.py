@@ -5,19 +5,26 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-_MOUNTS = Path("/proc/self/mounts")
-_NETWORK_TYPES = {"nfs", "nfs4", "cifs", "smb3", "lustre", "gpfs", "beegfs", "ceph", "afs"}
+import psutil
+
+# Shares have too many types to list, such as each of FUSE's, so any other counts as one.
+_LOCAL_TYPES = {
+    *("ext2", "ext3", "ext4", "xfs", "btrfs", "zfs", "f2fs", "bcachefs", "jfs", "reiserfs"),
+    *("tmpfs", "ramfs", "rootfs", "overlay", "aufs", "ecryptfs", "fuse.fuse-overlayfs"),
+    *("apfs", "hfs", "ufs", "ntfs3", "exfat", "vfat"),
+}
 _RESERVE_BYTES = 2**20
 # Left free for the log of a transaction that deletes.
 KEPT_FREE = 2**22
 
 
-def is_on_network(path: Path) -> bool:
+def is_local(path: Path) -> bool:
+    """Whether only this machine's kernel can write to the file. Without a list of mounts, yes."""
+    kinds = {}
     with suppress(OSError):
-        mounts = [line.split()[1:3] for line in _MOUNTS.read_text().splitlines()]
-        kinds = {Path(folder.replace(r"\040", " ")): kind for folder, kind in mounts}
-        return next((kinds[each] for each in path.parents if each in kinds), "") in _NETWORK_TYPES
-    return False
+        kinds = {Path(each.mountpoint): each.fstype for each in psutil.disk_partitions(all=True)}
+    kind = next((kinds[each] for each in (path, *path.parents) if each in kinds), None)
+    return kind is None or kind in _LOCAL_TYPES
 
 
 def free_bytes(path: Path) -> int:

@@ -74,6 +74,12 @@ class Store:
         with self._errors:
             return bool(self._database.query(VERSION_EXISTS, ref.name, ref.version, ref.uid))
 
+    def require_usable(self) -> None:
+        """Raise unless the database answers, and still has the schema of this release."""
+        with StoreErrors(Counter()), self._database.read() as connection:
+            if not schema.is_current(connection):
+                raise InvalidInput("the database has lost its tables, or has older ones: restart")
+
     def checkpoint(self) -> None:
         """If this fails, a later commit does it."""
         with suppress(RequestError), StoreErrors(Counter()):

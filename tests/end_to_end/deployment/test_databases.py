@@ -4,8 +4,11 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import psycopg
 import pytest
 
@@ -13,6 +16,7 @@ import trigpoint
 from tests.support.data import program, require
 from tests.support.stack import Stack
 from trigpoint_service.store import sqlite_disk
+from trigpoint_service.store.transactions import open_database
 
 VECTORS = np.random.default_rng(0).random((21_000, 4), np.float32)
 
@@ -62,9 +66,25 @@ def test_sqlite_3_34_works(tmp_path):
     run_here(on_old_sqlite, tmp_path, LD_PRELOAD=f"{folder}/libsqlite3.so.0")
 
 
+def mount(monkeypatch, folder, kind):
+    mounts = [("/", "ext4"), (folder, kind), (f"{folder}-other", "nfs"), (folder / "a/b", "nfs")]
+    listed = [SimpleNamespace(mountpoint=str(at), fstype=each) for at, each in mounts]
+    monkeypatch.setattr(psutil, "disk_partitions", lambda all: listed)
+
+
+@pytest.mark.parametrize(
+    "kind", ["ext4", "apfs", "overlay", "nfs4", "fuse.sshfs", "9p", "virtiofs", "smbfs", "unheard"]
+)
+def test_only_a_local_disk_gets_a_write_ahead_log(kind, tmp_path, monkeypatch):
+    mount(monkeypatch, tmp_path, kind)
+    with closing(open_database(f"sqlite:///{tmp_path}/a/maps.db")) as database:
+        local = kind in ("ext4", "apfs", "overlay")
+        assert database.query("PRAGMA journal_mode") == [("wal" if local else "delete",)]
+        assert database.query("PRAGMA fullfsync") == [(1,)]
+
+
 def test_a_home_on_nfs_has_no_write_ahead_log(tmp_path, monkeypatch):
-    (mounts := tmp_path / "mounts").write_text(f"a / ext4 rw\nb:/ {tmp_path} nfs4 rw\n")
-    monkeypatch.setattr(sqlite_disk, "_MOUNTS", mounts)
+    mount(monkeypatch, tmp_path, "nfs4")
     with trigpoint.connect(home=tmp_path / "home") as client:
         live(client)
         assert not list(tmp_path.glob("home/*-wal"))

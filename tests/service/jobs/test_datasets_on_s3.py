@@ -10,6 +10,7 @@ import pytest
 import s3fs
 
 import trigpoint
+from benchmarks.support.processes import Nginx, free_port
 from benchmarks.support.s3 import S3
 from tests.end_to_end.faults.workload import assert_same_places
 from tests.support.data import program
@@ -118,6 +119,20 @@ def test_an_outage_is_unavailable_and_a_job_outlasts_it(
         job = client.submit(dataset, name="later", landmarks=30)
         wait_until(lambda: "job interrupted: cannot read s3://" in caplog.text, "a warning")
     assert_same_places(job.wait().points().coordinates, earlier.points().coordinates)
+
+
+def test_a_failure_of_a_containers_credentials_is_an_outage(endpoint, tmp_path, monkeypatch):
+    port = free_port()
+    failing = f"server {{ listen 127.0.0.1:{port}; return 503; }}"
+    for variable in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.delenv(variable)
+    monkeypatch.setenv("AWS_CONTAINER_CREDENTIALS_FULL_URI", f"http://127.0.0.1:{port}/")
+    with (
+        Nginx(program("nginx"), tmp_path, port, failing),
+        pytest.raises(Exception, match="credentials from container-role") as raised,
+    ):
+        s3fs.S3FileSystem(skip_instance_cache=True).ls("bucket")
+    assert remote.is_outage(raised.value)
 
 
 def test_a_missing_bucket_is_bad_input_and_not_an_outage(s3, tmp_path, monkeypatch):

@@ -1,5 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from urllib.parse import quote
 
 import pytest
 import sqlalchemy as sql
@@ -91,3 +92,23 @@ def test_a_write_is_durable_where_postgresql_would_not_wait_for_the_disk(postgre
             assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "on"
         with database.read() as connection:
             assert connection.exec_driver_sql("SHOW synchronous_commit").scalar() == "off"
+
+
+@pytest.mark.parametrize("level", ["repeatable read", "serializable"])
+def test_postgresqls_default_isolation_changes_nothing(level, postgres):
+    option = quote("-cdefault_transaction_isolation=" + level.replace(" ", "\\ "))
+    url = f"{postgres.new_database()}?options={option}"
+
+    def start_and_write(_):
+        with closing(Store(url)) as store:
+            for _ in range(10):
+                with store.read() as tx:  # whose level must not stay with the connection
+                    tx.jobs.count_unfinished()
+                with store.write() as tx:
+                    tx.collections.create()
+                    tx.collections.touch(1)
+
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(start_and_write, range(4)))
+    with closing(Store(url)) as store, store.read() as tx:
+        assert len(tx.collections.abandoned(-1)) == 40

@@ -42,6 +42,8 @@ def is_outage(failure: BaseException | None) -> bool:
         or getattr(failure, "errno", None) in _SERVER_ERRORS
         or metadata.get("HTTPStatusCode") in (429, 500, 502, 503, 504)
         or is_outage(failure.__cause__)
+        # botocore gives the failure of a container's credentials service only as the context.
+        or type(failure.__context__).__name__ == "MetadataRetrievalError"
     )
 
 
