@@ -33,6 +33,8 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
     landmarks: LandmarkChoice
     selection: str
     random_state: Any
+    # For an estimator that version 0.2 pickled.
+    shrinkage = "none"
 
     def __sklearn_tags__(self) -> Any:
         tags, precomputed = super().__sklearn_tags__(), self.metric == "precomputed"

@@ -13,6 +13,7 @@ from trigpoint._objects import Metric
 from trigpoint._server_errors import public_errors
 from trigpoint.sklearn._base import LandmarkChoice, MapEstimator
 from trigpoint_worker.analysis.classifier import Classifier
+from trigpoint_worker.methods import all_options
 
 
 class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[misc]
@@ -25,6 +26,8 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        shrinkage: "auto" corrects that new objects of a wide table land too near the centre.
+            "none" is the plain projection.
         method: The method of the map, such as "linear", "sammon" or "discriminant".
         classifier: "linear" (Fisher's), where all classes share one covariance matrix, or
             "quadratic", where each has its own.
@@ -45,6 +48,7 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         classifier: str = "linear",
         landmarks: LandmarkChoice = "auto",
         selection: str = "auto",
+        shrinkage: str = "none",
         random_state: Any = 0,
     ) -> None:
         self.n_components = n_components
@@ -53,6 +57,7 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         self.classifier = classifier
         self.landmarks = landmarks
         self.selection = selection
+        self.shrinkage = shrinkage
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any) -> Self:
@@ -118,4 +123,6 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         return np.asarray(self.classes_[best])
 
     def _options(self) -> dict[str, Any]:
-        return {"classifier": self.classifier}
+        # A method that has no such option refuses any other value than the default.
+        applies = self.shrinkage != "none" or self.method in all_options()["shrinkage"].methods
+        return {"classifier": self.classifier} | ({"shrinkage": self.shrinkage} if applies else {})

@@ -101,6 +101,8 @@ class ClassicalScaling(_Transformer):
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        shrinkage: "auto" corrects that new objects of a wide table land too near the centre.
+            "none" is the plain projection.
         random_state: An int, which is the service's `seed`; a RandomState; or None.
 
     Attributes:
@@ -109,6 +111,26 @@ class ClassicalScaling(_Transformer):
     """
 
     method = "classical"
+
+    def __init__(
+        self,
+        n_components: int | str = 2,
+        *,
+        metric: str | Metric = "euclidean",
+        landmarks: LandmarkChoice = "auto",
+        selection: str = "auto",
+        shrinkage: str = "none",
+        random_state: Any = 0,
+    ) -> None:
+        self.n_components = n_components
+        self.metric = metric
+        self.landmarks = landmarks
+        self.selection = selection
+        self.shrinkage = shrinkage
+        self.random_state = random_state
+
+    def _options(self) -> dict[str, Any]:
+        return {"shrinkage": self.shrinkage}
 
     @property
     def eigenvalues_(self) -> NDArray[np.float64]:
@@ -126,6 +148,8 @@ class LinearProjection(ClassicalScaling):
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        shrinkage: "auto" corrects that new objects of a wide table land too near the centre.
+            "none" is the plain projection.
         random_state: An int, which is the service's `seed`; a RandomState; or None.
 
     Attributes:

@@ -15,6 +15,7 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import check_estimator
 
 import trigpoint
+from benchmarks.support.genotypes import genotypes
 from trigpoint.sklearn import (
     TSNE,
     ClassicalScaling,
@@ -129,3 +130,11 @@ def test_a_closer_map_scores_higher():
 def test_a_bad_parameter_is_named(parameters, said):
     with pytest.raises(trigpoint.InvalidInput, match=said):
         Sammon(**parameters).fit(X)
+
+
+def test_a_wide_table_gives_scikit_learns_projection_unless_shrinkage_is_corrected():
+    old, new = np.split(genotypes(120, 0.04, 2_000).astype(float), 2)
+    expected = np.abs(PCA(2, svd_solver="full").fit(old).transform(new))
+    assert np.allclose(np.abs(ClassicalScaling().fit(old).transform(new)), expected)
+    corrected = ClassicalScaling(shrinkage="auto").fit(old)
+    assert corrected.transform(new).std() == pytest.approx(corrected.embedding_.std(), rel=0.06)

@@ -64,7 +64,7 @@ def test_pca_has_scikit_learns_coordinates_however_few_the_landmarks(landmarks):
 @given(st.integers(8, 300), st.sampled_from([3, 40, 300, 1500]), st.integers(1, 3))
 def test_pca_equals_scikit_learn_for_tall_and_wide_data(count, width, dims):
     matrix = np.random.default_rng(count).normal(size=(count, width)) * 0.99 ** np.arange(width)
-    assert_like(PCA(dims, svd_solver="full"), matrix, "pca")
+    assert_like(PCA(dims, svd_solver="full"), matrix, "pca", shrinkage="none")
 
 
 @pytest.mark.parametrize("matrix", [IRIS, np.indices((2,) * 3).reshape(3, -1).T])

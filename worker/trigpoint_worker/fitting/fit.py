@@ -19,6 +19,7 @@ from trigpoint_worker.fitting.selection import (
 from trigpoint_worker.fitting.source import InMemorySource, ObjectSource
 from trigpoint_worker.methods import find_method
 from trigpoint_worker.methods.base import Training
+from trigpoint_worker.models.held_out import radius_without_themselves, tried_among
 from trigpoint_worker.models.model import Model, Placement, place_shard, require_complete
 from trigpoint_worker.models.recipe import Recipe
 from trigpoint_worker.runtime.parallel import each
@@ -198,6 +199,11 @@ def _fit_start(
 
     parts = each(measure, tiles(len(ids), comparison.dissimilarities.shape[1]))
     error, nearest, fingerprints = map(np.concatenate, zip(*parts, strict=True))
+    held_out = fit.held_out_radius
+    # Where all objects are landmarks, `quality` finds them again, and the fit need not place any.
+    if held_out is None and count > len(ids) and len(tried := tried_among(len(ids))):
+        some = comparison.take(tried)
+        held_out = radius_without_themselves(some, tried, fit.projection, coordinates)
     model = Model(
         recipe=recipe,
         kind=landmarks.kind,
@@ -211,6 +217,7 @@ def _fit_start(
         fingerprints=fingerprints,
         details=fit.details,
         warnings=fit.warnings,
+        held_out_radius=held_out,
     )
     assert landmarks.positions is not None
     return Fitted(model, fit.loss, landmarks.positions, Placement(coordinates, error, nearest))

@@ -5,7 +5,7 @@ The command line and the pictures read it, so importing it must not load numba o
 
 import math
 import pkgutil
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, Literal
@@ -90,6 +90,15 @@ class NoOptions:
     """For a method that has none of its own."""
 
 
+@dataclass(frozen=True)
+class SpectralOptions:
+    shrinkage: str = options.choice(
+        "Whether to correct that new objects of a wide table land too near the centre.",
+        "auto",
+        "none",
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class SearchOptions:
     init: str | Matrix = options.option(  # noqa: RUF009
@@ -163,7 +172,7 @@ class SomOptions:
 
 
 @dataclass(frozen=True)
-class KernelOptions:
+class KernelOptions(SpectralOptions):
     kernel: str = options.choice("The kernel.", *KERNEL_PARAMETERS)
     gamma: float | None = options.number("The kernel's gamma.", None, above=0)
     degree: int | None = options.integer("The degree of the poly kernel.", None, 1, 100)
@@ -237,6 +246,7 @@ METHODS = {
     "linear": Method(
         "Classical scaling that keeps the axes of negative eigenvalues.",
         "linear:fit_linear:LinearProjection",
+        SpectralOptions,
         double=True,
         imaginary_axes=True,
         bytes_per_pair=16,
@@ -244,6 +254,7 @@ METHODS = {
     "classical": Method(
         "Classical scaling, also called principal coordinates analysis (PCoA).",
         "linear:fit_classical:LinearProjection",
+        SpectralOptions,
         double=True,
         bytes_per_pair=16,
     ),
@@ -282,6 +293,7 @@ METHODS = {
     "pca": Method(
         "Principal component analysis of vectors.",
         "pca:fit_pca:PcaProjection",
+        SpectralOptions,
         needs="vectors",
         sample_size=2**26,
         bytes_per_pair=4,
@@ -298,6 +310,7 @@ METHODS = {
     "discriminant": Method(
         "Fisher's axes, which best separate the labelled classes.",
         "discriminant:fit_discriminant:DiscriminantProjection",
+        SpectralOptions,
         double=True,
         to_scale=False,
         sample_size=250_000,
@@ -310,6 +323,11 @@ def find_method(name: str) -> Method:
     if name not in METHODS:
         raise options.unknown("method", name, METHODS)
     return METHODS[name]
+
+
+def keeps_gaps(metric: str | None, given: Mapping[str, Any]) -> bool:
+    """Whether a map with this metric and these options takes NaN in a vector as a missing value."""
+    return metric == "gower" or given.get("missing") in ("mean", "pairwise")
 
 
 def all_options() -> dict[str, options.Option]:

@@ -84,3 +84,5 @@ class Fit:
     details: dict[str, Any] = field(default_factory=dict)
     """What the method has to report, as plain JSON values in the user's own units."""
     warnings: list[str] = field(default_factory=list)
+    held_out_radius: float | None = None
+    """That of new objects over that of fitted ones, if the method can tell without a trial."""

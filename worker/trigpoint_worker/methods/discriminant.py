@@ -8,10 +8,11 @@ import numpy as np
 from trigpoint_worker.core.arrays import Index, Matrix, Vector, tiles
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.methods import NoOptions
+from trigpoint_worker.methods import SpectralOptions
 from trigpoint_worker.methods.base import Fit, Training
 from trigpoint_worker.methods.linear import LinearProjection, fit_linear
 from trigpoint_worker.methods.rescaled import RescaledProjection, best_scaling
+from trigpoint_worker.methods.shrinkage import Correction, note
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.solvers import eigen
 from trigpoint_worker.solvers.scaling import squares_times
@@ -31,12 +32,14 @@ class DiscriminantProjection(RescaledProjection):
 
     slopes: Annotated[Matrix, "landmarks axes"]
     shift: Annotated[Vector, "axes"]
+    correction: Correction | None = None
 
     def place(self, comparison: Comparison) -> Matrix:
-        return np.asarray(squares_times(comparison.dissimilarities, self.slopes) + self.shift)
+        points = np.asarray(squares_times(comparison.dissimilarities, self.slopes) + self.shift)
+        return points if self.correction is None else self.correction.apply(points, comparison)
 
 
-def fit_discriminant(training: Training, options: NoOptions) -> Fit:
+def fit_discriminant(training: Training, options: SpectralOptions) -> Fit:
     assert training.sample is not None
     labelled, classes = _labelled(training.sample)
     class_count = int(classes.max()) + 1
@@ -48,7 +51,7 @@ def fit_discriminant(training: Training, options: NoOptions) -> Fit:
     # With nearly as many axes as objects, any labels could be told apart, and by chance alone.
     size = min(max((len(labelled) - class_count) // 2, class_count - 1), _MAX_LINEAR_AXES)
     size = min(max(size, training.dims or 1), len(training.landmarks.objects) - 1)
-    fit = fit_linear(replace(training, dims=size), NoOptions())
+    fit = fit_linear(replace(training, dims=size), options)
     linear = fit.projection
     assert isinstance(linear, LinearProjection)
 
@@ -70,17 +73,31 @@ def fit_discriminant(training: Training, options: NoOptions) -> Fit:
     axes *= np.where(np.sum(((points - centre) @ axes) ** 3, axis=0) < 0, -1, 1)
 
     coordinates, combined = (fit.coordinates - centre) @ axes, linear.axes @ axes
+    factors = _shrinkage(fit, axes)
+    correction, notes = linear.correction, []
+    if correction is not None:
+        combined = linear.axes * correction.stretches @ axes
+        correction = Correction(np.ones(dims), correction.excesses @ axes, correction.reaches)
+        notes = [note(factors, np.ones(dims, bool), np.zeros(dims, bool))]
     projection = DiscriminantProjection(
         best_scaling(training.landmarks, coordinates).stretch,
         -0.5 * combined,
         0.5 * linear.mean_squares @ combined - centre @ axes,
+        correction,
     )
     details = {
         "fisher_ratios": ratios[:dims].tolist(),
         "linear_axes": int(np.count_nonzero(fit.coordinates.any(axis=0))),
         "learnt_from": len(points),
+        "shrinkage": factors.tolist(),
     }
-    return Fit(projection, coordinates, details=details)
+    return Fit(projection, coordinates, details=details, warnings=notes)
+
+
+def _shrinkage(linear: Fit, axes: Matrix) -> Vector:
+    """The factors of the linear axes, each weighted by its share in the variance of Fisher's."""
+    shares = np.square(axes * linear.coordinates.std(axis=0)[:, None])
+    return np.asarray(np.array(linear.details["shrinkage"]) @ shares / shares.sum(axis=0))
 
 
 def fisher_axes(points: Matrix, classes: Index, scales: Vector) -> tuple[Matrix, Vector]:

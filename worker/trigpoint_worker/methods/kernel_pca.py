@@ -13,6 +13,7 @@ from trigpoint_worker.methods import KERNEL_PARAMETERS, KernelOptions
 from trigpoint_worker.methods.base import Fit, Training
 from trigpoint_worker.methods.components import SPARE, Components
 from trigpoint_worker.methods.rescaled import RescaledProjection, best_scaling
+from trigpoint_worker.methods.shrinkage import Correction, Gram, Shrinkage
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.solvers import eigen
 from trigpoint_worker.spaces.base import Comparison
@@ -88,9 +89,11 @@ class KernelProjection(RescaledProjection):
     """The column means of the landmarks' kernel matrix."""
     axes: Annotated[Matrix, "landmarks axes"]
     """J·Q·Λ^−½."""
+    correction: Correction | None = None
 
     def place(self, comparison: Comparison) -> Matrix:
-        return np.asarray((self.kernel(comparison) - self.means) @ self.axes * self.kernel.length)
+        points = np.asarray((self.kernel(comparison) - self.means) @ self.axes * self.kernel.length)
+        return points if self.correction is None else self.correction.apply(points, comparison)
 
 
 def fit_kernel_pca(training: Training, given: KernelOptions) -> Fit:
@@ -124,7 +127,10 @@ def fit_kernel_pca(training: Training, given: KernelOptions) -> Fit:
             f"shows little of the data: {_ADVICE}"
         )
     details = found.details(kernel.length, float(matrix.trace()))
-    return Fit(projection, coordinates, 0.0, details, warnings)
+    fit = Fit(projection, coordinates, 0.0, details, warnings)
+    gram = Gram(matrix.diagonal(), pairs.values, lambda: float(np.vdot(matrix, matrix)))
+    shrinkage = Shrinkage.of(found.vectors * roots, found.eigenvalues, gram)
+    return shrinkage.applied_to(fit, given.shrinkage, comparison)
 
 
 def _vectors(given: Matrix, kernel: str) -> Matrix:

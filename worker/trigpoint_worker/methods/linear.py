@@ -1,15 +1,23 @@
 """The linear projection of Pekalska and Duin, and classical scaling, its positive part."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix, Vector
-from trigpoint_worker.methods import NoOptions
+from trigpoint_worker.methods import SpectralOptions
 from trigpoint_worker.methods.base import Fit, Projection, Training
 from trigpoint_worker.methods.components import in_units
-from trigpoint_worker.solvers.scaling import Scaling, all_eigenvalues, scale, squares_times
+from trigpoint_worker.methods.shrinkage import Correction, Gram, Shrinkage
+from trigpoint_worker.solvers.scaling import (
+    Scaling,
+    all_eigenvalues,
+    scale,
+    squares_times,
+    sum_of_squares,
+)
 from trigpoint_worker.spaces.base import Comparison
 
 _WHOLE_SPECTRUM_UP_TO = 500
@@ -30,10 +38,12 @@ class LinearProjection(Projection):
     axes: Annotated[Matrix, "landmarks axes"]
     """J·Q·|Λ|^−½·sign(Λ)."""
     negative: int = 0
+    correction: Correction | None = None
 
     def place(self, comparison: Comparison) -> Matrix:
         products = squares_times(comparison.dissimilarities, self.axes)
-        return np.asarray(-0.5 * (products - self.mean_squares @ self.axes))
+        points = np.asarray(-0.5 * (products - self.mean_squares @ self.axes))
+        return points if self.correction is None else self.correction.apply(points, comparison)
 
     @property
     def negative_axes(self) -> int:
@@ -44,15 +54,15 @@ class LinearProjection(Projection):
             raise ValueError(f"{self.negative} of {self.axes.shape[1]} axes cannot be negative")
 
 
-def fit_linear(training: Training, options: NoOptions) -> Fit:
-    return _fit(training, negative=True)
+def fit_linear(training: Training, options: SpectralOptions) -> Fit:
+    return _fit(training, options, negative=True)
 
 
-def fit_classical(training: Training, options: NoOptions) -> Fit:
-    return _fit(training, negative=False)
+def fit_classical(training: Training, options: SpectralOptions) -> Fit:
+    return _fit(training, options, negative=False)
 
 
-def _fit(training: Training, negative: bool) -> Fit:
+def _fit(training: Training, options: SpectralOptions, negative: bool) -> Fit:
     comparison = training.landmarks
     scaling = scale(
         comparison.dissimilarities,
@@ -69,7 +79,11 @@ def _fit(training: Training, negative: bool) -> Fit:
         scaling.mean_squares, axes - axes.mean(axis=0), int(np.count_nonzero(values < 0))
     )
     details = _details(scaling, training.space.unit, *_total(scaling, comparison, negative))
-    return Fit(projection, coordinates, details=details, warnings=_warnings(scaling, negative))
+    fit = Fit(projection, coordinates, details=details, warnings=_warnings(scaling, negative))
+    means = scaling.mean_squares
+    squares = partial(sum_of_squares, comparison.dissimilarities, means)
+    gram = Gram(means - means.mean() / 2, scaling.pairs.values, squares)
+    return Shrinkage.of(coordinates, values, gram).applied_to(fit, options.shrinkage, comparison)
 
 
 def _total(scaling: Scaling, comparison: Comparison, negative: bool) -> tuple[float, str]:

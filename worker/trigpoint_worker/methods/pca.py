@@ -1,15 +1,19 @@
 """Principal component analysis, learned from the objects themselves and not only the landmarks."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import combinations_with_replacement
+from typing import Annotated, Any
 
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix, Vector, spans, tiles
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.methods import NoOptions
+from trigpoint_worker.methods import SpectralOptions
 from trigpoint_worker.methods.base import Fit, Projection, Training
 from trigpoint_worker.methods.components import SPARE, Components
+from trigpoint_worker.methods.shrinkage import Correction, Gram, Shrinkage
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.solvers import eigen
 from trigpoint_worker.spaces.base import Comparison
@@ -17,6 +21,7 @@ from trigpoint_worker.spaces.base import Comparison
 _WIDEST_COVARIANCE = 1_024
 _MAX_PIECES = 8
 _NOISE = 1e-14
+_SAME = 1e-6  # in the space's unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,27 +31,68 @@ class PcaProjection(Projection):
     mean: Annotated[Vector, "features"]
     unit: float
     components: Annotated[Matrix, "features axes"]
+    correction: Correction | None = None
+    learnt: Annotated[Matrix, "learnt signature"] | None = None
+    """The `signatures` of the objects that the axes were learned from, if not all are landmarks.
+    They have pulled the axes towards themselves, so the correction leaves them out."""
+
+    def verify(self) -> None:
+        if self.learnt is not None and self.learnt.shape[1] != self.components.shape[1] + 1:
+            raise ValueError("its fitted objects do not lie on its axes")
 
     def place(self, comparison: Comparison) -> Matrix:
-        return np.asarray(_centred(comparison.objects, self.mean, self.unit) @ self.components)
+        if self.correction is None:
+            return self._project(_centred(comparison.objects, self.mean, self.unit))
+        signatures = self.signatures(comparison.objects)
+        points = self.correction.apply(signatures[:, :-1], comparison)
+        if self.learnt is not None:
+            seen = self._learnt_tree.query(signatures, distance_upper_bound=_SAME)[0] <= _SAME
+            points[seen] = signatures[seen, :-1]
+        return points
+
+    def signatures(self, objects: Block) -> Matrix:
+        """Each object's uncorrected point, followed by its distance from the mean."""
+        centred = _centred(objects, self.mean, self.unit)
+        points = self._project(centred)
+        return np.column_stack([points, np.sqrt(np.einsum("ij,ij->i", centred, centred))])
+
+    def _project(self, centred: Matrix) -> Matrix:
+        return np.asarray(centred @ self.components)
+
+    @cached_property
+    def _learnt_tree(self) -> Any:
+        from scipy.spatial import KDTree
+
+        return KDTree(np.asarray(self.learnt))
 
 
-def fit_pca(training: Training, options: NoOptions) -> Fit:
+def fit_pca(training: Training, options: SpectralOptions) -> Fit:
     sample, unit = training.sample, training.space.unit
     assert sample is not None
     mean = _mean(sample, unit)
-    pairs, trace = _covariance_pairs(sample, mean, unit, training.dims or eigen.MAX_AUTO_AXES)
+    wanted, freedom = training.dims or eigen.MAX_AUTO_AXES, len(sample) - 1
+    pairs, trace, sum_of_squares = _covariance_pairs(sample, mean, unit, wanted)
 
-    def points_on(values: Vector, vectors: Matrix) -> Matrix:
-        def project(rows: slice) -> Matrix:
-            return np.asarray(_centred(sample.take(rows), mean, unit) @ vectors)
+    def signatures_on(vectors: Matrix) -> Matrix:
+        measure = PcaProjection(mean, unit, vectors).signatures
+        pieces = tiles(len(sample), sample.width)
+        return np.concatenate(each(lambda rows: measure(sample.take(rows)), pieces))
 
-        return np.concatenate(each(project, tiles(len(sample), sample.width)))
-
-    found = Components.of(pairs, training.dims, _NOISE * trace, sample, points_on)
+    found = Components.of(
+        pairs, training.dims, _NOISE * trace, sample, lambda _, axes: signatures_on(axes)[:, :-1]
+    )
     projection = PcaProjection(mean, unit, found.vectors)
     details = found.details(unit, trace) | {"learnt_from": len(sample)}
-    return Fit(projection, projection.place(training.landmarks), 0.0, details, found.warnings())
+    fit = Fit(projection, projection.place(training.landmarks), 0.0, details, found.warnings())
+
+    learnt = signatures_on(found.vectors)
+    gram = Gram(learnt[:, -1] ** 2, pairs.values * freedom, lambda: sum_of_squares() * freedom**2)
+    shrinkage = Shrinkage.of(learnt[:, :-1], found.eigenvalues * freedom, gram)
+    fit = shrinkage.applied_to(fit, options.shrinkage, training.landmarks)
+    assert isinstance(fit.projection, PcaProjection)
+    if fit.projection.correction is None or training.count == len(fit.coordinates):
+        return fit
+    return replace(fit, projection=replace(fit.projection, learnt=learnt))
 
 
 def _centred(objects: Block, mean: Vector, unit: float) -> Matrix:
@@ -68,8 +114,9 @@ def _mean(sample: Block, unit: float) -> Vector:
 
 def _covariance_pairs(
     sample: Block, mean: Vector, unit: float, wanted: int
-) -> tuple[eigen.Eigenpairs, float]:
-    """Eigenpairs of the covariance matrix, which is formed only if it is small, and its trace."""
+) -> tuple[eigen.Eigenpairs, float, Callable[[], float]]:
+    """Of the covariance matrix, which is formed only if it is small: eigenpairs, the trace, and a
+    function that gives the sum of its squared cells."""
     count, width = len(sample), sample.width
     pieces = spans(count, max(-(-count // _MAX_PIECES), 256))
     # For many axes of many objects, a whole decomposition stays the quicker for longer.
@@ -83,7 +130,8 @@ def _covariance_pairs(
             return total
 
         covariance = np.sum(each(scatter, pieces), axis=0) / (count - 1)
-        return eigen.leading(covariance, width), float(covariance.trace())
+        pairs = eigen.leading(covariance, width)
+        return pairs, float(covariance.trace()), lambda: float(pairs.values @ pairs.values)
 
     parts = each(lambda rows: _centred(sample.take(rows), mean, unit), pieces)
 
@@ -91,5 +139,13 @@ def _covariance_pairs(
         images = each(lambda part: part.T @ (part @ vectors), parts)
         return np.asarray(np.sum(images, axis=0) / (count - 1))
 
+    def squares_between(both: tuple[Matrix, ...]) -> float:
+        products = (both[0][rows] @ both[1].T for rows in spans(len(both[0]), 1_024))
+        return sum(float(np.vdot(p, p)) for p in products) * (1 if both[0] is both[1] else 2)
+
+    def sum_of_squares() -> float:
+        blocks = list(combinations_with_replacement(parts, 2))
+        return sum(each(squares_between, blocks)) / (count - 1) ** 2
+
     trace = sum(float(np.vdot(part, part)) for part in parts) / (count - 1)
-    return eigen.lanczos(times, width, min(wanted + SPARE, count, width)), trace
+    return eigen.lanczos(times, width, min(wanted + SPARE, count, width)), trace, sum_of_squares

@@ -84,6 +84,8 @@ class Model:
     usual_nearest: Annotated[Vector, "reference"] | None = None
     """`Placement.nearest` of the fitted objects, sorted: the reference sample for novelty."""
     clusters: Clusters | None = None
+    held_out_radius: float | None = None
+    """That of objects that the fit did not see, over that of fitted ones, where it is known."""
 
     @staticmethod
     def from_bytes(data: bytes) -> "Model":

@@ -74,6 +74,17 @@ def all_eigenvalues(dissimilarities: Matrix) -> Vector:
     return np.linalg.eigvalsh(_double_centred(dissimilarities)[1])
 
 
+def sum_of_squares(dissimilarities: Matrix, mean_squares: Vector) -> float:
+    """Of the cells of B. `mean_squares` are the column means of D²."""
+
+    def of_rows(rows: slice) -> float:
+        cells = np.square(dissimilarities[rows], dtype=np.float64) - mean_squares
+        cells -= cells.mean(axis=1, keepdims=True)
+        return float(np.vdot(cells, cells)) / 4
+
+    return sum(each(of_rows, tiles(*dissimilarities.shape)))
+
+
 def _double_centred(dissimilarities: Matrix) -> tuple[Vector, Matrix]:
     """The column means of D², and B."""
     products = np.square(dissimilarities, dtype=np.float64)

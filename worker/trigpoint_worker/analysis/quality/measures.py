@@ -12,6 +12,7 @@ from trigpoint_worker.analysis.quality.report import (
     WorstPoint,
     suggest_tsne,
     summarize,
+    summarize_bias,
     summarize_neighbors,
     summarize_network,
 )
@@ -27,6 +28,7 @@ from trigpoint_worker.analysis.quality.totals import (
 from trigpoint_worker.core.arrays import Matrix, Vector
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.methods import find_method
+from trigpoint_worker.models.held_out import radius_without_themselves, tried_among
 from trigpoint_worker.models.model import Model, Placement
 from trigpoint_worker.runtime.parallel import each, working
 
@@ -42,9 +44,23 @@ def measure_quality(objects: Block, model: Model, points: Placement, count: int)
         report = _report(empty, 1.0, 0, "no pairs")
         return replace(report, summary=summarize(report, ordinal=False))
     with working():
-        return _measure(
-            PairTable.of(objects, model, points.coordinates), model, points.error, count
-        )
+        table = PairTable.of(objects, model, points.coordinates)
+        report = _measure(table, model, points.error, count)
+        bias = summarize_bias(model.held_out_radius or _held_out_radius(table.objects, model))
+        return replace(report, summary=f"{report.summary} {bias}".rstrip())
+
+
+def _held_out_radius(prepared: Block, model: Model) -> float | None:
+    """From the landmarks among these objects. A node's links have no stand-in for its own."""
+    column_of = {id_: column for column, id_ in enumerate(model.landmark_ids)}
+    columns = np.array([column_of.get(id_, -1) for id_ in prepared.all_ids()])
+    rows = np.flatnonzero(columns >= 0)
+    if model.recipe.uses_links or not len(rows := rows[tried_among(len(rows))]):
+        return None
+    tried, own = model.space.compare(prepared.take(rows)), columns[rows]
+    if (tried.least[0] != own).mean() > 0.5:  # they were replaced, or most have copies
+        return None
+    return radius_without_themselves(tried, own, model.projection, model.landmarks)
 
 
 def _measure(table: PairTable, model: Model, errors: Vector, count: int) -> QualityReport:

@@ -68,6 +68,16 @@ def summarize_neighbors(report: QualityReport) -> str:
     return " ".join(sentences)
 
 
+def summarize_bias(held_out_radius: float | None) -> str:
+    if held_out_radius is None or abs(held_out_radius - 1) <= 0.1:
+        return ""
+    where = "too near the centre" if held_out_radius < 1 else "too far from the centre"
+    return (
+        f"New objects land {where}, at about {held_out_radius:.0%} of the radius of the fitted "
+        "ones: compare them with each other, rather than with those."
+    )
+
+
 def suggest_tsne(report: QualityReport, width: int | None) -> str:
     """For a map of distances. `width` is the number of features, if the objects are vectors."""
     many_dimensions = report.stress >= 0.2**2 and (width is None or width >= 10)
