@@ -139,8 +139,8 @@ def note(factors: Vector, corrected: Vector, noise: Vector) -> str:
         share = low if low == high else f"{low} to {high}"
         sentences.append(
             f"new objects would land at {share} of their distance from the centre on "
-            f"{_axes(corrected)}. That is corrected; shrinkage='none' (--shrinkage none) "
-            "gives the plain projection"
+            f"{_axes(corrected)}. That is corrected; set shrinkage to none for the plain "
+            "projection"
         )
     if noise.any():
         one = np.count_nonzero(noise) == 1
