@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, Self
 
-from trigpoint._errors import InvalidInput, NotFound
+from trigpoint._errors import Advice, InvalidInput, NotFound, require_engine
 from trigpoint._handle import Handle, PythonMetric, describe
 from trigpoint._inputs.any_objects import ListedObjects, list_objects
 from trigpoint._inputs.attributes import Attributes
@@ -21,6 +21,7 @@ from trigpoint._map_facts import MapFacts
 from trigpoint._object_table import with_table
 from trigpoint._objects import Dataset, Distances, Metric, Network, Vectors
 from trigpoint._progress import Progress, is_interactive
+from trigpoint._recipes import Recipe, recipe_of
 from trigpoint._rpc import encoding
 from trigpoint._rpc.connection import Connection, Tls, already_sent
 from trigpoint._rpc.jobs import wait_or_cancel
@@ -28,7 +29,7 @@ from trigpoint._rpc.steps import blocking, off_loop, unblocked
 from trigpoint._rpc.upload import send_objects
 from trigpoint_proto.v1 import job_service_pb2
 from trigpoint_proto.v1 import map_service_pb2 as pb
-from trigpoint_proto.v1.maps_pb2 import Landmarks, MapRef
+from trigpoint_proto.v1.maps_pb2 import MapRef
 
 FilePath = str | os.PathLike[str]
 
@@ -72,6 +73,8 @@ def connect(
         )
     show_progress = is_interactive() if progress is None else progress
     if home or not (address := address or os.environ.get("TRIGPOINT_ADDRESS")):
+        remote = Advice("name a gateway with {address} or TRIGPOINT_ADDRESS", address=None)
+        require_engine("an embedded gateway", remote)
         from trigpoint._local.gateway import EmbeddedGateway
 
         gateway = EmbeddedGateway(home)
@@ -249,13 +252,12 @@ class Client:
             AlreadyExists: The name is taken, and `replace` is false.
             NotFound: There is no map `align_to`.
         """
-        metric_name = None if callable(metric) else metric
+        method_name = Recipe.method if method is None else method
+        asked = recipe_of(method_name, dims, metric, landmarks, seed, options)
         request = pb.FitRequest(
             request_id=encoding.request_id(request_id),
             name=encoding.checked_name(name),
-            recipe=encoding.recipe(
-                "sammon" if method is None else method, dims, metric_name, landmarks, seed, options
-            ),
+            recipe=encoding.recipe(asked),
             replace=bool(replace),
             align_to=None if align_to is None else _ref_of(align_to),
             store_objects=bool(store_objects),
@@ -272,7 +274,7 @@ class Client:
             return Job(self._connection, accepted.job, self._open)
         if callable(metric):
             listed = list_objects(objects, attributes)
-            return await self._submit_with_metric(request, listed, metric, options.get("selection"))
+            return await self._submit_with_metric(request, listed, metric, asked)
         purpose = Purpose.of_fit(recipe.method, recipe.metric, options)
         given = await off_loop(lambda: InputBlocks(objects, attributes, purpose))
         first = await off_loop(given.first, quick=given.single is not None)
@@ -421,7 +423,7 @@ class Client:
         request: pb.FitRequest,
         listed: ListedObjects,
         metric: Metric,
-        selection: str | None,
+        asked: Recipe,
     ) -> Job:
         """Choose landmarks and compare with them here, then fit the distances."""
         from trigpoint._local.python_metric import distances_to_fit
@@ -435,13 +437,12 @@ class Client:
         if request.recipe.method == "discriminant" and len({*(table.labels or ())} - {""}) < 2:
             raise InvalidInput("discriminant needs labels of two or more classes: give labels")
 
-        ids, recipe = table.ids or list(map(str, range(len(objects)))), request.recipe
+        ids = table.ids or list(map(str, range(len(objects))))
         with Progress(self._connection.show_progress, "comparing") as progress:
-            choice = _landmarks_of(recipe.landmarks), recipe.dims or None, selection, recipe.seed
             distances = await off_loop(
-                lambda: distances_to_fit(objects, metric, ids, *choice, progress.update)
+                lambda: distances_to_fit(objects, metric, ids, asked, progress.update)
             )
-        recipe.landmarks.all = True
+        request.recipe.landmarks.all = True
         by_id = dict(zip(ids, objects, strict=True))
         landmark_objects = {id_: by_id[id_] for id_ in distances.columns or ()}
 
@@ -452,12 +453,6 @@ class Client:
 
         given = InputBlocks(with_table(distances, table.with_columns({"id": ids})))
         return Job(self._connection, await self._start_fit(request, given), open_with_metric)
-
-
-def _landmarks_of(rule: Landmarks) -> int | str | list[str]:
-    if rule.HasField("listed"):
-        return list(rule.listed.ids)
-    return rule.count or ("all" if rule.all else "auto")
 
 
 def _ref_of(given: MapFacts | str) -> MapRef:

@@ -5,11 +5,20 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib.util import find_spec
 
 from trigpoint_worker.core.errors import Advice as Advice
 from trigpoint_worker.core.errors import AnyAdvice, Problem, as_argument
 
 _held: ContextVar[list["MapWarning"] | None] = ContextVar("held_warnings", default=None)
+
+# The libraries that trigpoint-client leaves out, and that each add one ability to it.
+_LIBRARIES = {
+    "matplotlib": ("a figure", "matplotlib>=3.10"),
+    "pandas": ("a DataFrame", "pandas>=2.2.2"),
+    "pyarrow": ("a Parquet or Arrow file", "pyarrow>=18.0"),
+    "scipy": ("a sparse matrix or a network", "scipy>=1.15"),
+}
 
 
 class Error(Problem):
@@ -60,6 +69,10 @@ class Cancelled(Error):
     """The job was cancelled before it finished. Nothing was changed."""
 
 
+class _NotInstalled(Error, ImportError):
+    """The call needs a library that trigpoint-client leaves out."""
+
+
 class MapWarning(Problem, UserWarning):
     """The work succeeded, but there is something to know before trusting the result."""
 
@@ -68,6 +81,31 @@ class MapWarning(Problem, UserWarning):
 
 class DriftWarning(MapWarning):
     """Recently added objects are unlike those that the map was fitted on."""
+
+
+@contextmanager
+def naming_libraries() -> Iterator[None]:
+    """Say what to install, if the block imports a library that trigpoint-client leaves out."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        if error.name not in _LIBRARIES:
+            raise
+        what, requirement = _LIBRARIES[error.name]
+        advice = f"install it with: pip install '{requirement}'"
+        raise _NotInstalled(f"{what} needs {error.name}, which is not installed", advice) from None
+
+
+def require_engine(what: str, *otherwise: Advice) -> None:
+    """For what computes or stores maps in this process, which trigpoint-client cannot."""
+    if not find_spec("trigpoint_service"):
+        raise _NotInstalled(
+            f"{what} needs the whole of trigpoint, but only trigpoint-client is installed.",
+            [
+                *otherwise,
+                "run `pip uninstall trigpoint-client`, and then `pip install .` in a clone",
+            ],
+        )
 
 
 def warn(message: str, category: type[MapWarning] = MapWarning, advice: AnyAdvice = ()) -> None:

@@ -14,6 +14,7 @@ from trigpoint._inputs.conversion import id_list, texts, whole_number
 from trigpoint._map_facts import MapFacts
 from trigpoint._object_table import ObjectTable
 from trigpoint._objects import Dataset, Metric, Network, Strings
+from trigpoint._recipes import Recipe, landmark_choice
 from trigpoint._results import Classification, Drift, Explanation, Neighbors, Points, Quality
 from trigpoint._rpc import decoding, encoding
 from trigpoint._rpc.connection import Connection, already_sent
@@ -482,9 +483,10 @@ class Map(MapFacts):
         """
         request = pb.RefitRequest(
             request_id=encoding.request_id(request_id),
-            landmarks=None if landmarks is None else encoding.landmark_rule(landmarks),
             seed=None if seed is None else whole_number(seed, "seed", 0),
         )
+        if landmarks is not None:
+            request.landmarks.CopyFrom(encoding.landmark_rule(Recipe(**landmark_choice(landmarks))))
 
         async def attempt(known: Description) -> Job:
             request.map.CopyFrom(self._handle.ref(known))

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from trigpoint._errors import naming_libraries
+
 if TYPE_CHECKING:
     import pandas
 
@@ -48,7 +50,8 @@ class Points:
 
         Its columns are `axis1`, `axis2`, ..., `error`, `novelty`, `label`, and then the metadata.
         """
-        import pandas
+        with naming_libraries():
+            import pandas
 
         axes = {f"axis{k}": axis for k, axis in enumerate(self.coordinates.T, start=1)}
         labels = {} if self.labels is None else {"label": self.labels}
@@ -206,7 +209,8 @@ class Explanation:
 
         It has the direction (`axis1`, `axis2`, ...), `r2`, `center1`, ..., `count` and `source`.
         """
-        import pandas
+        with naming_libraries():
+            import pandas
 
         return pandas.DataFrame(self._table(), index=pandas.Index(self.columns, name="column"))
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import Advice, InvalidInput
 from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import whole_number
 from trigpoint._inputs.matrices import require_symmetric
 from trigpoint._objects import Distances, Network, Objects, Shapes, Strings
 from trigpoint._progress import OnProgress
-from trigpoint._rpc.encoding import usual_method, usual_metric
+from trigpoint._recipes import recipe_of
 from trigpoint._server_errors import public_errors
 from trigpoint_worker.analysis.classifier import Classifier
 from trigpoint_worker.analysis.neighbors import search_shard
@@ -73,10 +73,9 @@ def evaluate(
     on_progress: OnProgress = lambda done, total: None,
 ) -> Evaluation:
     """Test each labelled object once, on maps fitted without it. The rest are only fitted."""
-    method, metric = usual_method(method), usual_metric(metric)
     with public_errors():
         options = {"classifier": classifier, "standardize": standardize, "transform": transform}
-        recipe = Recipe(method, metric=metric, seed=seed, options=options)
+        recipe = recipe_of(method, Recipe.dims, metric, "auto", seed, options)
         recipe.verify()
         block = join([_block(given) for given in InputBlocks(objects)])
         block = replace(block, positions=np.arange(len(block)))
@@ -146,7 +145,8 @@ def _splits(labels: Matrix, folds: int, seed: int) -> list[tuple[Index, Index]]:
     labelled = np.random.default_rng(seed).permutation(np.flatnonzero(labels != ""))
     if len(set(labels[labelled])) < 2:
         raise InvalidInput(
-            "evaluate needs labels, of two or more classes: name their --label-column"
+            "evaluate needs labels, of two or more classes",
+            Advice("name their {label_column}", label_column=None),
         )
     if folds > len(labelled):
         raise InvalidInput(f"folds is {folds}, but only {len(labelled)} objects have a label")

@@ -5,7 +5,7 @@ import re
 import time
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from numbers import Integral
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from trigpoint._errors import InvalidInput
 from trigpoint._objects import Distances, Metric
 from trigpoint._progress import OnProgress
+from trigpoint._recipes import Recipe
 from trigpoint._rpc.steps import raise_if_cancelled
 from trigpoint._server_errors import public_errors
 
@@ -25,15 +26,18 @@ def distances_to_fit(
     objects: Sequence[Any],
     metric: Metric,
     ids: list[str],
-    landmarks: int | str | Sequence[str],
-    dims: int | str | None,
-    selection: str | None,
-    seed: int,
+    recipe: Recipe,
     on_progress: OnProgress,
 ) -> Distances:
     """Choose r landmarks and measure all n objects against them, in at most 1.2·n·r calls."""
     size, positions = len(objects), {id_: row for row, id_ in enumerate(ids)}
-    count, listed = _landmark_count(size, landmarks, dims, selection, seed)
+    # The service's own rules, so that a bad choice fails before the metric is called. A function is
+    # slow, so whatever the method, the default is the few landmarks of a linear map.
+    selection, listed = recipe.options.get("selection", "auto"), recipe.landmark_ids
+    recipe = replace(recipe, method="linear", options={"selection": selection})
+    with public_errors():
+        recipe.verify()
+        count = recipe.landmarks_among(size, precomputed=False)
     for id_ in listed or ():
         if id_ not in positions:
             raise InvalidInput(f"the landmark {id_!r} is not among the ids of the objects")
@@ -41,7 +45,7 @@ def distances_to_fit(
     calls = _CheckedMetric(metric, size * count - count * (count + 1) // 2, on_progress)
     pairs = _DistanceCache(list(objects), [repr(id_) for id_ in ids], calls)
     if listed is None:
-        chosen = np.sort(_choose(pairs, size, count, selection or "auto", seed))
+        chosen = np.sort(_choose(pairs, size, count, selection, recipe.seed))
     else:
         chosen = np.array([positions[id_] for id_ in listed])
     matrix = np.column_stack([pairs.column(landmark) for landmark in chosen.tolist()])
@@ -150,27 +154,6 @@ class _DistanceCache:
     def _measure(self, i: int, j: int) -> float:
         objects, names = self._objects, self._names
         return self._calls.measure(objects[i], objects[j], names[i], names[j])
-
-
-def _landmark_count(
-    size: int, landmarks: Any, dims: int | str | None, selection: str | None, seed: int
-) -> tuple[int, list[str] | None]:
-    """Apply the service's own rules, so that a bad choice fails before the metric is called."""
-    from trigpoint_worker.models.recipe import Recipe
-
-    word = landmarks if isinstance(landmarks, str) else None
-    count = int(landmarks) if isinstance(landmarks, Integral) else None
-    if word not in (None, "auto", "all") or not (count is not None or np.iterable(landmarks)):
-        raise InvalidInput(
-            f"landmarks must be a count, a list of ids, 'all' or 'auto', not {landmarks!r}"
-        )
-    listed = [str(id_) for id_ in landmarks] if word is None and count is None else None
-    axes = None if dims is None or dims == "auto" else int(dims)
-    options = {"selection": selection}
-    recipe = Recipe("linear", axes, None, count, listed, word == "all", seed, options)
-    with public_errors():
-        recipe.verify()
-        return recipe.landmarks_among(size, precomputed=False), listed
 
 
 def _choose(pairs: _DistanceCache, size: int, count: int, selection: str, seed: int) -> _Index:

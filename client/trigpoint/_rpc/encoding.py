@@ -3,7 +3,7 @@
 import copy
 import os
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +12,12 @@ from numpy.typing import NDArray
 
 from trigpoint._errors import InvalidInput, LimitExceeded
 from trigpoint._inputs.blocks import InputBlocks
-from trigpoint._inputs.conversion import floats, is_sparse, texts, whole_number
+from trigpoint._inputs.conversion import floats, is_sparse, texts
 from trigpoint._inputs.matrices import size_of
 from trigpoint._object_table import ObjectTable, table_of
 from trigpoint._objects import Dataset, Distances, Network, Objects, Shapes, Strings
 from trigpoint._progress import OnProgress
+from trigpoint._recipes import Recipe
 from trigpoint._server_errors import public_errors
 from trigpoint_proto.codec import CHUNK_BYTES, LARGEST_MESSAGE, checksum, write_array
 from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
@@ -26,9 +27,6 @@ _MAX_CHUNK_ROWS = 20_000
 _ROOM_FOR_THE_MAP = 1_024
 # Beyond this many objects, the plain numbers of a unary response cost more than a stream does.
 _MAX_UNARY_ROWS = 256
-# The names that ecologists know from vegan, scikit-bio and QIIME 2.
-_METHOD_ALIASES = {"nmds": "nonmetric", "pcoa": "classical", "t-sne": "tsne"}
-_METRIC_ALIASES = {"bray": "braycurtis", "bray-curtis": "braycurtis", "manhattan": "cityblock"}
 
 
 def request_id(given: str | None = None) -> str:
@@ -168,40 +166,17 @@ def map_file_stream(path: Path, start: map_service_pb2.LoadMapStart) -> Iterator
     yield map_service_pb2.LoadMapRequest(commit=objects_pb2.Commit(count=start.size, crc32=crc))
 
 
-def recipe(
-    method: str,
-    dims: Any,
-    metric: str | None,
-    landmarks: Any,
-    seed: Any,
-    options: Mapping[str, Any],
-) -> maps_pb2.Recipe:
-    for what, name in (("method", method), ("metric", "default" if metric is None else metric)):
-        if not (name and isinstance(name, str) and name.isprintable()):
-            raise InvalidInput(f"{what} must be a name, not {name!r:.40}")
-    automatic = isinstance(dims, str) and dims == "auto"
+def recipe(given: Recipe) -> maps_pb2.Recipe:
     message = maps_pb2.Recipe(
-        method=usual_method(method),
-        dims=0 if automatic else whole_number(dims, "dims", 1, " or 'auto'", bits=32),
-        metric=usual_metric(metric) or "",
-        landmarks=landmark_rule(landmarks),
-        seed=whole_number(seed, "seed", 0),
+        method=given.method,
+        dims=given.dims or 0,
+        metric=given.metric or "",
+        landmarks=landmark_rule(given),
+        seed=given.seed,
     )
-    for name, value in options.items():
-        try:
-            if value is not None:
-                message.options[name] = _to_builtin(value)
-        except (TypeError, ValueError, OverflowError):
-            raise InvalidInput(f"the option {name} cannot be {value!r:.40}") from None
+    for name, value in given.options.items():
+        message.options[name] = value
     return message
-
-
-def usual_method(name: str) -> str:
-    return _METHOD_ALIASES.get(name.lower(), name)
-
-
-def usual_metric(name: str | None) -> str | None:
-    return name and _METRIC_ALIASES.get(name.lower(), name)
 
 
 def dataset(given: Dataset) -> maps_pb2.Dataset:
@@ -223,13 +198,10 @@ def _absolute_url(given: Any) -> str:
     return url if "://" in url else os.path.normpath(Path(url).expanduser().absolute())
 
 
-def landmark_rule(landmarks: Any) -> maps_pb2.Landmarks:
-    if isinstance(landmarks, str) and landmarks in ("auto", "all"):
-        return maps_pb2.Landmarks(all=True) if landmarks == "all" else maps_pb2.Landmarks()
-    if isinstance(landmarks, Iterable) and not isinstance(landmarks, str):
-        return maps_pb2.Landmarks(listed=maps_pb2.Ids(ids=texts(landmarks, "landmarks")))
-    others = ", 'auto', 'all' or a list of ids"
-    return maps_pb2.Landmarks(count=whole_number(landmarks, "landmarks", 1, others))
+def landmark_rule(given: Recipe) -> maps_pb2.Landmarks:
+    if given.landmark_ids is not None:
+        return maps_pb2.Landmarks(listed=maps_pb2.Ids(ids=given.landmark_ids))
+    return maps_pb2.Landmarks(count=given.landmark_count, all=given.all_landmarks or None)
 
 
 def checked_name(name: Any, what: str = "a map's name") -> str:
@@ -237,12 +209,6 @@ def checked_name(name: Any, what: str = "a map's name") -> str:
     if not (isinstance(name, str) and name.isprintable()):
         raise InvalidInput(f"{what} must be printable text, not {name!r:.60}")
     return name
-
-
-def _to_builtin(value: Any) -> Any:
-    if hasattr(value, "__array__"):
-        return np.asarray(value).tolist()
-    return [_to_builtin(item) for item in value] if isinstance(value, list | tuple) else value
 
 
 def _bytes_per_object(block: Objects) -> NDArray[np.int64]:

@@ -10,6 +10,7 @@ import numpy as np
 from typer import Option
 
 import trigpoint
+from trigpoint._errors import require_engine
 from trigpoint._server_errors import public_errors
 from trigpoint.cli._flags import ConnectionFlags
 from trigpoint.cli._terminal import note
@@ -31,6 +32,7 @@ def command(
     Example:
       trigpoint demo -o digits.html
     """
+    require_engine("the demo")
     from sklearn.datasets import load_digits
 
     check_picture(output)

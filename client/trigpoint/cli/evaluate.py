@@ -4,9 +4,10 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Option
 
 import trigpoint
+from trigpoint._errors import require_engine
 from trigpoint._inputs.purpose import Purpose
 from trigpoint._progress import Progress, is_interactive
-from trigpoint._rpc.encoding import usual_metric
+from trigpoint._recipes import usual_metric
 from trigpoint.cli._flags import File, Json, Metric
 from trigpoint.cli._terminal import note, print_json, print_table
 from trigpoint.formats import ReadOptions, read_objects
@@ -42,6 +43,7 @@ def command(
     Example:
       trigpoint evaluate flowers.csv --label-column species --landmarks 20,50 --dims 2,4
     """
+    require_engine("evaluate")
     from trigpoint._local import evaluation
 
     counts, axes = _counts(landmarks, "--landmarks"), _counts(dims, "--dims")

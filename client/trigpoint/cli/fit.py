@@ -8,7 +8,7 @@ from typer import Option
 
 import trigpoint
 from trigpoint._inputs.purpose import Purpose
-from trigpoint._rpc.encoding import usual_metric
+from trigpoint._recipes import usual_metric
 from trigpoint.cli import _flags
 from trigpoint.cli._terminal import counted, note, note_picture
 from trigpoint.formats import ReadOptions, read_objects

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from trigpoint._errors import require_engine
 from trigpoint._server_errors import public_errors
 from trigpoint.cli._flags import DEFAULT_ADDRESS, flag
 
@@ -39,6 +40,7 @@ def command(
     Example:
       trigpoint serve --workers 4
     """
+    require_engine("serve")
     from trigpoint._local.gateway import store_url
     from trigpoint_service import serving
     from trigpoint_service.settings import Settings

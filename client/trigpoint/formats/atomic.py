@@ -61,12 +61,12 @@ def check_writable(path: Path) -> None:
 
 
 def _is_standard_output(path: Path) -> bool:
-    return str(path) in ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
+    return path.as_posix() in ("/dev/stdout", "/dev/fd/1", "/proc/self/fd/1")
 
 
 def _is_stream(path: Path) -> bool:
     # If the shell redirected a descriptor to a file, a rename would leave it on the old file.
-    descriptor = str(path).startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
+    descriptor = path.as_posix().startswith(("/dev/std", "/dev/fd/", "/proc/self/fd/"))
     return descriptor or (path.exists() and not path.is_file())
 
 

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Unpack
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import InvalidInput, naming_libraries
 from trigpoint.formats import replacing
 from trigpoint.plots._budget import MAX_CHARACTERS, MAX_CHARACTERS_IN_A_NOTEBOOK, columns_that_fit
 from trigpoint.plots._options import (
@@ -112,7 +112,8 @@ class Plot:
         return render_page(self._view(points), characters)
 
     def _figure(self, kind: str) -> bytes:
-        from trigpoint.plots.figure import draw_figure, render_figure
+        with naming_libraries():
+            from trigpoint.plots.figure import draw_figure, render_figure
 
         own = self._axes.get_figure(root=True) if self._axes else None
         return render_figure(own or draw_figure(self._view(MAX_IN_A_FIGURE)), kind)

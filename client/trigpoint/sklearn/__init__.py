@@ -5,6 +5,11 @@
 >>> sammon.embedding_, sammon.transform(X_new)
 """
 
+# ruff: noqa: E402
+from trigpoint._errors import require_engine
+
+require_engine("trigpoint.sklearn")
+
 from trigpoint.sklearn._classifier import DissimilarityClassifier
 from trigpoint.sklearn._transformers import (
     TSNE,

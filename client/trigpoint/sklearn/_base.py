@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from trigpoint._errors import InvalidInput, MapWarning
 from trigpoint._local.python_metric import distances_to_fit, distances_to_place
 from trigpoint._objects import Metric
+from trigpoint._recipes import recipe_of, usual_method
 from trigpoint._server_errors import public_errors
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.table import ObjectTable
@@ -38,7 +39,8 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
 
     def __sklearn_tags__(self) -> Any:
         tags, precomputed = super().__sklearn_tags__(), self.metric == "precomputed"
-        takes_gaps = self.method in METHODS and find_method(self.method).takes_gaps
+        method = usual_method(self.method)
+        takes_gaps = method in METHODS and find_method(method).takes_gaps
         tags.input_tags.pairwise = tags.input_tags.positive_only = precomputed
         tags.input_tags.allow_nan = precomputed and takes_gaps
         tags.input_tags.sparse = not precomputed
@@ -90,24 +92,14 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
             raise InvalidInput(f"n_components must be a whole number or 'auto', not {axes!r}")
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
+        rows = np.ndim(landmarks) == 1 and np.asarray(landmarks).dtype.kind in "iu"
+        if not (rows or isinstance(landmarks, Integral) or str(landmarks) in ("auto", "all")):
+            raise InvalidInput(
+                "landmarks must be a count, a list of row numbers, 'all' or 'auto', not "
+                f"{landmarks!r}"
+            )
         options = {"selection": self.selection, **self._options()}
-        recipe = Recipe(
-            method=self.method,
-            dims=None if axes == "auto" else int(axes),
-            metric=None if callable(self.metric) else self.metric,
-            seed=int(seed),
-            # A grid search passes NumPy's own numbers and strings.
-            options={k: v.item() if isinstance(v, np.generic) else v for k, v in options.items()},
-        )
-        if isinstance(landmarks, Integral):
-            return replace(recipe, landmark_count=int(landmarks))
-        if isinstance(landmarks, str) and landmarks in ("auto", "all"):
-            return replace(recipe, all_landmarks=landmarks == "all")
-        if np.ndim(landmarks) == 1 and np.asarray(landmarks).dtype.kind in "iu":
-            return replace(recipe, landmark_ids=list(map(str, np.asarray(landmarks))))
-        raise InvalidInput(
-            f"landmarks must be a count, a list of row numbers, 'all' or 'auto', not {landmarks!r}"
-        )
+        return recipe_of(self.method, axes, self.metric, landmarks, seed, options)
 
     def _block(self, X: Any, reset: bool) -> Block:
         if self.metric in metrics_of("shapes"):
@@ -135,9 +127,7 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
         recipe.verify()
         objects = _rows(X)
         ids = list(map(str, range(len(objects))))
-        landmarks: Any = recipe.landmark_ids or self.landmarks
-        settings = landmarks, recipe.dims, self.selection, recipe.seed
-        given = distances_to_fit(objects, metric, ids, *settings, _no_progress)
+        given = distances_to_fit(objects, metric, ids, recipe, _no_progress)
         self._landmark_objects = {id_: objects[int(id_)] for id_ in given.columns or ()}
         return Block.of_rows("distances", given.matrix), list(self._landmark_objects)
 

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 
 import trigpoint
 from trigpoint._local.python_metric import distances_to_fit, distances_to_place
+from trigpoint._recipes import recipe_of
 
 POINTS = np.random.default_rng(0).normal(size=(150, 2))
 IDS = [f"p{row}" for row in range(len(POINTS))]
@@ -22,7 +23,8 @@ class Recorder:
 
 
 def fit(metric, landmarks, selection="auto", ids=IDS, report=lambda done, total: None):
-    return distances_to_fit(range(150), metric, ids, landmarks, 2, selection, 0, report)
+    recipe = recipe_of("sammon", 2, metric, landmarks, 0, {"selection": selection})
+    return distances_to_fit(range(150), metric, ids, recipe, report)
 
 
 @pytest.mark.parametrize("selection", ["auto", "random", "k-centers"])
