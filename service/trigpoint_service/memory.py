@@ -1,15 +1,16 @@
-"""One budget for the memory of a gateway's calls, jobs and caches."""
+"""Admits a gateway's calls and jobs by the memory that they may need."""
 
 import threading
 import time
-from collections import OrderedDict, deque
-from collections.abc import Hashable, Iterator
+from collections import deque
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
 
-from trigpoint_service import callers, metrics
+from trigpoint_service import metrics
+from trigpoint_service.cache import Cache
 from trigpoint_service.settings import Settings
 from trigpoint_worker.core.errors import Unavailable
+from trigpoint_worker.runtime import cancellation
 
 MIB = 2**20
 # Python, the libraries and the kernels.
@@ -18,7 +19,6 @@ _LEAST_ROOM = 128 * MIB
 _LARGE = 8 * MIB
 # Of the room. The rest is for the caches, and so large calls cannot keep small ones out.
 _SHARES = {"large": 0.6, "small": 0.2}
-_POLL_SECONDS = 0.25
 
 
 class MemoryBudget:
@@ -30,16 +30,11 @@ class MemoryBudget:
         self._lock = threading.Lock()
         self._reserved = dict.fromkeys(_SHARES, 0)
         self._queues: dict[str, deque[threading.Event]] = {lane: deque() for lane in _SHARES}
-        self._cache: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
-        self._cached = 0
+        self.cache = Cache(self._room)
 
     @property
     def reserved(self) -> int:
         return sum(self._reserved.values())
-
-    @property
-    def cached(self) -> int:
-        return self._cached
 
     @contextmanager
     def reserve(self, size: int) -> Iterator[None]:
@@ -63,8 +58,7 @@ class MemoryBudget:
     def using(self, size: int) -> Iterator[None]:
         """Count the memory of work that has been accepted, and so cannot be refused."""
         with self._lock:
-            self._reserved["large"] += size
-            self._evict()
+            self._add("large", size)
         try:
             yield
         finally:
@@ -72,22 +66,8 @@ class MemoryBudget:
 
     def release(self, size: int, lane: str = "large") -> None:
         with self._lock:
-            self._reserved[lane] -= size
+            self._add(lane, -size)
             self._wake(lane)
-
-    def get(self, key: Hashable) -> Any:
-        """What was cached under `key`, or None."""
-        with self._lock:
-            if key not in self._cache:
-                return None
-            self._cache.move_to_end(key)
-            return self._cache[key][0]
-
-    def put(self, key: Hashable, value: Any, size: int) -> None:
-        with self._lock:
-            self._cached += size - self._cache.pop(key, (None, 0))[1]
-            self._cache[key] = value, size
-            self._evict()
 
     def _wait(self, lane: str, size: int) -> None:
         queue, turn = self._queues[lane], threading.Event()
@@ -106,8 +86,8 @@ class MemoryBudget:
                         "the gateway is busy: try again. TRIGPOINT_MEMORY_BYTES limits the memory "
                         "of the calls that it runs at once"
                     )
-                turn.wait(min(left, _POLL_SECONDS))
-                callers.require_waiting()
+                turn.wait(min(left, cancellation.POLL_SECONDS))
+                cancellation.check()
         finally:
             with self._lock:
                 queue.remove(turn)
@@ -117,15 +97,13 @@ class MemoryBudget:
         held = self._reserved[lane]
         if held and held + size > _SHARES[lane] * self._room:
             return False
-        self._reserved[lane] += size
-        self._evict()
+        self._add(lane, size)
         return True
 
     def _wake(self, lane: str) -> None:
         if self._queues[lane]:
             self._queues[lane][0].set()
 
-    def _evict(self) -> None:
-        """The latest entry stays, or a model larger than the budget would load for every call."""
-        while len(self._cache) > 1 and self._cached + self.reserved > self._room:
-            self._cached -= self._cache.popitem(last=False)[1][1]
+    def _add(self, lane: str, size: int) -> None:
+        self._reserved[lane] += size
+        self.cache.resize(self._room - self.reserved)

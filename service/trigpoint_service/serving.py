@@ -29,7 +29,7 @@ def serve(listen: str, settings: Settings) -> None:
         if settings.metrics_listen:
             metrics.MEMORY.labels("budget").set(settings.memory_bytes)
             metrics.MEMORY.labels("reserved").set_function(lambda: gateway.memory.reserved)
-            metrics.MEMORY.labels("cached").set_function(lambda: gateway.memory.cached)
+            metrics.MEMORY.labels("cached").set_function(lambda: gateway.memory.cache.size)
             _log.info("metrics are at %s", metrics.expose(settings.metrics_listen, gateway.store))
         warm_up()
         gateway.announce_ready()

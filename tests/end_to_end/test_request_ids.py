@@ -9,8 +9,9 @@ from scipy.sparse import csr_array
 
 import trigpoint
 from tests.service.gateway.wire import Wire, chunks, objects, refusal, stream
-from tests.support.processes import free_port, wait_until
+from tests.support.processes import wait_until
 from tests.support.release import Release
+from tests.support.stack import no_scheduler
 from trigpoint import InvalidInput, Vectors
 from trigpoint_proto.v1 import map_service_pb2 as pb
 
@@ -207,9 +208,11 @@ def test_the_first_message_alone_finds_the_job_but_a_part_of_the_content_does_no
 def test_a_job_that_wrote_nothing_runs_when_it_is_repeated(end, tmp_path):
     with Wire(tmp_path) as healthy:
         healthy.fit("map", FITTED)
-    nowhere = f"tcp://127.0.0.1:{free_port()}"
     seconds = 0.1 if end == "failed" else 600
-    with Wire(tmp_path, scheduler=nowhere, worker_wait_seconds=seconds) as idle:
+    with (
+        no_scheduler() as address,
+        Wire(tmp_path, scheduler=address, worker_wait_seconds=seconds) as idle,
+    ):
         request = pb.AddRequest(request_id="r", map={"name": "map"}, objects=objects(NEW))
         job = idle.client().job(idle.maps.Add(request).job.id)
         if end == "cancelled":

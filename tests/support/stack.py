@@ -1,6 +1,7 @@
 """A scheduler, workers and gateways for one test to break."""
 
 import itertools
+import socket
 import threading
 from contextlib import ExitStack, contextmanager
 
@@ -113,6 +114,14 @@ class Stack(ExitStack):
 
 
 _NO_PAGES = "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+
+
+@contextmanager
+def no_scheduler():
+    """An address that refuses connections, and that no other program can take meanwhile."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"tcp://127.0.0.1:{held.getsockname()[1]}"
 
 
 @contextmanager

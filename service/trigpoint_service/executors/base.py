@@ -1,21 +1,18 @@
 """The interface of an executor, which runs one task on many items."""
 
-import threading
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, wait
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from trigpoint_service import callers
 from trigpoint_service.memory import MemoryBudget
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.core.errors import Cancelled, Interrupted
+from trigpoint_worker.core.errors import Interrupted
+from trigpoint_worker.runtime import cancellation
 
 Result = TypeVar("Result")
-
-POLL_SECONDS = 0.1
 
 
 @dataclass(frozen=True)
@@ -24,23 +21,16 @@ class Work:
 
     task: Callable[..., Any]
     shared: tuple[Any, ...]
-    stop: threading.Event = field(default_factory=threading.Event)
-
-    def check(self) -> None:
-        if self.stop.is_set():
-            raise Cancelled("the work was cancelled")
-        callers.require_waiting()
 
 
 @dataclass(frozen=True)
 class Call:
     future: Future[tuple[str, Any]]
-    work: Work
 
     def result(self) -> tuple[str, Any]:
-        """The name of the worker, and what the task returned. Waits, unless the work is stopped."""
-        while not (self.future.done() or wait([self.future], POLL_SECONDS).done):
-            self.work.check()
+        """The name of the worker, and what the task returned. Waits, unless it is cancelled."""
+        while not (self.future.done() or wait([self.future], cancellation.POLL_SECONDS).done):
+            cancellation.check()
         try:
             return self.future.result()
         except CancelledError:
@@ -80,7 +70,7 @@ class Executor(ABC):
 
         try:
             for item in items:
-                work.check()
+                cancellation.check()
                 pending.append(start(item))
                 while pending and not may_read_ahead(_size(item)):
                     yield pending[0].result()

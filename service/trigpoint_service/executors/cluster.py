@@ -38,7 +38,7 @@ class DaskExecutor(Executor):
             if self._closing.is_set():
                 raise Interrupted("the gateway is stopping")
             future = asyncio.run_coroutine_threadsafe(dispatcher.execute(item), self._loop)
-            return Call(future, work)
+            return Call(future)
 
         return start
 

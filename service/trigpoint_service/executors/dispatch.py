@@ -19,11 +19,12 @@ import distributed
 from distributed.worker import get_data_from_worker
 
 from trigpoint_service import metrics
-from trigpoint_service.executors.base import POLL_SECONDS, Work
+from trigpoint_service.executors.base import Work
 from trigpoint_service.executors.worker_monitor import REFRESH_SECONDS, Worker, WorkerMonitor
 from trigpoint_service.settings import Settings
 from trigpoint_worker.core.errors import LimitExceeded, Unavailable
 from trigpoint_worker.runtime import tasks
+from trigpoint_worker.runtime.cancellation import POLL_SECONDS
 
 _log = logging.getLogger("trigpoint.workers")
 

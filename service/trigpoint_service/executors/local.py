@@ -7,12 +7,13 @@ from typing import Any
 
 from trigpoint_service.executors.base import Call, Executor, Work
 from trigpoint_worker.core.errors import Interrupted
+from trigpoint_worker.runtime import cancellation
 from trigpoint_worker.runtime.parallel import working
 from trigpoint_worker.runtime.resources import available_cores
 
 
-def _execute(work: Work, item: Any, name: str = "") -> tuple[str, Any]:
-    with working(work.stop):
+def _execute(work: Work, item: Any, signal: cancellation.Signal, name: str = "") -> tuple[str, Any]:
+    with cancellation.until(signal), working():
         return name or threading.current_thread().name, work.task(item, *work.shared)
 
 
@@ -28,7 +29,7 @@ class ThreadExecutor(Executor):
     def starter(self, work: Work) -> Callable[[Any], Call]:
         def start(item: Any) -> Call:
             try:
-                return Call(self._pool.submit(_execute, work, item), work)
+                return Call(self._pool.submit(_execute, work, item, cancellation.current()))
             except RuntimeError:  # the interpreter is exiting
                 raise Interrupted("the gateway is stopping") from None
 
@@ -44,8 +45,8 @@ class InlineExecutor(Executor):
     def starter(self, work: Work) -> Callable[[Any], Call]:
         def start(item: Any) -> Call:
             future: Future[tuple[str, Any]] = Future()
-            future.set_result(_execute(work, item, "gateway"))
-            return Call(future, work)
+            future.set_result(_execute(work, item, cancellation.current(), "gateway"))
+            return Call(future)
 
         return start
 

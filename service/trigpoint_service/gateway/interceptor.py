@@ -7,7 +7,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import Any
 
 import grpc
@@ -15,7 +15,7 @@ from google.protobuf.message import DecodeError
 from grpc_status import rpc_status
 
 from trigpoint_proto.codec import MalformedArray
-from trigpoint_service import callers, metrics
+from trigpoint_service import metrics
 from trigpoint_service.gateway.admission import admit, admit_stream
 from trigpoint_service.gateway.status import status
 from trigpoint_service.memory import MemoryBudget
@@ -30,6 +30,7 @@ from trigpoint_worker.core.errors import (
     Unauthenticated,
     details_of,
 )
+from trigpoint_worker.runtime import cancellation
 
 _log = logging.getLogger("trigpoint.gateway")
 
@@ -93,7 +94,7 @@ class Interceptor(grpc.ServerInterceptor):
         def unary(sent: bytes, context: grpc.ServicerContext) -> Any:
             with (
                 _handling(method, context),
-                callers.serving(context.is_active),
+                _while_caller_waits(context),
                 admit(self._memory, method, sent),
             ):
                 return behavior(parse(sent), context)
@@ -101,7 +102,7 @@ class Interceptor(grpc.ServerInterceptor):
         @contextmanager
         def streaming(sent: Any, context: grpc.ServicerContext) -> Iterator[Any]:
             with _handling(method, context), ExitStack() as held:
-                held.enter_context(callers.serving(context.is_active))
+                held.enter_context(_while_caller_waits(context))
                 held.enter_context(self._stream())
                 if handler.request_streaming:
                     yield map(parse, admit_stream(self._memory, held, sent))
@@ -149,6 +150,10 @@ class Interceptor(grpc.ServerInterceptor):
             return PermissionDenied(f"this token can read and place, but {method} writes")
         problem = "the token is wrong" if given else "this gateway needs a token"
         return Unauthenticated(f"{problem}: pass token=, or set TRIGPOINT_TOKEN")
+
+
+def _while_caller_waits(context: grpc.ServicerContext) -> AbstractContextManager[None]:
+    return cancellation.until(lambda: not context.is_active())
 
 
 def _rejecting_handler(method: str, error: RequestError) -> Any:

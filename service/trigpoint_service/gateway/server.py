@@ -89,9 +89,10 @@ class Gateway:
         self._opened.close()
 
     def _add_services(self, executor: Executor, settings: Settings) -> Runner:
-        store, server, catalog = self.store, self._server, Catalog(self.store, self.memory)
-        runner = Runner(store, catalog, executor, settings)
-        submitter, cache = JobSubmitter(store, catalog, settings), self.memory
+        store, server, cache = self.store, self._server, self.memory.cache
+        catalog = Catalog(store, cache)
+        runner = Runner(store, catalog, executor, self.memory, settings)
+        submitter = JobSubmitter(store, catalog, settings)
         queries = Queries(store, catalog, executor, settings, cache)
         neighbors = NeighborSearch(store, executor, settings, cache)
         writer = Writer(store, catalog, queries, SharedCommits(store, settings), settings)

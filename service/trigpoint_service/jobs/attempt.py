@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from trigpoint_service.executors.base import Executor, Work
 from trigpoint_service.maps.catalog import Catalog
+from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.jobs import Job, JobReport
 from trigpoint_service.store.transactions import Store, Transaction
@@ -23,6 +24,7 @@ class Attempt:
     store: Store
     catalog: Catalog
     executor: Executor
+    memory: MemoryBudget
     settings: Settings
     stop: threading.Event = field(default_factory=threading.Event)
     report: JobReport = field(default_factory=JobReport)
@@ -57,7 +59,7 @@ class Attempt:
         """
         self.report = replace(self.report, stage=stage, steps=skipped, total_steps=total)
         done = Counter(self.report.shards_by_worker)
-        results = self.executor.run(Work(task, shared, self.stop), items)
+        results = self.executor.run(Work(task, shared), items)
         for steps, (worker, result) in enumerate(results, start=skipped + 1):
             done[worker] += 1
             self.report = replace(self.report, steps=steps, shards_by_worker=dict(done))

@@ -79,7 +79,7 @@ class DraftSource(ObjectSource):
     @contextmanager
     def in_memory(self) -> Iterator[None]:
         """Read each shard only once, if they are small enough and the gateway has room."""
-        memory = self._attempt.catalog.memory
+        memory = self._attempt.memory
         with self._attempt.store.read() as tx:
             size = sum(tx.shards.sizes_in_bytes(self._attempt.job.draft).values())
         size += _TABLE_ROW_BYTES * self.count

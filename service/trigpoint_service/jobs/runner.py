@@ -16,7 +16,7 @@ from trigpoint_service.jobs.fit import run_fit
 from trigpoint_service.jobs.refit import run_refit
 from trigpoint_service.maps.catalog import Catalog
 from trigpoint_service.maps.writes import drafts
-from trigpoint_service.memory import MIB
+from trigpoint_service.memory import MIB, MemoryBudget
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.jobs import Job
 from trigpoint_service.store.transactions import Store
@@ -33,6 +33,7 @@ from trigpoint_worker.core.errors import (
     details_of,
     stored_name,
 )
+from trigpoint_worker.runtime import cancellation
 
 _log = logging.getLogger("trigpoint.jobs")
 
@@ -52,10 +53,15 @@ _CALLERS_ERRORS = InvalidInput, NotFound, AlreadyExists, Conflict, Cancelled
 
 class Runner:
     def __init__(
-        self, store: Store, catalog: Catalog, executor: Executor, settings: Settings
+        self,
+        store: Store,
+        catalog: Catalog,
+        executor: Executor,
+        memory: MemoryBudget,
+        settings: Settings,
     ) -> None:
         self._store, self._catalog, self._executor = store, catalog, executor
-        self._settings = settings
+        self._memory, self._settings = memory, settings
         self._attempts: dict[Attempt, threading.Thread] = {}
         self._changed = threading.Condition()
         self._signals = 0
@@ -98,6 +104,7 @@ class Runner:
                 raise LimitExceeded(f"{store_full}. The job {id_} is kept, and will then continue")
             if left <= 0:
                 return job
+            cancellation.check()
             with self._changed:
                 # Another gateway's job sends no signal.
                 is_own = any(attempt.job.id == id_ for attempt in self._attempts)
@@ -170,7 +177,9 @@ class Runner:
             if job is None:
                 return
             executor = InlineExecutor() if small else self._executor
-            attempt = Attempt(job, self._store, self._catalog, executor, self._settings)
+            attempt = Attempt(
+                job, self._store, self._catalog, executor, self._memory, self._settings
+            )
             thread = threading.Thread(target=self._run, args=[attempt], name=job.id, daemon=True)
             with self._changed:
                 self._attempts[attempt] = thread
@@ -204,8 +213,11 @@ class Runner:
                 )
                 metrics.ABANDONED_JOBS.inc()
                 raise Unavailable(f"the job was interrupted {job.attempts - 1} times, {cause}")
-            memory = self._catalog.memory.using(0 if job.small else _JOB_BYTES)
-            with metrics.counting_attempt(job.kind), memory:
+            with (
+                metrics.counting_attempt(job.kind),
+                self._memory.using(0 if job.small else _JOB_BYTES),
+                cancellation.until(attempt.stop.is_set),
+            ):
                 _KINDS[job.kind](attempt)
             _log.info("job succeeded", extra=about)
         except Interrupted as failure:

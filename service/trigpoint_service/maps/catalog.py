@@ -1,14 +1,14 @@
 """Finds maps, with their models cached."""
 
 import hashlib
-import threading
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import cast
+from functools import partial
 
-from trigpoint_service.memory import MemoryBudget
-from trigpoint_service.store.transactions import Store, Transaction
+from trigpoint_service.cache import Cache
+from trigpoint_service.store.transactions import Store
 from trigpoint_service.store.versions import MapRef, Summary, Version
-from trigpoint_worker.core.errors import COLUMNS_CHANGED, Conflict, InvalidInput
+from trigpoint_worker.core.errors import COLUMNS_CHANGED, Conflict, InvalidInput, NotFound
 from trigpoint_worker.models.model import Model
 
 _LONGEST_NAME = 200
@@ -40,23 +40,25 @@ def columns_tag(version: Version) -> str:
 
 
 class Catalog:
-    """A model never changes, so it is cached by uid. A name is looked up on every call."""
+    """A name is looked up in the store on every call, and its model in the cache."""
 
-    def __init__(self, store: Store, memory: MemoryBudget) -> None:
-        self._store, self.memory = store, memory
-        self._loading = threading.Lock()
+    def __init__(self, store: Store, cache: Cache) -> None:
+        self._store, self._cache = store, cache
 
     def open(self, ref: MapRef) -> OpenMap:
         check_name(ref.name)
         with self._store.read() as tx:
             version = tx.versions.get(ref)
-            if isinstance(ref, ConditionalRef):
-                ref.check(version)
-            return OpenMap(version, self._model(tx, version))
+        if isinstance(ref, ConditionalRef):
+            ref.check(version)
+        try:
+            return OpenMap(version, self._fetch(version, partial(self._read_model, version)).model)
+        except NotFound:  # it was deleted meanwhile, but `ref` may now name another
+            return self.open(ref)
 
     def open_cached(self, ref: MapRef) -> OpenMap:
         """Its version may be out of date, or deleted: the caller must lock or `require` it."""
-        opened = self._cached(ref.uid)
+        opened: OpenMap | None = self._cache.get(("model", ref.uid))
         return opened if opened is not None and opened.version.ref == ref else self.open(ref)
 
     def require(self, ref: MapRef) -> None:
@@ -64,22 +66,19 @@ class Catalog:
         if not self._store.has_version(ref):
             self.open(ref)
 
-    def cache(self, version: Version, packed: bytes) -> Model:
-        model = Model.from_bytes(packed)
-        self.memory.put(("model", version.uid), OpenMap(version, model), len(packed))
-        return model
+    def cache(self, version: Version, packed: bytes) -> None:
+        self._fetch(version, lambda: packed)
 
-    def _cached(self, uid: str) -> OpenMap | None:
-        return cast(OpenMap | None, self.memory.get(("model", uid)))
+    def _fetch(self, version: Version, read: Callable[[], bytes]) -> OpenMap:
+        def load() -> tuple[OpenMap, int]:
+            return OpenMap(version, Model.from_bytes(packed := read())), len(packed)
 
-    def _model(self, tx: Transaction, version: Version) -> Model:
-        if (opened := self._cached(version.uid)) is not None:
-            return opened.model
-        # One at a time, or each call in a crowd would load a copy of its own.
-        with self._loading:
-            if (opened := self._cached(version.uid)) is not None:
-                return opened.model
-            return self.cache(version, tx.collections.get(version.collection, "model"))
+        return self._cache.fetch(("model", version.uid), load)
+
+    def _read_model(self, version: Version) -> bytes:
+        """In a transaction of its own, so that the calls which wait for it hold no connection."""
+        with self._store.read() as tx:
+            return tx.collections.get(tx.versions.get(version.ref).collection, "model")
 
 
 def check_name(name: str, what: str = "a map's name") -> None:

@@ -2,11 +2,13 @@
 
 import threading
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
-from trigpoint_worker.core.errors import Interrupted
+from trigpoint_worker.core.errors import Cancelled, Interrupted
+from trigpoint_worker.runtime import cancellation
 
 Item = TypeVar("Item")
 Serve = Callable[[list[Item]], Sequence[Any]]
@@ -19,6 +21,8 @@ _LARGEST_GROUP = 64
 class _Call(Generic[Item]):
     item: Item
     outcome: list[Any] = field(default_factory=list)
+    is_served: bool = False
+    """Whether a leader has begun on it."""
     woken: SimpleQueue[None] = field(default_factory=SimpleQueue)  # far cheaper than an Event
 
 
@@ -37,17 +41,33 @@ class Grouping(Generic[Item]):
             queue.append(call)
             is_first = len(queue) == 1
         if not is_first:
-            call.woken.get()
+            self._wait(call, queue)
         if not call.outcome:
             self._lead(key, queue, serve)
         if isinstance(outcome := call.outcome[0], Exception):
             raise outcome
         return outcome
 
+    def _wait(self, call: _Call[Item], queue: list[_Call[Item]]) -> None:
+        """Until the call was served, or is the first. One that is cancelled meanwhile leaves."""
+        while True:
+            with suppress(Empty):
+                return call.woken.get(timeout=cancellation.POLL_SECONDS)
+            if cancellation.current()():
+                with self._lock:
+                    if not call.is_served:
+                        if queue[0] is call:
+                            return None  # the others now depend on it
+                        queue.remove(call)
+                raise Cancelled("the call was cancelled, or its deadline has passed")
+
     def _lead(self, key: Hashable, queue: list[_Call[Item]], serve: Serve[Item]) -> None:
-        group = queue[:_LARGEST_GROUP]
+        with self._lock:
+            for call in (group := queue[:_LARGEST_GROUP]):
+                call.is_served = True
         try:
-            _settle(group, serve)
+            with cancellation.until(cancellation.NEVER):  # it works for the others too
+                _settle(group, serve)
         finally:
             with self._lock:
                 del queue[: len(group)]

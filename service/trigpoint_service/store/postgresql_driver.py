@@ -62,6 +62,7 @@ class Server:
                         probe.execute("SELECT 1")  # a pooler accepts connections by itself
                     answered = True
                 except psycopg.OperationalError as failure:
-                    answered = "FATAL" in str(failure)  # such as for too many clients
+                    # Such as for too many clients. libpq gives no SQLSTATE for a failed connection.
+                    answered = "FATAL" in str(failure)
                 self._heard[address] = time.monotonic(), answered
             return answered

@@ -2,6 +2,7 @@
 
 import gc
 import operator
+import threading
 from contextlib import closing
 
 import distributed
@@ -15,6 +16,7 @@ from trigpoint_service.executors.dask_setup import join_cluster
 from trigpoint_service.executors.local import InlineExecutor, ThreadExecutor
 from trigpoint_service.settings import Settings
 from trigpoint_worker.core.errors import Cancelled
+from trigpoint_worker.runtime import cancellation
 
 
 @pytest.fixture(scope="module")
@@ -54,13 +56,14 @@ def test_a_task_raises_its_own_error(workers):
         list(workers.map(operator.truediv, [1], 0))
 
 
-def test_a_stopped_order_ends(workers):
-    order = Work(operator.neg, ())
-    results = workers.run(order, range(10_000))
-    next(results)
-    order.stop.set()
-    with pytest.raises(Cancelled):
-        list(results)
+def test_cancelled_work_ends(workers):
+    stop = threading.Event()
+    with cancellation.until(stop.is_set):
+        results = workers.map(operator.neg, range(10_000))
+        next(results)
+        stop.set()
+        with pytest.raises(Cancelled):
+            list(results)
 
 
 def test_equal_orders_share_nothing_so_one_can_be_dropped(workers):

@@ -1,9 +1,14 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 
 import trigpoint
+from tests.support.processes import wait_until
+from trigpoint_service.maps.grouping import Grouping
+from trigpoint_worker.core.errors import Cancelled
+from trigpoint_worker.runtime import cancellation
 
 
 @pytest.mark.parametrize("call", ["place", "add"])
@@ -65,3 +70,29 @@ def test_a_cached_map_that_another_gateway_deleted_places_nothing(
         other.fit(vectors, name="shared")
         with pytest.raises(trigpoint.NotFound, match="another has its name"):
             fitted.place(vectors[0])
+
+
+def test_a_cancelled_call_leaves_the_queue_and_a_cancelled_leader_still_serves_the_others():
+    grouping, groups, waiting, cancelled = Grouping(), [], set(), {"gone"}
+    release = threading.Event()
+
+    def serve(items):
+        groups.append(items)
+        release.wait(60)
+        cancelled.add("leader")
+        cancellation.check()
+        return items
+
+    def call(item):
+        with cancellation.until(lambda: waiting.add(item) or item in cancelled):
+            return grouping.run("key", item, serve)
+
+    with ThreadPoolExecutor(4) as pool:
+        calls = {}
+        for item in ("first", "gone", "leader", "last"):
+            calls[item] = pool.submit(call, item)
+            wait_until(lambda item=item: [item] in groups or item in waiting, "the call to wait")
+        assert isinstance(calls.pop("gone").exception(60), Cancelled)
+        release.set()
+        assert [each.result() for each in calls.values()] == list(calls)
+    assert groups == [["first"], ["leader", "last"]]

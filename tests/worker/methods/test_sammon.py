@@ -1,6 +1,5 @@
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pytest
@@ -23,7 +22,7 @@ from tests.worker.methods.mapping import (
     vectors,
 )
 from trigpoint_worker.core.errors import Cancelled, InvalidInput
-from trigpoint_worker.runtime.parallel import working
+from trigpoint_worker.runtime import cancellation
 from trigpoint_worker.solvers.stress import MetricStress
 
 POWERS = {"uniform": 0, "inverse": 1, "inverse-square": 2}
@@ -180,9 +179,7 @@ def test_a_far_outlier_does_not_blur_the_rest():
 
 
 def test_a_cancelled_fit_stops():
-    stop = threading.Event()
-    stop.set()
-    with working(stop), pytest.raises(Cancelled):
+    with cancellation.until(lambda: True), pytest.raises(Cancelled):
         fit("sammon", vectors(cloud(20)), anneal=True)
 
 

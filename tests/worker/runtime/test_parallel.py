@@ -7,7 +7,8 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from trigpoint_worker.core.errors import Cancelled
-from trigpoint_worker.runtime.parallel import each, limit_scipy_blas, working
+from trigpoint_worker.runtime import cancellation
+from trigpoint_worker.runtime.parallel import each, limit_scipy_blas
 
 limit_scipy_blas()
 
@@ -70,6 +71,6 @@ assert {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] ==
 
 def test_work_stops_once_it_is_unwanted():
     stop, done = threading.Event(), []
-    with working(stop), pytest.raises(Cancelled):
+    with cancellation.until(stop.is_set), pytest.raises(Cancelled):
         each(lambda n: (done.append(n), stop.set()), range(10_000))
     assert len(done) < 10_000

@@ -12,23 +12,18 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any, Protocol, TypeVar
+from typing import Any, TypeVar
 
 from threadpoolctl import OpenBLASController, ThreadpoolController
 
-from trigpoint_worker.core.errors import Cancelled
+from trigpoint_worker.runtime import cancellation
 from trigpoint_worker.runtime.resources import available_cores
 
 Piece = TypeVar("Piece")
 Result = TypeVar("Result")
 
 
-class Signal(Protocol):
-    def is_set(self) -> bool: ...
-
-
-_stop: ContextVar[Signal | None] = ContextVar("stop", default=None)
-_NEVER = threading.Event()
+_has_core = ContextVar("has_core", default=False)
 _SINGLE_THREADED = 1  # in Accelerate's enum BLAS_THREADING
 
 
@@ -146,53 +141,56 @@ def limit_scipy_blas() -> None:
 
 
 @contextmanager
-def working(stop: Signal | None = None) -> Iterator[None]:
-    """Occupy a core for one task. Once `stop` is set, its next `each` raises `Cancelled`."""
-    if _stop.get() is not None:
+def working() -> Iterator[None]:
+    """Occupy a core for one task."""
+    if _has_core.get():
         yield
         return
     _cores.acquire()
-    token = _stop.set(stop or _NEVER)
+    token = _has_core.set(True)
     threading_before = _set_accelerate_threading(_SINGLE_THREADED)
     try:
         yield
     finally:
         _set_accelerate_threading(threading_before)
-        _stop.reset(token)
+        _has_core.reset(token)
         _cores.release()
 
 
 def each(function: Callable[[Piece], Result], pieces: Sequence[Piece]) -> list[Result]:
-    """`function` of every piece, in order, computed on this thread and on any idle cores."""
-    if len(pieces) == 1 and not ((signal := _stop.get()) and signal.is_set()):
+    """`function` of every piece, in order, computed on this thread and on any idle cores.
+
+    Work that is cancelled ends before its next piece.
+    """
+    if len(pieces) == 1:
+        cancellation.check()
         with working():
             return [function(pieces[0])]
     results: list[Any] = [None] * len(pieces)
     failures: dict[int, BaseException] = {}
-    waiting = iter(range(len(pieces)))
+    waiting, signal = iter(range(len(pieces))), cancellation.current()
 
     def run(index: int) -> None:
         try:
-            if stop and stop.is_set():
-                raise Cancelled("the job was cancelled")
+            cancellation.check()
             results[index] = function(pieces[index])
         except BaseException as failure:
             failures[index] = failure
 
     def run_on_pool() -> None:
-        _stop.set(stop)
+        _has_core.set(True)
         _set_accelerate_threading(_SINGLE_THREADED)
         try:
-            while (
-                not (failures or _cores.oversubscribed)
-                and (index := next(waiting, None)) is not None
-            ):
-                run(index)
+            with cancellation.until(signal):
+                while (
+                    not (failures or _cores.oversubscribed)
+                    and (index := next(waiting, None)) is not None
+                ):
+                    run(index)
         finally:
             _cores.release()
 
     with working():
-        stop = _stop.get()
         futures = []
         for index in waiting:
             for _ in range(len(pieces) - index - 1):

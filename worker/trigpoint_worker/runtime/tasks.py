@@ -1,26 +1,16 @@
 """What Dask runs: any function of this package, on data that was sent ahead."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any
 
 from trigpoint_worker.core.errors import WrongRelease
+from trigpoint_worker.runtime import cancellation
 from trigpoint_worker.runtime.parallel import use_cores, working
 from trigpoint_worker.runtime.resources import available_cores
 
 RELEASE = version("trigpoint")
 _CORES = available_cores()
-
-
-@dataclass(frozen=True)
-class _CancelSignal:
-    """Dask does not interrupt a task that was cancelled; it only marks it."""
-
-    task: Any
-
-    def is_set(self) -> bool:
-        return bool(self.task.state == "cancelled")
 
 
 class Opaque:
@@ -41,5 +31,7 @@ def run(release: str, task: Callable[..., Any], item: Opaque, shared: Opaque) ->
             "install the same release on both"
         )
     use_cores(min(worker.state.nthreads, _CORES))
-    with working(_CancelSignal(worker.state.tasks[worker.get_current_task()])):
+    # Dask does not interrupt a task that was cancelled; it only marks it.
+    own = worker.state.tasks[worker.get_current_task()]
+    with cancellation.until(lambda: own.state == "cancelled"), working():
         return str(worker.name), task(item.contents, *shared.contents)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigpoint_service.memory import MemoryBudget
+from trigpoint_service.cache import Cache
 from trigpoint_service.store.rows import NO_ROWS, Parts, Rows, with_marks
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import Version
@@ -21,21 +21,17 @@ class _Cached(NamedTuple):
     """What the shards hold at the slots that have marks. Only a merge changes that."""
 
 
-def current(store: Store, cache: MemoryBudget, version: Version) -> Classifier:
+def current(store: Store, cache: Cache, version: Version) -> Classifier:
     """With the tail applied. After a write, shards are read for its own marks alone."""
-    cached: _Cached | None = cache.get(key := ("classifier", version.uid))
-    if cached is None or cached.version.revision < version.revision:
+    key = "classifier", version.uid
+
+    def load() -> tuple[_Cached, int]:
         with store.read() as tx:
-            cached = _read(tx, tx.versions.get(version.ref), cached)
-        arrays = (
-            cached.classifier.products,
-            cached.classifier.sums,
-            cached.marked.points.coordinates,
-        )
-        cache.put(
-            key, cached, sum(a.nbytes for a in arrays) + _BYTES_FOR_A_ROW * len(cached.marked)
-        )
-    return cached.classifier
+            new = _read(tx, tx.versions.get(version.ref), cache.get(key))
+        arrays = new.classifier.products, new.classifier.sums, new.marked.points.coordinates
+        return new, sum(array.nbytes for array in arrays) + _BYTES_FOR_A_ROW * len(new.marked)
+
+    return cache.fetch(key, load, version.revision).classifier
 
 
 def _read(tx: Transaction, version: Version, earlier: _Cached | None) -> _Cached:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trigpoint_service.cache import Cache
 from trigpoint_service.executors.base import Executor
 from trigpoint_service.executors.local import InlineExecutor
 from trigpoint_service.maps.catalog import OpenMap
 from trigpoint_service.maps.reads.queries import require_objects
 from trigpoint_service.maps.reads.reading import require_found
 from trigpoint_service.maps.validation import IncomingBlock, for_map, in_shards
-from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.rows import Parts, Rows, replaced, whole_objects
 from trigpoint_service.store.shards import Shard
@@ -32,7 +32,7 @@ class NeighborSearch:
     store: Store
     executor: Executor
     settings: Settings
-    cache: MemoryBudget
+    cache: Cache
 
     def find(
         self, opened: OpenMap, query: IncomingBlock | list[str], k: int
@@ -76,6 +76,8 @@ class NeighborSearch:
         asked = model.prepare(queries) if shortlist.applies(model, queries) else None
         with self.store.read() as tx:
             segments = tx.rows.segments(tx.versions.get(version.ref).collection)
+        current = {segment.shard.id for segment in segments if segment.shard is not None}
+        self.cache.keep_only(("objects", version.uid), current)
         for start, stop, *_ in segments:
             stop = min(stop, version.next_slot)
             with self.store.read() as tx:
@@ -96,15 +98,16 @@ class NeighborSearch:
 
     def _shard(self, tx: Transaction, opened: OpenMap, shard: Shard) -> tuple[Block, Block]:
         """Its objects as they were given, and as the shortlist needs them."""
-        key = "objects", opened.version.uid, shard.id
-        if (found := self.cache.get(key)) is None:
+
+        def load() -> tuple[tuple[Block, Block], int]:
             table = ObjectTable({ID: tx.shards.ids(shard)})
             objects = replace(tx.shards.objects(shard), table=table, positions=shard.slots())
             listed = shortlist.applies(opened.model, objects.take(slice(1)))
             found = objects, opened.model.prepare(objects) if listed else objects
             size = sum(block.nbytes for block in set(found)) + table.text_length()
-            self.cache.put(key, found, size + _BYTES_FOR_AN_ID * shard.size)
-        return found  # type: ignore[no-any-return]
+            return found, size + _BYTES_FOR_AN_ID * shard.size
+
+        return self.cache.fetch(("objects", opened.version.uid, shard.id), load)
 
     def _search_landmarks(
         self, opened: OpenMap, queries: Block, k: int

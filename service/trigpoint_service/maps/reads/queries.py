@@ -8,6 +8,7 @@ from itertools import chain
 
 import numpy as np
 
+from trigpoint_service.cache import Cache
 from trigpoint_service.executors.base import Executor
 from trigpoint_service.maps.catalog import Catalog, OpenMap
 from trigpoint_service.maps.grouping import Grouping
@@ -24,7 +25,6 @@ from trigpoint_service.maps.validation import (
     is_small,
     with_columns_of,
 )
-from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.transactions import Store
@@ -46,7 +46,7 @@ class Queries:
     catalog: Catalog
     executor: Executor
     settings: Settings
-    cache: MemoryBudget
+    cache: Cache
     _grouping: Grouping[Block] = field(default_factory=Grouping, init=False)
 
     def place(self, opened: OpenMap, block: IncomingBlock) -> PointBlock:
@@ -94,11 +94,10 @@ class Queries:
         return classifiers.current(self.store, self.cache, opened.version)
 
     def quality(self, opened: OpenMap) -> QualityReport:
-        key = "quality", opened.version.uid, opened.version.revision
-        found: QualityReport | None = self.cache.get(key)
-        if found is None:
-            self.cache.put(key, found := self._measure(opened), len(pack(found)))
-        return found
+        def load() -> tuple[QualityReport, int]:
+            return (report := self._measure(opened)), len(pack(report))
+
+        return self.cache.fetch(("quality", opened.version.uid), load, opened.version.revision)
 
     def _measure(self, opened: OpenMap) -> QualityReport:
         with self.store.read() as tx:

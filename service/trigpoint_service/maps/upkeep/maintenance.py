@@ -11,6 +11,7 @@ from trigpoint_service.maps.writes import drafts
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.transactions import Store
 from trigpoint_worker.core.errors import NotFound, RequestError
+from trigpoint_worker.runtime import cancellation
 
 _log = logging.getLogger("trigpoint.store")
 
@@ -38,18 +39,22 @@ class Maintenance:
         self._thread.join(self._settings.grace_seconds)
 
     def _loop(self) -> None:
-        # The first round always runs, so that gateways which last for one command do their share.
-        while True:
-            with self._logging_failure("merge"):
-                self._merge_due()
-            if time.monotonic() >= self._next_cleanup:
-                with self._logging_failure("clean up"):
-                    self._clean_up()
-            with self._logging_failure("return unused space"):
-                while self._store.shrink() and not self._closing.is_set():
-                    pass
-            if self._closing.wait(min(_TICK_SECONDS, self._settings.merge_seconds)):
-                return
+        # Each part of the first round makes one step before it checks for cancellation, so that
+        # gateways which last for one command do their share.
+        with cancellation.until(self._closing.is_set):
+            self._round()
+            while not self._closing.wait(min(_TICK_SECONDS, self._settings.merge_seconds)):
+                self._round()
+
+    def _round(self) -> None:
+        with self._logging_failure("merge"):
+            self._merge_due()
+        if time.monotonic() >= self._next_cleanup:
+            with self._logging_failure("clean up"):
+                self._clean_up()
+        with self._logging_failure("return unused space"):
+            while self._store.shrink():
+                cancellation.check()
 
     def _merge_due(self) -> None:
         due = time.time() - self._settings.merge_seconds
@@ -61,9 +66,8 @@ class Maintenance:
             idle = earlier.get(version.uid) == version.revision
             if everything or idle or version.marks >= _MARKS_WHILE_BUSY:
                 with self._logging_failure(f"merge {version.name!r}"), suppress(NotFound):
-                    merge_version(self._store, version.ref, everything, self._closing.is_set)
-                if self._closing.is_set():
-                    return
+                    merge_version(self._store, version.ref, everything)
+                cancellation.check()
 
     def _clean_up(self) -> None:
         settings = self._settings
@@ -74,11 +78,12 @@ class Maintenance:
             abandoned = tx.collections.abandoned(settings.upload_idle_seconds)
         for draft in abandoned:
             drafts.discard(self._store, draft)
-        more = True
-        while more:
+        while True:
             with self._store.write(durable=False, brief=True) as tx:
                 tx.receipts.delete(old := tx.receipts.expired(settings.request_retention_seconds))
-            more = bool(old) and not self._closing.is_set()
+            if not old:
+                return
+            cancellation.check()
 
     @contextmanager
     def _logging_failure(self, action: str) -> Iterator[None]:

@@ -5,7 +5,7 @@ second, short one. That one gives up if another merge came between them.
 """
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,6 +25,7 @@ from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef, Version
 from trigpoint_worker.core.arrays import Vector
 from trigpoint_worker.core.table import ID
+from trigpoint_worker.runtime import cancellation
 
 # Until its marks are due, a shard is rewritten only for this many, or for this share of its size.
 _WORTHWHILE_MARKS = 500
@@ -60,9 +61,7 @@ def merge(store: Store, name: str) -> None:
             return
 
 
-def merge_version(
-    store: Store, ref: MapRef, everything: bool, stopping: Callable[[], bool] = bool
-) -> bool:
+def merge_version(store: Store, ref: MapRef, everything: bool) -> bool:
     """One pass over a version. False if it ended early."""
     started = time.time()
     with store.read() as tx:
@@ -74,8 +73,9 @@ def merge_version(
     merges = first.merges
     for run in runs:
         if run.rewritten:
-            if not _rewrite(store, ref, run, merges) or stopping():
+            if not _rewrite(store, ref, run, merges):
                 return False
+            cancellation.check()
             merges += 1
     with store.write(durable=False, brief=True) as tx:
         version = tx.versions.lock(ref, latest=False)

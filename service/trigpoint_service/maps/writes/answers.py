@@ -10,7 +10,6 @@ from itertools import count
 
 import numpy as np
 
-from trigpoint_service import callers
 from trigpoint_service.maps.catalog import Catalog
 from trigpoint_service.maps.reads.reading import PointBlock, read_points
 from trigpoint_service.maps.reads.selection import Selection
@@ -21,6 +20,7 @@ from trigpoint_worker.core.errors import NotFound, Unavailable
 from trigpoint_worker.core.metadata import decode_columns, encode_columns
 from trigpoint_worker.core.table import BATCH, ObjectTable
 from trigpoint_worker.models.model import Placement
+from trigpoint_worker.runtime import cancellation
 
 # Opens an answer since format 3.
 _WITH_NEAREST = "n"
@@ -104,7 +104,7 @@ def of_job(store: Store, catalog: Catalog, id_: str) -> Answer | None:
                 break
         if time.monotonic() > deadline:
             raise Unavailable(f"the job {id_} is still carrying out this request: try again")
-        callers.require_waiting()
+        cancellation.check()
         time.sleep(_POLL_SECONDS)
     if job.state != "succeeded":
         return None
