@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trigpoint_service.store.id_index import IdIndex
 from trigpoint_service.store.shards import Shard, Shards
 from trigpoint_service.store.tail import Mark, MarkList, Tail
 from trigpoint_worker.core.arrays import Index
@@ -92,12 +91,12 @@ class Segment(NamedTuple):
 class RowReader:
     """Each object keeps one slot, its place in the order, through every upsert and merge."""
 
-    def __init__(self, shards: Shards, tail: Tail, index: IdIndex) -> None:
-        self._shards, self._tail, self._index = shards, tail, index
+    def __init__(self, shards: Shards, tail: Tail) -> None:
+        self._shards, self._tail = shards, tail
 
     def find(self, collection: int, ids: Sequence[str]) -> dict[str, int]:
         """The slot of each of `ids` that exists."""
-        found = self._index.find(collection, ids) + self._shards.find_numbered(collection, ids)
+        found = self._shards.find(collection, ids)
         removed = self._tail.removed_among(collection, [slot for _, slot in found])
         return {id_: slot for id_, slot in found if slot not in removed}
 

@@ -1,17 +1,14 @@
-"""Runs of objects with their tables and points."""
+"""Runs of objects with their tables and points, and the index of their ids."""
 
 import json
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-import sqlalchemy as sql
 
-from trigpoint_service.store.id_index import IdIndex
 from trigpoint_service.store.statements import Statements
-from trigpoint_service.store.tables import shards
 from trigpoint_worker.core.arrays import Index, spans
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import NotFound
@@ -88,13 +85,19 @@ def _pages(kind: str, table: ObjectTable, size: int) -> dict[str, bytes]:
 
 _to_json = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 _SHARDS = f"SELECT {', '.join(Shard._fields)} FROM shards WHERE collection = ?"
+_IDS = "ids (collection, id, slot)"
+# An id that was removed and added again has a later slot.
+_KEEP_LATEST = (
+    "ON CONFLICT (collection, id) DO UPDATE SET slot = excluded.slot WHERE excluded.slot > ids.slot"
+)
+_MANY_IDS = 1_000
 
 
 class Shards:
     """The shards of a collection cover ranges of slots that do not overlap."""
 
-    def __init__(self, connection: sql.Connection, statements: Statements, index: IdIndex) -> None:
-        self._run, self._sql, self._index = connection.execute, statements, index
+    def __init__(self, statements: Statements) -> None:
+        self._sql = statements
 
     def of(self, collection: int, start: int = 0, stop: int = 2**62) -> list[Shard]:
         """Those that overlap a range of slots, in order."""
@@ -114,15 +117,14 @@ class Shards:
         at = np.arange(slots.start, slots.stop)
         offset = 0 if table.ids is None else number_offset(table.ids, at)
         if offset is None:
-            self._index.add(collection, table.ids or [], slots)
+            self.add_ids(collection, table.ids or [], slots)
         return self.insert(collection, encode_shard(table, at, offset))
 
     def insert(self, collection: int, encoded: EncodedShard) -> Shard:
         """It must be numbered, or have its ids in the index."""
-        row = encoded.shard._asdict() | {"collection": collection}
-        del row["id"]
-        key: Any = self._run(shards.insert(), row).inserted_primary_key
-        self._put(shard := encoded.shard._replace(id=key[0]), encoded.parts)
+        into = f"shards (collection, {', '.join(Shard._fields[1:])})"
+        shard = encoded.shard._replace(id=self._sql.create(into, collection, *encoded.shard[1:]))
+        self._put(shard, encoded.parts)
         return shard
 
     def move(self, shard: Shard, collection: int, start: int, table: ObjectTable) -> None:
@@ -130,7 +132,7 @@ class Shards:
         ids, slots = table.ids or [], range(start, start + shard.size)
         offset = number_offset(ids, np.arange(slots.start, slots.stop))
         if offset is None:
-            self._index.add(collection, ids, slots)
+            self.add_ids(collection, ids, slots)
             if shard.first_number is not None:
                 names = ObjectTable().with_columns({ID: ids, LABEL: table.labels})
                 self._put(shard, _pages("names", names, shard.size))
@@ -150,8 +152,34 @@ class Shards:
         for table in ("shards", "ids"):
             self._sql.run(f"DELETE FROM {table} WHERE collection = ?", collection)
 
-    def find_numbered(self, collection: int, ids: Sequence[str]) -> list[tuple[str, int]]:
-        """The slots that numbered shards have for these ids."""
+    def add_ids(self, collection: int, ids: Iterable[str], slots: Iterable[int]) -> None:
+        """The index has the slot of each id that is not in a numbered shard."""
+        pairs = sorted(zip(map(str.encode, ids), slots, strict=True))
+        if self._sql.takes_arrays and len(pairs) > 1:
+            query = f"INSERT INTO {_IDS} SELECT ?, unnest(%b), unnest(%b) {_KEEP_LATEST}"
+            self._sql.run(query, collection, *map(list, zip(*pairs, strict=True)))
+        else:
+            self._sql.insert(_IDS, [(collection, *pair) for pair in pairs], _KEEP_LATEST)
+
+    def remove_ids(self, collection: int, ids_by_slot: Mapping[int, str]) -> None:
+        """Except an id that now has another slot."""
+        found = self._find_indexed(collection, list(set(ids_by_slot.values())))
+        keys = [id_.encode() for id_, slot in found if slot in ids_by_slot]
+        self._sql.among("DELETE FROM ids WHERE collection = ? AND id", collection, listed=keys)
+
+    def find(self, collection: int, ids: Sequence[str]) -> list[tuple[str, int]]:
+        """The slots of these ids. A removed id keeps its slot until a merge."""
+        return self._find_indexed(collection, ids) + self._find_numbered(collection, ids)
+
+    def _find_indexed(self, collection: int, ids: Sequence[str]) -> list[tuple[str, int]]:
+        rows = "FROM ids WHERE collection = ?"
+        if len(ids) > _MANY_IDS and not self._sql.run(f"SELECT 1 {rows} LIMIT 1", collection):
+            return []
+        keys = [id_.encode() for id_ in ids]
+        found = self._sql.among(f"SELECT id, slot {rows} AND id", collection, listed=keys)
+        return [(key.decode(), slot) for key, slot in found]
+
+    def _find_numbered(self, collection: int, ids: Sequence[str]) -> list[tuple[str, int]]:
         numbers = sorted({number for id_ in ids if (number := as_number(id_)) is not None})
         if not numbers:
             return []

@@ -34,6 +34,14 @@ class Statements:
         """Run a statement that writes, and return how many rows it changed."""
         return self._execute(statement, values)[1]
 
+    def create(self, into: str, *values: Any) -> int:
+        """Insert one row, and return the `id` that the database gave it."""
+        query = f"INSERT INTO {into} VALUES ({','.join('?' * len(values))})"
+        if self.takes_arrays:
+            return int(self.run(f"{query} RETURNING id", *values)[0][0])
+        self.run(query, *values)  # SQLite before 3.35 has no RETURNING
+        return int(self.run("SELECT last_insert_rowid()")[0][0])
+
     def _execute(self, query: str, values: tuple[Any, ...]) -> tuple[list[Any], int]:
         driver: Any = self._connection.connection.driver_connection
         try:

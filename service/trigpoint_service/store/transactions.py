@@ -10,7 +10,6 @@ from trigpoint_service.store import schema
 from trigpoint_service.store.collections import Collections
 from trigpoint_service.store.database import Database
 from trigpoint_service.store.errors import StoreErrors
-from trigpoint_service.store.id_index import IdIndex
 from trigpoint_service.store.jobs import Jobs
 from trigpoint_service.store.postgresql import PostgreSQL
 from trigpoint_service.store.receipts import Receipts
@@ -26,12 +25,11 @@ from trigpoint_worker.core.errors import InvalidInput, RequestError
 class Transaction:
     def __init__(self, connection: sql.Connection) -> None:
         statements = Statements(connection)
-        self.collections = Collections(connection, statements)
-        self.versions = Versions(connection, statements)
-        self.index = IdIndex(statements)
-        self.shards = Shards(connection, statements, self.index)
+        self.collections = Collections(statements)
+        self.versions = Versions(statements)
+        self.shards = Shards(statements)
         self.tail = Tail(statements)
-        self.rows = RowReader(self.shards, self.tail, self.index)
+        self.rows = RowReader(self.shards, self.tail)
         self.receipts = Receipts(statements)
         self.jobs = Jobs(statements, self.receipts)
 

@@ -6,11 +6,8 @@ import uuid
 from dataclasses import asdict, dataclass, fields
 from typing import Any
 
-import sqlalchemy as sql
-
 from trigpoint_service.store.collections import DISCARDED
 from trigpoint_service.store.statements import Statements
-from trigpoint_service.store.tables import Now, collections, maps, versions
 from trigpoint_worker.core.errors import Advice, AlreadyExists, Conflict, InvalidInput, NotFound
 
 
@@ -93,9 +90,8 @@ _SAVE = f"UPDATE versions SET {' = ?, '.join(_CHANGING)} = ?, column_types = ? W
 
 
 class Versions:
-    def __init__(self, connection: sql.Connection, statements: Statements) -> None:
-        self._connection, self._sql = connection, statements
-        self._run = connection.execute
+    def __init__(self, statements: Statements) -> None:
+        self._sql = statements
 
     def get(self, ref: MapRef) -> Version:
         if ref.version:
@@ -111,7 +107,7 @@ class Versions:
         raise NotFound(f"the map {ref.name!r} has no version {ref.version}: open the latest")
 
     def exists(self, name: str) -> bool:
-        return self._run(sql.select(maps.c.name).where(maps.c.name == name)).first() is not None
+        return bool(self._sql.run("SELECT 1 FROM maps WHERE name = ?", name))
 
     def require_free(self, name: str) -> None:
         if self.exists(name):
@@ -128,7 +124,7 @@ class Versions:
 
     def lock(self, ref: MapRef, latest: bool = True) -> Version:
         """The version, with its map locked against other writers until the transaction ends."""
-        if self._connection.dialect.name != "sqlite":  # which has one writer at a time
+        if self._sql.locking():
             self._lock(ref.name)
         version = self.get(ref)
         if latest:
@@ -147,43 +143,36 @@ class Versions:
         `state` has its size, last_batch, next_number and column_types, and may have other columns.
         """
         while (latest := self._lock(name)) is None:
-            try:
-                with self._connection.begin_nested():
-                    self._run(maps.insert().values(name=name, latest=0))
-            except sql.exc.IntegrityError:
-                pass  # another writer came first, so there is now a row to lock
+            self._sql.insert("maps (name, latest)", [(name, 0)], "ON CONFLICT DO NOTHING")
         if latest and not replace:
             raise _taken(name)
-        self._run(maps.update().where(maps.c.name == name).values(latest=latest + 1))
-        self._run(
-            versions.insert().values(
-                collection=draft,
-                name=name,
-                number=latest + 1,
-                uid=uuid.uuid4().hex,
-                created=Now(),
-                summary=json.dumps(asdict(summary)),
-                next_slot=state["size"],
-                **state | {"column_types": json.dumps(state["column_types"])},
-            )
-        )
+        self._sql.run("UPDATE maps SET latest = ? WHERE name = ?", latest + 1, name)
+        row = {"revision": 0, "merges": 0, "marks": 0, **state} | {
+            "collection": draft,
+            "name": name,
+            "number": latest + 1,
+            "uid": uuid.uuid4().hex,
+            "summary": json.dumps(asdict(summary)),
+            "next_slot": state["size"],
+            "column_types": json.dumps(state["column_types"]),
+        }
+        values = f"VALUES ({self._sql.now}{', ?' * len(row)})"
+        self._sql.run(f"INSERT INTO versions (created, {', '.join(row)}) {values}", *row.values())
         return self.get(MapRef(name))
 
-    def delete_up_to(self, name: str, number: int, first: int = 1) -> list[int]:
-        """Returns their collections, whose contents `drafts.discard` can now delete."""
-        old = versions.c.name == name, versions.c.number.between(first, number)
-        owned = list(self._run(sql.select(versions.c.collection).where(*old)).scalars())
-        if owned:
-            self._run(versions.delete().where(*old))
-            self._run(
-                collections.update().where(collections.c.id.in_(owned)), {"touched": DISCARDED}
-            )
+    def delete(self, name: str) -> list[int]:
+        """Returns the versions' collections, whose contents `drafts.discard` can now delete."""
+        owned = self.delete_up_to(name, self.lock(MapRef(name)).latest)
+        self._sql.run("DELETE FROM maps WHERE name = ?", name)
         return owned
 
-    def delete(self, name: str) -> list[int]:
-        self._lock(name)
-        owned = self.delete_up_to(name, self.get(MapRef(name)).latest)
-        self._run(maps.delete().where(maps.c.name == name))
+    def delete_up_to(self, name: str, number: int) -> list[int]:
+        query = "SELECT collection FROM versions WHERE name = ? AND number <= ?"
+        return self._discard([owned for (owned,) in self._sql.run(query, name, number)])
+
+    def _discard(self, owned: list[int]) -> list[int]:
+        self._sql.among("DELETE FROM versions WHERE collection", listed=owned)
+        self._sql.among("UPDATE collections SET touched = ? WHERE id", DISCARDED, listed=owned)
         return owned
 
     def delete_earlier(self, ref: MapRef) -> list[int]:
@@ -196,11 +185,10 @@ class Versions:
                     Advice("leave out {version} to delete the map", version=None),
                 ],
             )
-        return self.delete_up_to(ref.name, version.number, first=version.number)
+        return self._discard([version.collection])
 
     def _lock(self, name: str) -> int | None:
-        locking = "" if self._connection.dialect.name == "sqlite" else "FOR UPDATE"
-        rows = self._sql.run(f"SELECT latest FROM maps WHERE name = ? {locking}", name)
+        rows = self._sql.run(f"SELECT latest FROM maps WHERE name = ? {self._sql.locking()}", name)
         return rows[0][0] if rows else None
 
 

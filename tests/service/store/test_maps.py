@@ -8,7 +8,7 @@ import pytest
 
 from trigpoint_service.store.versions import MapRef, Summary
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.core.errors import AlreadyExists, Conflict, NotFound
+from trigpoint_worker.core.errors import AlreadyExists, Conflict, InvalidInput, NotFound
 from trigpoint_worker.core.table import ObjectTable
 
 SUMMARY = Summary("vectors", "sammon", "euclidean", 2, 10, 3, True)
@@ -116,3 +116,14 @@ def test_objects_come_back_bit_for_bit(store):
         tx.shards.put_objects(shard, Block.of_rows("vectors", values))
     with store.read() as tx:
         assert tx.shards.objects(shard).values.tobytes() == values.tobytes()
+
+
+def test_one_earlier_version_is_deleted_alone_and_the_latest_is_not(store):
+    first, second, third = (publish(store, replacing=True) for _ in range(3))
+    with store.write() as tx:
+        assert tx.versions.delete_earlier(MapRef("map", 2)) == [second.collection]
+        with pytest.raises(NotFound, match="no version 2"):
+            tx.versions.delete_earlier(MapRef("map", 2))
+        with pytest.raises(InvalidInput, match="version 3 is the latest"):
+            tx.versions.delete_earlier(MapRef("map", 3))
+        assert [tx.versions.get(v.ref).number for v in (first, third)] == [1, 3]

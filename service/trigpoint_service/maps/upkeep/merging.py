@@ -149,8 +149,8 @@ def _rewrite(store: Store, ref: MapRef, run: _Run, merges: int) -> bool:
         if new is not None:
             tx.shards.insert(collection, new)
         tx.tail.delete(collection, run.start, run.stop, read.revision)
-        tx.index.remove(collection, unindexed)
-        tx.index.add(collection, indexed.values(), indexed)
+        tx.shards.remove_ids(collection, unindexed)
+        tx.shards.add_ids(collection, indexed.values(), indexed)
         classifiers.change_stored(tx, collection, added, removed)
         tx.versions.save(replace(version, merges=merges + 1))
     metrics.MERGES.inc()

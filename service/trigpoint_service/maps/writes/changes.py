@@ -243,7 +243,7 @@ class Changes:
 
     def _flush(self) -> None:
         self._tx.tail.put(self._collection, self.version.revision, list(self._marks.values()))
-        self._tx.index.add(self._collection, self._unindexed, self._unindexed.values())
+        self._tx.shards.add_ids(self._collection, self._unindexed, self._unindexed.values())
         self._marks, self._unindexed = {}, {}
 
 
