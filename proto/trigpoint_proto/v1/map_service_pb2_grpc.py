@@ -289,7 +289,7 @@ class MapServiceServicer(object):
         raise NotImplementedError('Method not implemented!')
 
     def Remove(self, request, context):
-        """Removes objects: all of them, or none. No other point moves.
+        """Removes objects, also from earlier versions: all of them, or none. No other point moves.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')

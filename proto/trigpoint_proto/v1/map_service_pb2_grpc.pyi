@@ -77,7 +77,7 @@ class MapServiceStub:
     Update: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.UpdateRequest, _map_service_pb2.UpdateResponse]
     """Changes the labels or metadata of stored objects: of all, or of none."""
     Remove: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.RemoveRequest, _map_service_pb2.RemoveResponse]
-    """Removes objects: all of them, or none. No other point moves."""
+    """Removes objects, also from earlier versions: all of them, or none. No other point moves."""
     GetMap: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.GetMapRequest, _map_service_pb2.GetMapResponse]
     """Describes one version of a map."""
     ListMaps: _grpc.UnaryUnaryMultiCallable[_map_service_pb2.ListMapsRequest, _map_service_pb2.ListMapsResponse]
@@ -154,7 +154,7 @@ class MapServiceAsyncStub(MapServiceStub):
     Update: _aio.UnaryUnaryMultiCallable[_map_service_pb2.UpdateRequest, _map_service_pb2.UpdateResponse]  # type: ignore[assignment]
     """Changes the labels or metadata of stored objects: of all, or of none."""
     Remove: _aio.UnaryUnaryMultiCallable[_map_service_pb2.RemoveRequest, _map_service_pb2.RemoveResponse]  # type: ignore[assignment]
-    """Removes objects: all of them, or none. No other point moves."""
+    """Removes objects, also from earlier versions: all of them, or none. No other point moves."""
     GetMap: _aio.UnaryUnaryMultiCallable[_map_service_pb2.GetMapRequest, _map_service_pb2.GetMapResponse]  # type: ignore[assignment]
     """Describes one version of a map."""
     ListMaps: _aio.UnaryUnaryMultiCallable[_map_service_pb2.ListMapsRequest, _map_service_pb2.ListMapsResponse]  # type: ignore[assignment]
@@ -306,7 +306,7 @@ class MapServiceServicer(metaclass=_abc_1.ABCMeta):
         request: _map_service_pb2.RemoveRequest,
         context: _ServicerContext,
     ) -> _typing.Union[_map_service_pb2.RemoveResponse, _abc.Awaitable[_map_service_pb2.RemoveResponse]]:
-        """Removes objects: all of them, or none. No other point moves."""
+        """Removes objects, also from earlier versions: all of them, or none. No other point moves."""
 
     @_abc_1.abstractmethod
     def GetMap(

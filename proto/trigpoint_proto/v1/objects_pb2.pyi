@@ -328,7 +328,7 @@ class Column(_message.Message):
       datetime      `texts`, as 2026-03-01T09:30:00.25: a time without a zone, to the microsecond
       utc-datetime  `texts`, as 2026-03-01T09:30:00+01:00. It comes back in UTC
 
-    A map's column keeps its first type, except that integer becomes number when it is given one.
+    A map's column keeps its type while it has a value, but integer and number mix.
     """
     @_builtins.property
     def texts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...

@@ -135,7 +135,7 @@ class MapService(MapServiceServicer):
         classifier = self.queries.classifier(opened)
         classes = classifier.classes
         self._limit_answer(len(block.objects) * (opened.model.dims + len(classes)))
-        coordinates = self.queries.place(opened, block).placement.coordinates
+        coordinates = self.queries.place(opened, block).points.coordinates
         probabilities = classifier.probabilities(coordinates)
         labels = [classes[best] for best in probabilities.argmax(axis=1)]
         response = pb.ClassifyResponse(labels=labels, classes=classes)
@@ -162,7 +162,7 @@ class MapService(MapServiceServicer):
 
     def Remove(self, request: pb.RemoveRequest, context: Context) -> pb.RemoveResponse:
         write, ref = requests.write(request), requests.map_ref(request.map)
-        self.writer.remove(write, ref, list(request.ids))
+        self.writer.remove(write, ref, request.ids)
         return pb.RemoveResponse()
 
     def GetMap(self, request: pb.GetMapRequest, context: Context) -> pb.GetMapResponse:

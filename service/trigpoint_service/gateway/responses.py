@@ -11,7 +11,6 @@ from trigpoint_proto.v1 import job_service_pb2, maps_pb2, objects_pb2, quality_p
 from trigpoint_proto.v1.map_service_pb2 import ExplainResponse, ReadLinksResponse
 from trigpoint_service.gateway.status import status
 from trigpoint_service.maps.catalog import OpenMap, columns_tag
-from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.store.jobs import Job
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.analysis.explain import Explanation
@@ -21,9 +20,10 @@ from trigpoint_worker.core.arrays import Index, Vector, spans
 from trigpoint_worker.core.errors import STORED_ERRORS
 from trigpoint_worker.core.metadata import encode_columns
 from trigpoint_worker.core.table import BATCH
+from trigpoint_worker.models.rows import Rows
 
 
-def points(found: PointBlock, plain: bool, order: Iterable[str] = ()) -> objects_pb2.Points:
+def points(found: Rows, plain: bool, order: Iterable[str] = ()) -> objects_pb2.Points:
     """`order` is that of the map's columns."""
     table = found.table
     message = objects_pb2.Points(ids=table.ids)
@@ -39,15 +39,15 @@ def points(found: PointBlock, plain: bool, order: Iterable[str] = ()) -> objects
         for column in encode_columns(ordered):
             if column["type"]:
                 message.metadata.add(**column)
-    write_array(message.coordinates, found.placement.coordinates, plain)
-    write_array(message.error, found.placement.error, plain)
+    write_array(message.coordinates, found.points.coordinates, plain)
+    write_array(message.error, found.points.error, plain)
     write_array(message.novelty, found.novelty, plain)
     return message
 
 
-def in_chunks(found: PointBlock, mixed_batches: bool = True) -> Iterator[PointBlock]:
+def in_chunks(found: Rows, mixed_batches: bool = True) -> Iterator[Rows]:
     """Pieces that each suit one message."""
-    count, dims = found.placement.coordinates.shape
+    count, dims = found.points.coordinates.shape
     row_bytes = 8 * (dims + 3) + found.table.text_length() // count
     cuts = {*range(0, count, max(1, CHUNK_BYTES // row_bytes)), count}
     if not mixed_batches:

@@ -1,18 +1,17 @@
 """The add job: places the objects, then stores them in one transaction."""
 
 from collections.abc import Iterator
-
-import numpy as np
+from dataclasses import replace
 
 from trigpoint_service.jobs import checkpoints
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.draft_source import DraftSource
 from trigpoint_service.jobs.plans import AddPlan
-from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.maps.writes import answers
 from trigpoint_service.maps.writes.changes import Changes
 from trigpoint_worker.core.links import link_warnings
 from trigpoint_worker.models.model import Placement, place_shard
+from trigpoint_worker.models.rows import Rows
 
 
 def run_add(attempt: Attempt) -> None:
@@ -30,16 +29,11 @@ def run_add(attempt: Attempt) -> None:
 
     with attempt.write(durable=True) as tx:
         changes = Changes(tx, tx.versions.lock(plan.map), model, attempt.settings)
-        slots, novelty = [], []
-        for number, shard in enumerate(shards):
-            rows = changes.take_shard(
-                shard, tables[number], plan.named, plan.column_types, plan.upsert
-            )
-            points = PointBlock.of(rows.table, rows.points, model)
-            answers.keep(tx, draft, number, points)
-            slots.append(rows.slots)
-            novelty.append(points.novelty)
-        warning = changes.end_batch(np.concatenate(slots), np.concatenate(novelty))
+        for number, (shard, placed) in enumerate(zip(shards, tables, strict=True)):
+            table = tx.shards.table(shard, with_numbers=plan.named, with_omitted=True)
+            given = Rows(table, replace(tx.shards.points(shard), table=placed))
+            answers.keep(tx, draft, number, changes.put(given, plan.upsert, in_draft=shard))
+        warning = changes.end_batch()
         version = changes.save()
         # The draft keeps the answer alone, until it is deleted as an idle one.
         tx.shards.clear(draft)

@@ -68,8 +68,8 @@ def _cut_to_largest_component(attempt: Attempt, plan: FitPlan) -> FitPlan:
     with attempt.write() as tx:
         tx.shards.clear(draft)
         position = 0
-        for group in in_shards([kept]):
-            position += drafts.append_objects(tx, draft, join(group), position).size
+        for objects in map(join, in_shards([kept])):
+            position += drafts.append(tx, draft, position, objects.table, objects).size
         tx.collections.put(draft, "plan", pack(plan))
     return plan
 

@@ -28,7 +28,6 @@ class AddPlan:
     named: bool
     """Whether the objects came with ids."""
     upsert: bool = False
-    column_types: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

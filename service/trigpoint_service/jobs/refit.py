@@ -15,17 +15,18 @@ from trigpoint_service.maps.reads.reading import read_rows
 from trigpoint_service.maps.validation import in_shards
 from trigpoint_service.maps.writes import drafts
 from trigpoint_service.maps.writes.changes import Changes, delete_old_versions
-from trigpoint_service.store.rows import Parts, Rows
+from trigpoint_service.store.rows import Parts, removed_ids
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.core.arrays import Vector, spans
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.links import with_links_to
-from trigpoint_worker.core.table import BATCH, ID, LABEL, ObjectTable
+from trigpoint_worker.core.table import BATCH, LABEL, ObjectTable
 from trigpoint_worker.fitting.networks import largest_component
 from trigpoint_worker.models.clusters import CLUSTER
 from trigpoint_worker.models.model import Model
+from trigpoint_worker.models.rows import Rows
 
 _WHOLE = Parts(metadata=True, objects=True)
 _CHANGED_AT_ONCE = 5_000
@@ -63,9 +64,9 @@ def _copy(attempt: Attempt, plan: RefitPlan, model: Model) -> _Copied:
         before = tx.versions.lock(plan.map)
         tx.shards.clear(draft)
     blocks, left_out = _stored_objects(attempt.store, before, model)
-    for group in in_shards(blocks):
+    for objects in map(join, in_shards(blocks)):
         with attempt.write() as tx:
-            count += drafts.append_objects(tx, draft, join(group), count).size
+            count += drafts.append(tx, draft, count, objects.table, objects).size
     if not count:
         raise InvalidInput(f"the map {before.name!r} has no objects left to fit")
     copied = _Copied(before.revision, before.next_slot, before.last_batch, left_out)
@@ -96,9 +97,11 @@ def _catch_up(
     outdated = {CLUSTER: None} if model.clusters is not None and model.clusters.found else {}
     marks = tx.tail.listed(now.collection, stop=before.next_slot)
     late = marks.revisions > before.revision
-    removals = tx.tail.at(now.collection, marks.slots[late & (marks.removed > 0)].tolist())
-    removed = [mark.values[ID] for mark in removals]
-    changes.remove(list(tx.rows.find(changes.version.collection, removed)))
+    gone = marks.slots[late & (marks.removed > 0)]
+    stored = tx.rows.unmarked_at(now.collection, gone, Parts())
+    removed = removed_ids(stored, tx.tail.at(now.collection, gone.tolist(), Parts()))
+    found = tx.rows.find(changes.version.collection, list(set(removed.values())))
+    changes.remove_slots(np.array(list(found.values()), np.int64))
 
     def read(chosen: Vector, parts: Parts) -> Iterator[Rows]:
         slots = marks.slots[late & chosen & (marks.removed == 0)]
@@ -117,15 +120,11 @@ def _catch_up(
     for rows in read(~upserted, Parts(metadata=True)):
         fitted = tx.rows.find(changes.version.collection, ids := rows.table.ids or [])
         table = rows.keeping(np.array([id_ in fitted for id_ in ids], bool)).table
-        changes.update(table.with_columns(outdated), {})
-    slots, novelty = [], []
+        changes.update(table.with_columns(outdated))
     for rows in filter(len, chain(read(upserted, _WHOLE), added())):
         batches = [batch - before.last_batch for batch in rows.table.columns[BATCH]]
         objects = replace(rows.block(), table=rows.table.with_columns({BATCH: batches, **outdated}))
         if model.recipe.uses_links:
             objects = with_links_to(objects, earlier.landmark_ids, model.landmark_ids)
-        points = model.place(objects)
-        slots.append(changes.put(objects, points, {}, upsert=True).slots)
-        novelty.append(model.novelty(points.nearest))
-    stored = np.concatenate([np.empty(0, np.int64), *slots]), np.concatenate([[], *novelty])
-    changes.end_batch(*stored, last_batch=now.last_batch - before.last_batch)
+        changes.put(Rows(objects.table, model.place(objects), objects), upsert=True)
+    changes.end_batch(now.last_batch - before.last_batch)

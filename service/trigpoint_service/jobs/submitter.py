@@ -96,10 +96,10 @@ class JobSubmitter:
             size = (0 if upsert else opened.version.size) + (declared or 0)
             self.settings.limit("max_objects", size, "objects")
             blocks = to_store(self.store, opened, incoming, upsert, self.settings)
-            last, types = drafts.fill(self.store, draft, blocks)
+            last, _ = drafts.fill(self.store, draft, blocks)
             single_shard = last.positions is not None and last.positions[0] == 0
             small = bool(single_shard and validation.is_small(last, opened.model))
-            plan = AddPlan(opened.version.ref, last.ids is not None, upsert, types)
+            plan = AddPlan(opened.version.ref, last.ids is not None, upsert)
             return _Prepared("add", plan, small)
 
         return self._submit(request, ref.name, prepare)

@@ -1,73 +1,25 @@
 """A collection as readers see it: its shards, with the marks of its tail applied."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from trigpoint_service.store.shards import Shard, Shards
 from trigpoint_service.store.tail import Mark, MarkList, Tail
+from trigpoint_service.store.tail import Parts as Parts
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
-from trigpoint_worker.core.packing import header_size, unpack
-from trigpoint_worker.core.table import BATCH, ObjectTable
+from trigpoint_worker.core.packing import header_size, pack, unpack
+from trigpoint_worker.core.table import BATCH, ID, ObjectTable
 from trigpoint_worker.models.model import Placement
+from trigpoint_worker.models.rows import NO_ROWS, Rows
 
 MERGED_BYTES = 2**23
 MERGED_SLOTS = 2**17
 _SEGMENT_MARKS = 5_000
-
-
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """Stored objects. Their table has an id and a batch for each."""
-
-    slots: Index
-    table: ObjectTable
-    points: Placement
-    objects: Block | None = None
-
-    def __len__(self) -> int:
-        return len(self.slots)
-
-    def take(self, rows: Index) -> "Rows":
-        objects = None if self.objects is None else self.objects.take(rows).anonymous()
-        return Rows(self.slots[rows], self.table.take(rows), self.points.take(rows), objects)
-
-    def block(self) -> Block:
-        """The objects, if they were read, with every column but the batch."""
-        assert self.objects is not None
-        return replace(self.objects, table=self.table.with_columns({BATCH: None}))
-
-    def keeping(self, kept: Any) -> "Rows":
-        """`kept` has a boolean for each row."""
-        return self if kept.all() else self.take(np.flatnonzero(kept))
-
-    @staticmethod
-    def join(parts: Sequence["Rows"]) -> "Rows":
-        parts = [part for part in parts if len(part)]
-        if len(parts) < 2:
-            return parts[0] if parts else NO_ROWS
-        blocks = [part.objects for part in parts if part.objects is not None]
-        return Rows(
-            np.concatenate([part.slots for part in parts]),
-            ObjectTable.join([part.table for part in parts], [len(part) for part in parts]),
-            Placement.join([part.points for part in parts]),
-            join(blocks) if blocks else None,
-        )
-
-
-NO_ROWS = Rows(
-    np.empty(0, np.int64), ObjectTable(), Placement(np.empty((0, 0)), np.empty(0), np.empty(0))
-)
-
-
-class Parts(NamedTuple):
-    """What to read, beside ids, labels, batches and points."""
-
-    metadata: bool = False
-    objects: bool = False
 
 
 class Segment(NamedTuple):
@@ -79,13 +31,25 @@ class Segment(NamedTuple):
     marks: MarkList
 
     def slots(self) -> Index:
-        """Those that have an object."""
+        """Those that have an object. For a piece, those of its whole shard."""
         stored = self.marks.slots if self.shard is None else self.shard.slots()
         return stored[~np.isin(stored, self.marks.slots[self.marks.removed > 0])]
 
-    @property
-    def last_batch(self) -> int:
-        return int(self.marks.batches.max(initial=self.shard.last_batch if self.shard else 0))
+    def pieces(self, held: int = 0) -> list["Segment"]:
+        """Cut so that each piece's marks, and its share of `held` bytes, suit one shard."""
+        if self.shard is None or held + self.marks.sizes_in_bytes.sum() <= MERGED_BYTES:
+            return [self]
+        slots = self.shard.slots()
+        sizes = np.zeros(self.stop - self.start)
+        sizes[slots - self.start] = held / len(slots)
+        sizes[self.marks.slots - self.start] += self.marks.sizes_in_bytes
+        firsts = self.start + np.flatnonzero(np.diff(np.cumsum(sizes) // MERGED_BYTES)) + 1
+        cuts = [self.start, *firsts.tolist(), self.stop]
+        rows = pairwise(self.marks.slots.searchsorted(cuts).tolist())
+        return [
+            Segment(start, stop, self.shard, self.marks.take(slice(*marked)))
+            for (start, stop), marked in zip(pairwise(cuts), rows, strict=True)
+        ]
 
 
 class RowReader:
@@ -112,12 +76,12 @@ class RowReader:
         return [*segments, *_in_segments(marks.take(slice(done, None)))]
 
     def between(self, collection: int, start: int, stop: int, parts: Parts) -> Rows:
-        marks = self._tail.between(collection, start, stop, parts.objects)
+        marks = self._tail.between(collection, start, stop, parts)
         return with_marks(self.unmarked_between(collection, start, stop, parts), marks)
 
     def at(self, collection: int, slots: Index, parts: Parts) -> Rows:
         """The objects that exist at these ascending slots."""
-        marks = self._tail.at(collection, slots.tolist(), parts.objects)
+        marks = self._tail.at(collection, slots.tolist(), parts)
         rest = slots[~np.isin(slots, replaced(marks))] if marks else slots
         return with_marks(self.unmarked_at(collection, rest, parts), marks)
 
@@ -154,9 +118,9 @@ class RowReader:
         objects = self._shards.objects(shard) if parts.objects else None
         points = self._shards.points(shard)
         if rows is None:
-            return Rows(shard.slots(), table, points, objects)
+            return Rows(table, points, objects, shard.slots())
         objects = None if objects is None else objects.take(rows).anonymous()
-        return Rows(shard.slots()[rows], table, points.take(rows), objects)
+        return Rows(table, points.take(rows), objects, shard.slots()[rows])
 
 
 def with_marks(stored: Rows, marks: Sequence[Mark]) -> Rows:
@@ -175,13 +139,28 @@ def with_marks(stored: Rows, marks: Sequence[Mark]) -> Rows:
                 if name not in changed:
                     changed[name] = list(rows.table.columns.get(name) or [None] * len(rows))
                 changed[name][row] = value
-    return Rows(rows.slots, rows.table.with_columns(changed), rows.points, rows.objects)
+    return replace(rows, table=rows.table.with_columns(changed))
 
 
-def point_bytes(points: Placement) -> list[bytes]:
-    """Each point as `Mark.point`."""
-    numbers = np.column_stack([points.coordinates, points.error, points.nearest])
-    return [row.tobytes() for row in numbers.astype("<f8", copy=False)]
+def marks_of(rows: Rows) -> Iterator[Mark]:
+    """Each as a whole object: the reverse of `whole_objects`."""
+    points, objects = rows.points, rows.objects
+    numbers = np.column_stack([points.coordinates, points.error, points.nearest]).astype("<f8")
+    columns = rows.table.with_columns({BATCH: None}).columns
+    for row, slot in enumerate(rows.slots.tolist()):
+        values = {name: v[row] for name, v in columns.items() if v[row] is not None}
+        packed = None if objects is None else pack(objects.take(slice(row, row + 1)).anonymous())
+        batch = rows.table.columns[BATCH][row]
+        yield Mark(slot, False, values, batch, numbers[row].tobytes(), packed)
+
+
+def removed_ids(stored: Rows, marks: Sequence[Mark]) -> dict[int, str]:
+    """By slot. `stored` is what the shards hold."""
+    removals = [mark for mark in marks if mark.removed]
+    gone = np.flatnonzero(np.isin(stored.slots, [mark.slot for mark in removals]))
+    ids = stored.table.ids or []
+    found = {stored.slots.item(row): ids[row] for row in gone.tolist()}
+    return found | {mark.slot: mark.values[ID] for mark in removals if ID in mark.values}
 
 
 def replaced(marks: Sequence[Mark]) -> list[int]:
@@ -201,7 +180,7 @@ def whole_objects(marks: Sequence[Mark]) -> Rows:
     points = Placement(numbers[:, :-2].copy(), numbers[:, -2].copy(), numbers[:, -1].copy())
     packed = [mark.packed_object for mark in marks if mark.packed_object]
     slots = np.array([mark.slot for mark in marks])
-    return Rows(slots, table, points, _unpack_objects(packed) if packed else None)
+    return Rows(table, points, _unpack_objects(packed) if packed else None, slots)
 
 
 def _unpack_objects(packed: list[bytes]) -> Block:

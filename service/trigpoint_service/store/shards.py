@@ -12,7 +12,7 @@ from trigpoint_service.store.statements import Statements
 from trigpoint_worker.core.arrays import Index, spans
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import NotFound
-from trigpoint_worker.core.metadata import decode_columns, encode_columns
+from trigpoint_worker.core.metadata import decode_columns, encode_columns, types_of
 from trigpoint_worker.core.packing import pack, unpack
 from trigpoint_worker.core.table import BATCH, ID, LABEL, ObjectTable
 from trigpoint_worker.models.model import Placement
@@ -38,6 +38,11 @@ class Shard(NamedTuple):
             return np.arange(self.start, self.stop)
         return self.start + np.flatnonzero(np.unpackbits(np.frombuffer(self.present, np.uint8)))
 
+    @property
+    def offset(self) -> int | None:
+        """As `number_offset`."""
+        return None if self.first_number is None else self.first_number - self.start
+
     def has(self, slot: int) -> bool:
         byte, bit = divmod(slot - self.start, 8)
         return self.present is None or bool(self.present[byte] & 128 >> bit)
@@ -48,6 +53,7 @@ class EncodedShard(NamedTuple):
 
     shard: Shard
     parts: dict[str, bytes]
+    column_types: dict[str, str]
 
 
 def encode_shard(
@@ -74,7 +80,8 @@ def encode_shard(
     if objects is not None:
         parts["objects"] = pack(objects.anonymous())
     first = None if offset is None else start + offset
-    return EncodedShard(Shard(0, start, stop, len(slots), max(batches), first, present), parts)
+    shard = Shard(0, start, stop, len(slots), max(batches), first, present)
+    return EncodedShard(shard, parts, types_of(table.metadata))
 
 
 def _pages(kind: str, table: ObjectTable, size: int) -> dict[str, bytes]:
@@ -112,18 +119,30 @@ class Shards:
             sizes[shard] += size
         return dict(sizes)
 
-    def append(self, collection: int, table: ObjectTable, slots: range) -> Shard:
+    def column_types(self, collection: int) -> dict[int, dict[str, str] | None]:
+        """By shard: those of its metadata, or None if an earlier format did not record them."""
+        rows = self._sql.run("SELECT id, column_types FROM shards WHERE collection = ?", collection)
+        return {shard: json.loads(types or "null") for shard, types in rows}
+
+    def append(
+        self,
+        collection: int,
+        table: ObjectTable,
+        slots: Index,
+        points: Placement | None = None,
+        objects: Block | None = None,
+    ) -> Shard:
         """A shard of new objects, whose ids are their slots if they have none."""
-        at = np.arange(slots.start, slots.stop)
-        offset = 0 if table.ids is None else number_offset(table.ids, at)
+        offset = 0 if table.ids is None else number_offset(table.ids, slots)
         if offset is None:
-            self.add_ids(collection, table.ids or [], slots)
-        return self.insert(collection, encode_shard(table, at, offset))
+            self.add_ids(collection, table.ids or [], slots.tolist())
+        return self.insert(collection, encode_shard(table, slots, offset, points, objects))
 
     def insert(self, collection: int, encoded: EncodedShard) -> Shard:
         """It must be numbered, or have its ids in the index."""
-        into = f"shards (collection, {', '.join(Shard._fields[1:])})"
-        shard = encoded.shard._replace(id=self._sql.create(into, collection, *encoded.shard[1:]))
+        into = f"shards (collection, column_types, {', '.join(Shard._fields[1:])})"
+        values = collection, _to_json(encoded.column_types), *encoded.shard[1:]
+        shard = encoded.shard._replace(id=self._sql.create(into, *values))
         self._put(shard, encoded.parts)
         return shard
 
@@ -144,6 +163,8 @@ class Shards:
     def put_metadata(self, shard: Shard, metadata: Mapping[str, list[Any]]) -> None:
         """All its columns, with a value for each row."""
         self._put(shard, _pages("metadata", ObjectTable(metadata), shard.size))
+        types = _to_json(types_of(metadata))
+        self._sql.run("UPDATE shards SET column_types = ? WHERE id = ?", types, shard.id)
 
     def delete(self, unwanted: Sequence[Shard]) -> None:
         self._sql.among("DELETE FROM shards WHERE id", listed=[shard.id for shard in unwanted])
@@ -186,7 +207,7 @@ class Shards:
         found = []
         query = f"{_SHARDS} AND first_number <= ? AND first_number + stop - start > ?"
         for run in map(Shard._make, self._sql.run(query, collection, numbers[-1], numbers[0])):
-            offset = run.start - (run.first_number or 0)
+            offset = -(run.offset or 0)
             low, high = (bisect_left(numbers, slot - offset) for slot in (run.start, run.stop))
             found += [(str(n), n + offset) for n in numbers[low:high] if run.has(n + offset)]
         return found
@@ -220,8 +241,8 @@ class Shards:
             table = table.take(
                 pages.searchsorted(rows // _PAGE_ROWS) * _PAGE_ROWS + rows % _PAGE_ROWS
             )
-        if with_numbers and shard.first_number is not None:
-            numbers = shard.slots()[wanted] + (shard.first_number - shard.start)
+        if with_numbers and shard.offset is not None:
+            numbers = shard.slots()[wanted] + shard.offset
             return ObjectTable({ID: list(map(str, numbers.tolist())), **table.columns})
         return table
 

@@ -2,31 +2,12 @@
 
 import sqlalchemy as sql
 from sqlalchemy import BigInteger, Boolean, Column, Double, ForeignKey, Index, LargeBinary, Text
-from sqlalchemy.ext.compiler import compiles
-from sqlalchemy.sql.functions import FunctionElement
 
 metadata = sql.MetaData()
 
 # SQLite counts up only a key that is declared INTEGER.
 _Serial = BigInteger().with_variant(sql.Integer(), "sqlite")
 _HAS_JOB = sql.text("job IS NOT NULL")
-
-
-class Now(FunctionElement[float]):
-    """Seconds since 1970 by the database's clock, which all gateways share."""
-
-    type = Double()
-    inherit_cache = True
-
-
-@compiles(Now, "sqlite")
-def _sqlite_now(*_: object, **__: object) -> str:
-    return "((julianday('now') - 2440587.5) * 86400.0)"
-
-
-@compiles(Now, "postgresql")
-def _postgresql_now(*_: object, **__: object) -> str:
-    return "CAST(extract(epoch FROM clock_timestamp()) AS double precision)"
 
 
 def _owner(primary_key: bool = True) -> Column[int]:
@@ -69,6 +50,7 @@ versions = sql.Table(
     Column("marks", BigInteger, nullable=False),
     Column("marked_since", Double),
     Column("column_types", Text, nullable=False),
+    Column("holders", Text, nullable=False, server_default="{}"),
     Column("recent", LargeBinary),
     Index("versions_by_name", "name", "number", unique=True),
 )
@@ -95,6 +77,7 @@ shards = sql.Table(
     Column("start", BigInteger, nullable=False),
     Column("stop", BigInteger, nullable=False),
     Column("present", LargeBinary),
+    Column("column_types", Text),
     Index("shards_in_order", "collection", "stop"),
     Index("shards_by_number", "collection", "first_number"),
     sqlite_autoincrement=True,
@@ -131,6 +114,17 @@ tail = sql.Table(
     Column("record", LargeBinary, nullable=False),
     Column("point", LargeBinary),
     Column("object", LargeBinary),
+)
+
+# The marks of a large removal: a bit for each slot from `start`, of which `size` are set.
+removals = sql.Table(
+    "removals",
+    metadata,
+    _owner(),
+    Column("start", BigInteger, primary_key=True),
+    Column("revision", BigInteger, primary_key=True),
+    Column("size", BigInteger, nullable=False),
+    Column("bits", LargeBinary, nullable=False),
 )
 
 # The request ids that are in use, by small writes and by jobs.

@@ -57,8 +57,10 @@ class Version:
     """No mark in the tail is older."""
     column_types: dict[str, str]
     """Of the metadata, by name."""
+    holders: dict[str, int]
+    """For some columns, the slot of an object that has a value. `maps.writes.removals` keeps it."""
     recent: bytes | None
-    """The novelty of the objects that were added last. `maps.recent` reads it."""
+    """The novelty of the objects that were added last. `maps.reads.recent` reads it."""
 
     @property
     def ref(self) -> MapRef:
@@ -86,7 +88,8 @@ _CHANGING = (
     "marked_since",
     "recent",
 )
-_SAVE = f"UPDATE versions SET {' = ?, '.join(_CHANGING)} = ?, column_types = ? WHERE collection = ?"
+_AS_JSON = "column_types", "holders"
+_SAVE = f"UPDATE versions SET {' = ?, '.join(_CHANGING + _AS_JSON)} = ? WHERE collection = ?"
 
 
 class Versions:
@@ -117,6 +120,13 @@ class Versions:
         query = f"{_ALL} WHERE number = latest AND name > ? ORDER BY name LIMIT ?"
         return [_version(row) for row in self._sql.run(query, after, size)]
 
+    def before(self, version: Version) -> list[Version]:
+        """The map's earlier versions."""
+        if version.number == 1:
+            return []
+        rows = self._sql.run(f"{_ALL} WHERE name = ? AND number < ?", version.name, version.number)
+        return list(map(_version, rows))
+
     def with_marks(self, count: int, before: float) -> list[Version]:
         """Those that have this many new marks, or one from `before` a time."""
         query = f"{_ALL} WHERE marks >= ? OR marked_since < ?"
@@ -133,7 +143,8 @@ class Versions:
 
     def save(self, version: Version) -> None:
         values = [getattr(version, name) for name in _CHANGING]
-        self._sql.run(_SAVE, *values, json.dumps(version.column_types), version.collection)
+        values += [json.dumps(getattr(version, name)) for name in _AS_JSON]
+        self._sql.run(_SAVE, *values, version.collection)
 
     def publish(
         self, draft: int, name: str, summary: Summary, replace: bool, **state: Any
@@ -195,7 +206,7 @@ class Versions:
 def _version(row: tuple[Any, ...]) -> Version:
     values = dict(zip(_FIELDS, row, strict=True))
     values["summary"] = _summary(values["summary"])
-    values["column_types"] = json.loads(values["column_types"])
+    values |= {name: json.loads(values[name]) for name in _AS_JSON}
     return Version(**values)
 
 

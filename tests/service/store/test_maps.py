@@ -17,7 +17,7 @@ SUMMARY = Summary("vectors", "sammon", "euclidean", 2, 10, 3, True)
 def publish(store, name="map", replacing=False):
     with store.write() as tx:
         draft = tx.collections.create()
-        tx.shards.append(draft, ObjectTable.of(["a"]), range(1))
+        tx.shards.append(draft, ObjectTable.of(["a"]), np.arange(1))
         counts = {"size": 1, "last_batch": 0, "next_number": 0, "column_types": {}}
         return tx.versions.publish(draft, name, SUMMARY, replacing, **counts)
 
@@ -97,11 +97,11 @@ def test_ids_are_found_as_a_dictionary_would_find_them(store):
             start += chance.randrange(3)
             ids = list(map(str, range(start, start + size)))
             ids = ids if size in (7, 2, 300) else [*chance.sample(ids, size - 1), odd.pop()]
-            slots = range(len(expected), len(expected) + size)
+            slots = np.arange(len(expected), len(expected) + size)
             assert tx.shards.ids(tx.shards.append(collection, ObjectTable.of(ids), slots)) == ids
             expected |= zip(ids, slots, strict=True)
             start += size
-        slots = range(len(expected), len(expected) + len(odd))
+        slots = np.arange(len(expected), len(expected) + len(odd))
         tx.shards.append(collection, ObjectTable.of(odd), slots)
         expected |= zip(odd, slots, strict=True)
         asked = [*expected, *map(str, range(start + 9)), "07", "", "a"]
@@ -112,7 +112,7 @@ def test_ids_are_found_as_a_dictionary_would_find_them(store):
 def test_objects_come_back_bit_for_bit(store):
     values = np.random.default_rng(0).normal(size=(500, 30))
     with store.write() as tx:
-        shard = tx.shards.append(tx.collections.create(), ObjectTable(), range(500))
+        shard = tx.shards.append(tx.collections.create(), ObjectTable(), np.arange(500))
         tx.shards.put_objects(shard, Block.of_rows("vectors", values))
     with store.read() as tx:
         assert tx.shards.objects(shard).values.tobytes() == values.tobytes()

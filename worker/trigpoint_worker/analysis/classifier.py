@@ -55,6 +55,9 @@ class Classifier:
         room = _MAX_CLASSES if self.kind == "linear" else _MAX_CELLS // len(self.origin) ** 2
         return max(2, min(room, _MAX_CLASSES))
 
+    def emptied(self) -> "Classifier":
+        return replace(self._keeping(np.empty(0, np.int64)), overflowed=False)
+
     def including(self, coordinates: Matrix, labels: Sequence[str | None]) -> "Classifier":
         return self._changed(coordinates, labels, 1)
 
@@ -65,7 +68,7 @@ class Classifier:
         """The sums of two that began as the same empty classifier."""
         classes = sorted({*self.classes, *other.classes})
         if self.overflowed or other.overflowed or len(classes) > self.max_classes:
-            return replace(self._keeping(np.empty(0, np.int64)), overflowed=True)
+            return replace(self.emptied(), overflowed=True)
         place = {label: index for index, label in enumerate(classes)}
         members = [place[label] for label in (*self.classes, *other.classes)]
 
@@ -95,7 +98,7 @@ class Classifier:
             return self
         classes = sorted(present.union(self.classes))
         if len(classes) > self.max_classes:
-            return replace(self._keeping(np.empty(0, np.int64)), overflowed=True)
+            return replace(self.emptied(), overflowed=True)
         place = {label: index for index, label in enumerate(classes)}
         members = np.fromiter((place[x] if x else -1 for x in labels), np.int64, len(labels))
 

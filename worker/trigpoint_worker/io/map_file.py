@@ -27,9 +27,10 @@ from trigpoint_worker.core.packing import header_size, pack, unpack
 from trigpoint_worker.core.table import BATCH, ObjectTable
 from trigpoint_worker.methods import find_method
 from trigpoint_worker.models.model import Model, Placement
+from trigpoint_worker.models.rows import Rows
 from trigpoint_worker.spaces.metrics import METRICS
 
-FORMAT = 2
+FORMAT = 3
 _MANIFEST = "trigpoint.json"
 _LARGEST_MANIFEST = 2**22
 _SMALL_DIRECTORY = 2**16
@@ -50,15 +51,8 @@ class Manifest:
 
 
 @dataclass(frozen=True, eq=False)
-class SavedShard:
-    table: ObjectTable
-    points: Placement
-    objects: Block | None
-
-
-@dataclass(frozen=True, eq=False)
 class PackedShard:
-    """A `SavedShard` as a file has it."""
+    """`Rows` as a file has them."""
 
     batch: int
     ids: Annotated[list[str], "objects"]
@@ -70,7 +64,7 @@ class PackedShard:
     metadata: list[dict[str, Any]] = field(default_factory=list)
 
     @staticmethod
-    def of(shard: SavedShard) -> "PackedShard":
+    def of(shard: Rows) -> "PackedShard":
         table, batches = shard.table, np.array(shard.table.columns[BATCH], np.int64)
         names = table.batch, table.ids or [], table.label_texts()
         mixed = batches if np.ptp(batches) else None
@@ -78,17 +72,15 @@ class PackedShard:
             *names, shard.points, shard.objects, mixed, encode_columns(table.metadata)
         )
 
-    def saved(self) -> SavedShard:
+    def saved(self) -> Rows:
         count = len(self.ids)
         check_names(metadata := decode_columns(self.metadata, count))
         batches = [self.batch] * count if self.batches is None else self.batches.tolist()
         table = ObjectTable.of(self.ids, self.labels, metadata).with_columns({BATCH: batches})
-        return SavedShard(table, self.points, self.objects)
+        return Rows(table, self.points, self.objects)
 
 
-def write(
-    manifest: Manifest, blobs: dict[str, bytes], shards: Iterable[SavedShard]
-) -> Iterator[bytes]:
+def write(manifest: Manifest, blobs: dict[str, bytes], shards: Iterable[Rows]) -> Iterator[bytes]:
     """The file, piece by piece. `blobs` holds the packed model, and what else the map has."""
     sink, count = _Sink(), 0
     with zipfile.ZipFile(sink, "w") as archive:  # type: ignore[call-overload]
@@ -153,7 +145,7 @@ class MapFile:
                     raise ValueError("its classifier is not that of its model")
             return blobs
 
-    def shards(self) -> Iterator[SavedShard]:
+    def shards(self) -> Iterator[Rows]:
         for number in self._shards:
             with _translating_errors():
                 shard = unpack(self._read(f"shard-{number}", _LARGEST_SHARD), PackedShard)

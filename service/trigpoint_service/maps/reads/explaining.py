@@ -20,7 +20,7 @@ def explain(
     )
     if version.summary.output:
         points = read_points(store, opened, roots)
-        return columns, columns.explain((p.placement.coordinates, p.table, None) for p in points)
+        return columns, columns.explain((p.points.coordinates, p.table, None) for p in points)
     rows = read_rows(store, version, Parts(bool(columns.metadata), len(columns.features) > 0))
     return columns, columns.explain((r.points.coordinates, r.table, r.objects) for r in rows)
 

@@ -13,7 +13,7 @@ from trigpoint_service.maps.reads.queries import require_objects
 from trigpoint_service.maps.reads.reading import require_found
 from trigpoint_service.maps.validation import IncomingBlock, for_map, in_shards
 from trigpoint_service.settings import Settings
-from trigpoint_service.store.rows import Parts, Rows, replaced, whole_objects
+from trigpoint_service.store.rows import Parts, replaced, whole_objects
 from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_worker.analysis import neighbors, shortlist
@@ -21,6 +21,7 @@ from trigpoint_worker.analysis.neighbors import SearchResult
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.table import ID, ObjectTable
+from trigpoint_worker.models.rows import Rows
 
 _BYTES_FOR_AN_ID = 64
 
@@ -81,7 +82,7 @@ class NeighborSearch:
         for start, stop, *_ in segments:
             stop = min(stop, version.next_slot)
             with self.store.read() as tx:
-                marks = tx.tail.between(version.collection, start, stop, with_objects=True)
+                marks = tx.tail.between(version.collection, start, stop, Parts(objects=True))
                 shards = tx.shards.of(version.collection, start, stop)
                 stored = [self._shard(tx, opened, shard) for shard in shards]
             for objects, prepared in stored:

@@ -6,7 +6,7 @@ import numpy as np
 
 from trigpoint_service.maps.catalog import OpenMap
 from trigpoint_service.maps.reads.reading import read_rows
-from trigpoint_service.store.rows import Parts, Rows
+from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.transactions import Store
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.core.arrays import Index, Vector
@@ -15,6 +15,7 @@ from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.links import square_network
 from trigpoint_worker.core.table import BATCH
 from trigpoint_worker.models.model import Model
+from trigpoint_worker.models.rows import Rows
 
 
 def read_network(store: Store, version: Version, model: Model, with_metadata: bool) -> Block | None:

@@ -13,11 +13,7 @@ from trigpoint_service.executors.base import Executor
 from trigpoint_service.maps.catalog import Catalog, OpenMap
 from trigpoint_service.maps.grouping import Grouping
 from trigpoint_service.maps.reads import classifiers
-from trigpoint_service.maps.reads.reading import (
-    PointBlock,
-    slots_at,
-    worst_points,
-)
+from trigpoint_service.maps.reads.reading import slots_at, worst_points
 from trigpoint_service.maps.validation import (
     IncomingBlock,
     for_map,
@@ -38,6 +34,7 @@ from trigpoint_worker.core.links import link_warnings
 from trigpoint_worker.core.packing import pack, unpack
 from trigpoint_worker.core.table import BATCH, ID
 from trigpoint_worker.models.model import Model, Placement, place_shard
+from trigpoint_worker.models.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -49,7 +46,7 @@ class Queries:
     cache: Cache
     _grouping: Grouping[Block] = field(default_factory=Grouping, init=False)
 
-    def place(self, opened: OpenMap, block: IncomingBlock) -> PointBlock:
+    def place(self, opened: OpenMap, block: IncomingBlock) -> Rows:
         """`opened` may come from the cache. Calls that arrive together are checked as one."""
         try:
             [objects] = with_columns_of([block], opened.model, self.settings)
@@ -58,12 +55,12 @@ class Queries:
             raise
         if can_group(objects, opened.model):
             serve = partial(self._place_group, opened)
-            points: PointBlock = self._grouping.run(opened.version.uid, objects, serve)
+            points: Rows = self._grouping.run(opened.version.uid, objects, serve)
             return points
         self._check(opened, objects)
         return _points([objects], self.place_checked(opened.model, objects), opened.model)
 
-    def _place_group(self, opened: OpenMap, singles: list[Block]) -> list[PointBlock]:
+    def _place_group(self, opened: OpenMap, singles: list[Block]) -> list[Rows]:
         """Many at once take little longer than one."""
         self._check(opened, objects := join(singles))
         return _points([objects], opened.model.place(objects), opened.model).each()
@@ -77,9 +74,7 @@ class Queries:
             return model.place(objects)
         return Placement.join(list(self.executor.map(place_shard, in_shards([objects]), model)))
 
-    def place_many(
-        self, opened: OpenMap, incoming: Iterable[IncomingBlock]
-    ) -> Iterator[PointBlock]:
+    def place_many(self, opened: OpenMap, incoming: Iterable[IncomingBlock]) -> Iterator[Rows]:
         sent: deque[list[Block]] = deque()
 
         def shards() -> Iterator[list[Block]]:
@@ -150,7 +145,9 @@ def require_stored_points(opened: OpenMap) -> None:
         )
 
 
-def _points(blocks: list[Block], placed: Placement, model: Model) -> PointBlock:
+def _points(blocks: list[Block], placed: Placement, model: Model) -> Rows:
     ids = list(chain.from_iterable(block.all_ids() for block in blocks))
     table = placed.table.with_columns({ID: ids, BATCH: [-1] * len(ids)})
-    return PointBlock(table, placed, model.novelty(placed.nearest), link_warnings(blocks))
+    return Rows(
+        table, placed, novelty=model.novelty(placed.nearest), warnings=link_warnings(blocks)
+    )

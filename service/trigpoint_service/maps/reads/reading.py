@@ -7,44 +7,21 @@ import numpy as np
 
 from trigpoint_service.maps.catalog import OpenMap
 from trigpoint_service.maps.reads.selection import EVERYTHING, Selection
-from trigpoint_service.store.rows import Parts, Rows, Segment
+from trigpoint_service.store.rows import MERGED_BYTES, Parts, Segment
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.analysis.quality import WorstPoint
-from trigpoint_worker.core.arrays import Index, Vector
+from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.errors import NotFound
 from trigpoint_worker.core.packing import unpack
 from trigpoint_worker.core.table import BATCH, ID, ObjectTable
 from trigpoint_worker.io.datasets.output import Output
 from trigpoint_worker.io.datasets.paths import DatasetPath, parse_roots
-from trigpoint_worker.models.model import Model, Placement
+from trigpoint_worker.models.model import Placement
+from trigpoint_worker.models.rows import Rows
 
 # Small segments are read together, as one transaction for each would take longer.
 _READ_TOGETHER = 5_000
-
-
-@dataclass(frozen=True, eq=False)
-class PointBlock:
-    table: ObjectTable
-    placement: Placement
-    novelty: Vector
-    warnings: Sequence[str] = ()
-    """Of placing these objects."""
-
-    @staticmethod
-    def of(table: ObjectTable, placement: Placement, model: Model) -> "PointBlock":
-        return PointBlock(table, placement, model.novelty(placement.nearest))
-
-    def __len__(self) -> int:
-        return len(self.novelty)
-
-    def take(self, rows: slice | Index) -> "PointBlock":
-        return PointBlock(self.table.take(rows), self.placement.take(rows), self.novelty[rows])
-
-    def each(self) -> list["PointBlock"]:
-        """One block for each object."""
-        count = len(self)
-        return [self] if count == 1 else [self.take(slice(row, row + 1)) for row in range(count)]
 
 
 @dataclass(frozen=True)
@@ -85,50 +62,48 @@ def _ranges_or_slots(
 ) -> list[range | Index]:
     """The slots before `end` that may have an object of this batch or a later one."""
     found: list[range | Index] = []
-    for start, stop, shard, marks in segments:
+    marked = 0  # bytes, in the last range
+    for start, stop, shard, marks in (piece for each in segments for piece in each.pieces()):
         start, stop = min(start, end), min(stop, end)
+        marked += (size := int(marks.sizes_in_bytes.sum()))
+        last = found[-1] if found and marked <= MERGED_BYTES else None
         if first_batch > (0 if shard is None else shard.last_batch):
             slots = marks.slots[(marks.batches >= first_batch) & (marks.slots < end)]
             found += [slots] if len(slots) else []
-        elif found and isinstance(last := found[-1], range) and stop - last.start <= _READ_TOGETHER:
+        elif isinstance(last, range) and stop - last.start <= _READ_TOGETHER:
             found[-1] = range(last.start, stop)
         else:
             found.append(range(start, stop))
+            marked = size
     return found
 
 
 def read_points(
     store: Store, opened: OpenMap, roots: str, selection: Selection = EVERYTHING
-) -> Iterator[PointBlock]:
+) -> Iterator[Rows]:
     """With all their columns. `roots` are where the output of a dataset may be."""
     if not opened.version.summary.output:
         for rows in read_rows(store, opened.version, Parts(metadata=True), selection):
-            yield PointBlock.of(rows.table, rows.points, opened.model)
+            yield rows.with_novelty(opened.model)
     elif selection.batches is None or 0 in selection.batches:
         for points in _read_output(store, opened, roots):
             if (kept := selection.matches(points.table, len(points))).any():
-                yield points if kept.all() else points.take(np.flatnonzero(kept))
+                yield points.keeping(kept)
 
 
 def get_points(
     store: Store, opened: OpenMap, roots: str, ids: list[str], skip_absent: bool
-) -> PointBlock:
+) -> Rows:
     """In the order of `ids`."""
     version, model = opened.version, opened.model
     if version.summary.output:
-        parts = list(read_points(store, opened, roots, Selection(where={ID: ids})))
+        found = Rows.join(list(read_points(store, opened, roots, Selection(where={ID: ids}))))
     else:
         with store.read() as tx:
             tx.versions.get(version.ref)
             slots = np.unique(list(tx.rows.find(version.collection, ids).values()))
-            rows = tx.rows.at(version.collection, slots, Parts(metadata=True))
-        parts = [PointBlock.of(rows.table, rows.points, model)] if len(rows) else []
-    parts = parts or [PointBlock.of(ObjectTable(), _no_points(model), model)]
-    found = PointBlock(
-        ObjectTable.join([part.table for part in parts], [len(part) for part in parts]),
-        Placement.join([part.placement for part in parts]),
-        np.concatenate([part.novelty for part in parts]),
-    )
+            found = tx.rows.at(version.collection, slots, Parts(metadata=True)).with_novelty(model)
+    found = found or Rows(ObjectTable(), Placement(np.empty((0, model.dims)), *np.empty((2, 0))))
     at = {id_: row for row, id_ in enumerate(found.table.ids or [])}
     if not skip_absent:
         require_found(version, ids, at)
@@ -169,11 +144,7 @@ def worst_points(
     return [WorstPoint(ids[r], errors.item(r)) for r in np.argsort(-errors, kind="stable")[:count]]
 
 
-def _no_points(model: Model) -> Placement:
-    return Placement(np.empty((0, model.dims)), np.empty(0), np.empty(0))
-
-
-def _read_output(store: Store, opened: OpenMap, roots: str) -> Iterator[PointBlock]:
+def _read_output(store: Store, opened: OpenMap, roots: str) -> Iterator[Rows]:
     """The points of a map that was fitted on a dataset."""
     with store.read() as tx:
         collection = tx.versions.get(opened.version.ref).collection
@@ -181,4 +152,6 @@ def _read_output(store: Store, opened: OpenMap, roots: str) -> Iterator[PointBlo
     output = Output(DatasetPath(opened.version.summary.output, parse_roots(roots)), written.job)
     for table, coordinates, error, novelty in output.read(written.parts, opened.model.dims):
         table = table.with_columns({BATCH: [0] * len(error)})
-        yield PointBlock(table, Placement(coordinates, error, np.zeros(len(error))), novelty)
+        yield Rows(
+            table, Placement(coordinates, error, np.full(len(error), np.nan)), novelty=novelty
+        )

@@ -31,7 +31,7 @@ def including(recent: bytes | None, slots: Index, novelty: Vector) -> bytes:
     return ((recent or b"") + added.tobytes())[-RECENT_OBJECTS * _ENTRY.itemsize :]
 
 
-def excluding(recent: bytes | None, slots: list[int]) -> bytes:
+def excluding(recent: bytes | None, slots: Index) -> bytes:
     """So that undoing an add ends its warning."""
     known = entries(recent)
     return known[~np.isin(known["slot"], slots)].tobytes()

@@ -1,11 +1,11 @@
-"""Applies the marks of a map's tail to its shards, and joins small shards.
+"""Applies the marks of a map's tail to its shards, joins small shards and splits large ones.
 
 A merge changes nothing that a reader sees. Each step reads in one transaction, and writes in a
 second, short one. That one gives up if another merge came between them.
 """
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,15 +16,15 @@ from trigpoint_service.store.rows import (
     MERGED_BYTES,
     MERGED_SLOTS,
     Parts,
-    Rows,
     Segment,
+    removed_ids,
     with_marks,
 )
-from trigpoint_service.store.shards import Shard, encode_shard, number_offset
+from trigpoint_service.store.shards import EncodedShard, Shard, encode_shard, number_offset
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef, Version
 from trigpoint_worker.core.arrays import Vector
-from trigpoint_worker.core.table import ID
+from trigpoint_worker.models.rows import Rows
 from trigpoint_worker.runtime import cancellation
 
 # Until its marks are due, a shard is rewritten only for this many, or for this share of its size.
@@ -36,6 +36,11 @@ _JOINED_SHARE = 0.5
 _JOINED_SHARDS = 500
 # As in a fit, so that its shards are left alone.
 _JOINED_OBJECTS = 20_000
+# A rewritten shard is split if its table or its objects are larger than a fit would make them.
+_LARGEST_TABLE = 3 * MERGED_BYTES // 2
+_LARGEST_OBJECTS = 5 * MERGED_BYTES
+# Only updates under format 2 made a larger shard than this. It is split even without a mark.
+_LARGEST_SHARD = 8 * MERGED_BYTES
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,8 @@ class _Run:
     size_in_bytes: int
     shards: int
     rewritten: bool
+    pieces: Sequence[Segment] = ()
+    """If there are any, one shard is only cut into these, and its marks are left for later."""
 
 
 def merge(store: Store, name: str) -> None:
@@ -87,17 +94,27 @@ def merge_version(store: Store, ref: MapRef, everything: bool) -> bool:
             since = None if version.revision == first.revision else started
         marks = version.marks - first.marks
         tx.versions.save(replace(version, merges=merges + 1, marks=marks, marked_since=since))
+    classifiers.recount_stored(store, ref)
     return True
 
 
 def _plan(segments: Sequence[Segment], sizes: dict[int, int], everything: bool) -> list[_Run]:
     runs: list[_Run] = []
-    for start, stop, shard, marks in segments:
+    for segment in segments:
+        shard = segment.shard
         stored, held = (0, 0) if shard is None else (shard.size, sizes.get(shard.id, 0))
-        size = max((stored or len(marks.slots)) - int(marks.removed.sum()), 0)
-        held = held * size // stored if stored else int(marks.sizes_in_bytes.sum())
         enough = 1 if everything else min(_WORTHWHILE_MARKS, _WORTHWHILE_SHARE * stored)
-        run = _Run(start, stop, size, held, int(shard is not None), len(marks.slots) >= enough)
+        if len(pieces := segment.pieces(held if held > _LARGEST_SHARD else 0)) > 1:
+            # Cut first, so that no step reads more than suits one shard. No piece is joined yet.
+            runs.append(_Run(segment.start, segment.stop, stored, held, 1, True, pieces))
+            marked = (piece for piece in pieces if len(piece.marks.slots))
+            runs += [_Run(each.start, each.stop, 0, _LARGEST_SHARD, 1, True) for each in marked]
+            continue
+        marks = segment.marks
+        size = max((stored or len(marks.slots)) - int(marks.removed.sum()), 0)
+        held = held * size // max(stored, 1) + int(marks.sizes_in_bytes.sum())
+        rewritten = len(marks.slots) >= enough
+        run = _Run(segment.start, segment.stop, size, held, int(shard is not None), rewritten)
         while runs and (joined := _joined(runs[-1], run)):
             run = joined
             runs.pop()
@@ -123,35 +140,67 @@ def _rewrite(store: Store, ref: MapRef, run: _Run, merges: int) -> bool:
             return False
         collection, parts = read.collection, Parts(True, read.summary.stores_objects)
         old = tx.shards.of(collection, run.start, run.stop)
-        marks = tx.tail.between(collection, run.start, run.stop, parts.objects)
-        before = tx.rows.unmarked_between(collection, run.start, run.stop, parts)
+        if run.pieces:
+            ranges = ((piece.start, piece.stop) for piece in run.pieces)
+            read_pieces = (tx.rows.unmarked_between(collection, *each, parts) for each in ranges)
+            new = [shard for rows in read_pieces for shard in _encode(rows, old[0].offset)]
+        else:
+            marks = tx.tail.between(collection, run.start, run.stop, parts)
+            before = tx.rows.unmarked_between(collection, run.start, run.stop, parts)
+    if run.pieces:
+        return _replace(store, ref, merges, old, new)
     after = with_marks(before, marks)
     marked = [mark.slot for mark in marks]
     added, removed = (_among(rows, marked) for rows in (after, before))
 
     offset = number_offset(after.table.ids, after.slots) if after.table.ids else None
     was_numbered = _in_numbered(old, after)
-    unindexed = {mark.slot: mark.values[ID] for mark in marks if mark.removed}
-    indexed = {}
+    indexed, unindexed = {}, removed_ids(before, marks)
     if offset is None:
         indexed = _ids_by_slot(after, was_numbered)
     else:
         unindexed |= _ids_by_slot(after, ~was_numbered)
-    new = None
-    if len(after):
-        new = encode_shard(after.table, after.slots, offset, after.points, after.objects)
 
+    def also(tx: Transaction) -> None:
+        tx.tail.delete(collection, run.start, run.stop, read.revision)
+        tx.shards.remove_ids(collection, unindexed)
+        tx.shards.add_ids(collection, indexed.values(), indexed)
+        classifiers.change_stored(tx, collection, added, removed)
+
+    return _replace(store, ref, merges, old, list(_encode(after, offset)), also)
+
+
+def _encode(rows: Rows, offset: int | None) -> Iterator[EncodedShard]:
+    """As one shard, or as several if that would be too large."""
+    if not len(rows):
+        return
+    encoded = encode_shard(rows.table, rows.slots, offset, rows.points, rows.objects)
+    sizes = {name: len(data) for name, data in encoded.parts.items() if name != "points"}
+    objects = sizes.pop("objects", 0)
+    excess = max(objects / _LARGEST_OBJECTS, sum(sizes.values()) / _LARGEST_TABLE)
+    if excess <= 1 or len(rows) == 1:
+        yield encoded
+    else:
+        for some in np.array_split(np.arange(len(rows)), int(excess) + 1):
+            yield from _encode(rows.take(some), offset)
+
+
+def _replace(
+    store: Store,
+    ref: MapRef,
+    merges: int,
+    old: list[Shard],
+    new: list[EncodedShard],
+    also: Callable[[Transaction], None] = lambda _: None,
+) -> bool:
     with store.write(durable=False, brief=True) as tx:
         version = tx.versions.lock(ref, latest=False)
         if version.merges != merges or _is_refitting(tx, version):
             return False
         tx.shards.delete(old)
-        if new is not None:
-            tx.shards.insert(collection, new)
-        tx.tail.delete(collection, run.start, run.stop, read.revision)
-        tx.shards.remove_ids(collection, unindexed)
-        tx.shards.add_ids(collection, indexed.values(), indexed)
-        classifiers.change_stored(tx, collection, added, removed)
+        for shard in new:
+            tx.shards.insert(version.collection, shard)
+        also(tx)
         tx.versions.save(replace(version, merges=merges + 1))
     metrics.MERGES.inc()
     return True

@@ -5,13 +5,13 @@ import json
 import time
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
 from trigpoint_service.maps.catalog import Catalog
-from trigpoint_service.maps.reads.reading import PointBlock, read_points
+from trigpoint_service.maps.reads.reading import read_points
 from trigpoint_service.maps.reads.selection import Selection
 from trigpoint_service.store.jobs import Job, JobReport
 from trigpoint_service.store.transactions import Store, Transaction
@@ -20,6 +20,7 @@ from trigpoint_worker.core.errors import NotFound, Unavailable
 from trigpoint_worker.core.metadata import decode_columns, encode_columns
 from trigpoint_worker.core.table import BATCH, ObjectTable
 from trigpoint_worker.models.model import Placement
+from trigpoint_worker.models.rows import Rows
 from trigpoint_worker.runtime import cancellation
 
 # Opens an answer since format 3.
@@ -30,13 +31,13 @@ _LONGEST_WAIT_SECONDS = 900
 
 @dataclass(frozen=True, eq=False)
 class Answer:
-    points: PointBlock
+    points: Rows
     version: int = 0
     drift_warning: str = ""
 
     def encode(self, sent: ObjectTable) -> str:
         """Without the columns of `sent`, which will be at hand if the request is sent again."""
-        table, placed = self.points.table, self.points.placement
+        table, placed = self.points.table, self.points.points
         measures = placed.error, self.points.novelty, placed.nearest
         numbers = np.column_stack([placed.coordinates, *measures])
         new = {n: v for n, v in table.columns.items() if n != BATCH and v != sent.columns.get(n)}
@@ -55,15 +56,17 @@ class Answer:
             numbers = np.column_stack([numbers, np.full(size, np.nan)])
         table = sent.with_columns(decode_columns(columns, size) | {BATCH: [batch] * size})
         placed = Placement(numbers[:, :-3], numbers[:, -3], numbers[:, -1])
-        return Answer(PointBlock(table, placed, numbers[:, -2], warnings), version, drift_warning)
+        return Answer(
+            Rows(table, placed, novelty=numbers[:, -2], warnings=warnings), version, drift_warning
+        )
 
 
-def keep(tx: Transaction, draft: int, number: int, points: PointBlock) -> None:
+def keep(tx: Transaction, draft: int, number: int, points: Rows) -> None:
     """One part of a job's answer. It lasts until the draft is deleted as an idle one."""
     tx.collections.put(draft, f"stored-{number}", Answer(points).encode(ObjectTable()).encode())
 
 
-def read(store: Store, catalog: Catalog, job: Job) -> Iterator[PointBlock]:
+def read(store: Store, catalog: Catalog, job: Job) -> Iterator[Rows]:
     """The points that a job stored. Once those have expired, what is still in its batch."""
     for number in count():
         with store.read() as tx:
@@ -108,12 +111,5 @@ def of_job(store: Store, catalog: Catalog, id_: str) -> Answer | None:
         time.sleep(_POLL_SECONDS)
     if job.state != "succeeded":
         return None
-    parts = list(read(store, catalog, job))
-    placed = [part.placement for part in parts] or [Placement(np.empty((0, 0)), *np.empty((2, 0)))]
-    points = PointBlock(
-        ObjectTable.join([part.table for part in parts], [len(part) for part in parts]),
-        Placement.join(placed),
-        np.concatenate([np.empty(0), *(part.novelty for part in parts)]),
-        job.report.warnings,
-    )
+    points = replace(Rows.join(list(read(store, catalog, job))), warnings=job.report.warnings)
     return Answer(points, job.report.version, job.report.drift_warning)

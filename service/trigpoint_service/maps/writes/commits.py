@@ -7,13 +7,13 @@ from typing import Any
 
 from trigpoint_service.maps.catalog import OpenMap
 from trigpoint_service.maps.grouping import Grouping
-from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.maps.writes.changes import Changes
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.receipts import Receipt
 from trigpoint_service.store.transactions import Store
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import RequestError
+from trigpoint_worker.models.model import Placement
 
 
 @dataclass(eq=False)
@@ -24,7 +24,7 @@ class Write:
     ids: Sequence[str]
     unnamed: int = 0
     """How many objects it adds without ids."""
-    placed: PointBlock | None = None
+    placed: Placement | None = None
     single: Block | None = None
     """An object that is yet to be placed, together with those of the other writes."""
 
@@ -43,9 +43,8 @@ class SharedCommits:
         receipts = []
         if singles := {write: write.single for write in group if write.single is not None}:
             placed = opened.model.place(*singles.values())
-            points = PointBlock.of(placed.table, placed, opened.model)
-            for write, own in zip(singles, points.each(), strict=True):
-                write.placed = own
+            for row, write in enumerate(singles):
+                write.placed = placed.take(slice(row, row + 1))
         with self._store.write(brief=True) as tx:
             changes = Changes(
                 tx, tx.versions.lock(opened.version.ref), opened.model, self._settings

@@ -4,6 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 
+import numpy as np
+
 from trigpoint_service.maps.validation import in_shards, require_distinct
 from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.transactions import Store, Transaction
@@ -11,6 +13,7 @@ from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import RequestError
 from trigpoint_worker.core.metadata import OMITTED, check_names, joined_types, types_of
 from trigpoint_worker.core.table import ObjectTable
+from trigpoint_worker.models.model import Placement
 
 
 @contextmanager
@@ -44,21 +47,23 @@ def fill(store: Store, draft: int, blocks: Iterable[Block]) -> tuple[Block, dict
         types = joined_types(types, types_of(table.metadata))
         objects = replace(join(group), table=table)
         with store.write(durable=False) as tx:
-            count += append_objects(tx, draft, objects, count).size
+            count += append(tx, draft, count, table, objects).size
     return objects, types
 
 
-def append_objects(tx: Transaction, draft: int, objects: Block, position: int) -> Shard:
-    shard = append(tx, draft, objects.table, position, len(objects))
-    tx.shards.put_objects(shard, objects)
-    return shard
-
-
-def append(tx: Transaction, draft: int, table: ObjectTable, position: int, size: int) -> Shard:
+def append(
+    tx: Transaction,
+    draft: int,
+    position: int,
+    table: ObjectTable,
+    objects: Block | None,
+    points: Placement | None = None,
+) -> Shard:
     """A new shard, whose ids must be new to the draft."""
     tx.collections.touch(draft)
     if table.ids is not None:
         seen = set(tx.rows.find(draft, table.ids))
-        if seen or len(set(table.ids)) < size:
+        if seen or len(set(table.ids)) < len(table.ids):
             require_distinct(table.ids, seen, position)
-    return tx.shards.append(draft, table, range(position, position + size))
+    slots = position + np.arange(len(objects or points or ()))
+    return tx.shards.append(draft, table, slots, points, objects)

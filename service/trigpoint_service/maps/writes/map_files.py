@@ -17,7 +17,7 @@ from trigpoint_service.maps.writes import changes, drafts
 from trigpoint_service.maps.writes.repeats import Request, once
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.receipts import Receipt
-from trigpoint_service.store.rows import Parts, Rows
+from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef, Version
 from trigpoint_worker.analysis.classifier import Classifier
@@ -26,6 +26,7 @@ from trigpoint_worker.core.metadata import joined_types, types_of
 from trigpoint_worker.core.packing import pack, unpack
 from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.io import map_file
+from trigpoint_worker.models.rows import Rows
 
 _SHARD_TEXT = 2**24
 _WITHOUT_POINTS = "the fitted points are not part of this map: they stayed in its dataset's output"
@@ -49,19 +50,18 @@ def save(store: Store, opened: OpenMap) -> Iterator[bytes]:
     counts = version.next_number, summary.stores_objects, version.last_batch
     manifest = map_file.Manifest(version.name, *counts, dict(version.column_types), recent_ids)
 
-    def shards() -> Iterator[map_file.SavedShard]:
+    def shards() -> Iterator[Rows]:
         for rows in read_rows(store, version, Parts(True, summary.stores_objects)):
             # A column may be new since the save began. The manifest is written last.
             known = manifest.column_types
             known |= joined_types(known, types_of(rows.table.metadata))
-            for part in _with_little_text(rows):
-                yield map_file.SavedShard(part.table, part.points, part.objects)
+            yield from _with_little_text(rows)
 
     return map_file.write(manifest, blobs, shards())
 
 
 def _with_little_text(rows: Rows) -> Iterator[Rows]:
-    """Updates can make a shard larger than a file's may be."""
+    """Until it is merged, a shard can have more text than a file's may."""
     if len(rows) == 1 or not rows.table.metadata or rows.table.text_length() <= _SHARD_TEXT:
         yield rows
     else:
@@ -135,15 +135,15 @@ def _fill(store: Store, settings: Settings, file: map_file.MapFile, draft: int) 
     blobs, size, last_batch, shards = file.blobs(), 0, manifest.last_batch, 0
     unlisted = blobs.get("unlisted")
     classifier = unpack(unlisted, Classifier) if unlisted else Classifier.empty(model)
+    types: dict[str, str] = {}
     for saved in file.shards():
         # Not the size of the metadata, to which many writes may have added.
         validation.check_table(ObjectTable.of(saved.table.ids, saved.table.labels), settings)
+        types = joined_types(types, types_of(saved.table.metadata))
+        if (objects := saved.objects) is not None:
+            [objects] = validation.for_map([IncomingBlock(objects)], model, settings)
         with store.write(durable=False) as tx:
-            shard = drafts.append(tx, draft, saved.table, size, len(saved.points.error))
-            tx.shards.put_points(shard, saved.points)
-            if saved.objects is not None:
-                [objects] = validation.for_map([IncomingBlock(saved.objects)], model, settings)
-                tx.shards.put_objects(shard, objects)
+            shard = drafts.append(tx, draft, size, saved.table, objects, saved.points)
         if saved.table.labels:
             classifier = classifier.including(saved.points.coordinates, saved.table.labels)
         size, last_batch, shards = size + shard.size, max(last_batch, shard.last_batch), shards + 1
@@ -161,7 +161,7 @@ def _fill(store: Store, settings: Settings, file: map_file.MapFile, draft: int) 
         "size": size,
         "last_batch": last_batch,
         "next_number": manifest.next_number,
-        "column_types": manifest.column_types,
+        "column_types": {name: types[name] for name in manifest.column_types if name in types},
         "recent": recent.including(None, slots, novelty),
         # A file of format 1 has a shard for each add. A time long past has them merged at once.
         "marked_since": 0.0 if shards > 1 else None,

@@ -1,17 +1,17 @@
 """The writes that are answered at once, without a job."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
 from trigpoint_service.maps.reads.queries import Queries, can_group, require_stored_points
-from trigpoint_service.maps.reads.reading import PointBlock
 from trigpoint_service.maps.validation import IncomingBlock
 from trigpoint_service.maps.writes import answers, drafts
 from trigpoint_service.maps.writes.answers import Answer
-from trigpoint_service.maps.writes.changes import Changes, require_new
+from trigpoint_service.maps.writes.changes import Changes, require_admissible
 from trigpoint_service.maps.writes.commits import SharedCommits, Write
+from trigpoint_service.maps.writes.removals import Removal
 from trigpoint_service.maps.writes.repeats import Request, forget_deleted_map, once
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.receipts import Receipt
@@ -20,8 +20,10 @@ from trigpoint_service.store.versions import MapRef, Versions
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.links import link_warnings
-from trigpoint_worker.core.metadata import joined_types, types_of
+from trigpoint_worker.core.metadata import types_of
 from trigpoint_worker.core.table import ObjectTable
+from trigpoint_worker.models.model import Placement
+from trigpoint_worker.models.rows import Rows
 
 # Placing this many takes no longer than looking for their ids.
 _UNCHECKED_OBJECTS = 4
@@ -42,13 +44,11 @@ class Writer:
             opened = self._open(ref)
             early = len(block.objects) > _UNCHECKED_OBJECTS
             [objects] = to_store(self.store, opened, [block], upsert, self.settings, early)
-            types = types_of(objects.table.metadata)
             warnings = link_warnings([objects])
 
-            def apply(changes: Changes, placed: PointBlock) -> tuple[Answer, str]:
-                rows = changes.put(objects, placed.placement, types, upsert)
-                warning = changes.end_batch(rows.slots, placed.novelty)
-                points = PointBlock(rows.table, placed.placement, placed.novelty, warnings)
+            def apply(changes: Changes, placed: Placement) -> tuple[Answer, str]:
+                rows = changes.put(Rows(objects.table, placed, objects), upsert)
+                points, warning = replace(rows, warnings=warnings), changes.end_batch()
                 result = Answer(points, opened.version.number, warning)
                 return result, result.encode(sent) if request.id else ""
 
@@ -57,8 +57,7 @@ class Writer:
             if can_group(objects, opened.model):
                 pending.single = objects
             else:
-                placed = self.queries.place_checked(opened.model, objects)
-                pending.placed = PointBlock.of(placed.table, placed, opened.model)
+                pending.placed = self.queries.place_checked(opened.model, objects)
             result: Answer = self.commits.run(opened, pending)
             return result
 
@@ -73,11 +72,19 @@ class Writer:
     def update(self, request: Request, ref: MapRef, table: ObjectTable) -> None:
         validation.check_table(table, self.settings)
         validation.require_distinct(table.ids or [], set(), 0)
-        types = types_of(table.metadata)
-        self._change(request, ref, table.ids or [], lambda changes: changes.update(table, types))
 
-    def remove(self, request: Request, ref: MapRef, ids: list[str]) -> None:
-        self._change(request, ref, ids, lambda changes: changes.remove(ids))
+        def write() -> None:
+            self._change(request, self._open(ref), table.ids or [], lambda c: c.update(table))
+
+        once(self.store, request, write, lambda _: None)
+
+    def remove(self, request: Request, ref: MapRef, ids: Sequence[str]) -> None:
+        def write() -> None:
+            opened = self._open(ref)
+            removal = Removal.prepare(self.store, opened.version, ids)
+            self._change(request, opened, [] if removal.found else ids, lambda c: c.remove(removal))
+
+        once(self.store, request, write, lambda _: None)
 
     def delete(self, request: Request, name: str) -> None:
         self._delete(request, name, lambda versions: versions.delete(name))
@@ -98,14 +105,17 @@ class Writer:
         once(self.store, request, write, lambda _: None)
 
     def _change(
-        self, request: Request, ref: MapRef, ids: Sequence[str], change: Callable[[Changes], None]
+        self,
+        request: Request,
+        opened: OpenMap,
+        ids: Sequence[str],
+        change: Callable[[Changes], None],
     ) -> None:
         def apply(changes: Changes, _: None) -> tuple[None, str]:
             change(changes)
             return None, ""
 
-        write = Write(request.receipt(), apply, ids)
-        once(self.store, request, lambda: self.commits.run(self._open(ref), write), lambda _: None)
+        self.commits.run(opened, Write(request.receipt(), apply, ids))
 
     def _open(self, ref: MapRef) -> OpenMap:
         opened = self.catalog.open_cached(ref)
@@ -137,7 +147,7 @@ def to_store(
             with store.read() as tx:
                 (version := tx.versions.get(opened.version.ref)).require_latest()
                 taken = {} if upsert else tx.rows.find(version.collection, ids)
-            require_new(version.name, ids, taken)
-            settings.limit("max_objects", (0 if upsert else version.size) + count, "objects")
-            joined_types(version.column_types, types_of(objects.table.metadata))
+            # How many objects an upsert adds is known only at its commit.
+            added, types = count - (version.size if upsert else 0), types_of(objects.table.metadata)
+            require_admissible(version, ids, added, taken, types, upsert, settings)
         yield objects

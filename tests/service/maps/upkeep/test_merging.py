@@ -135,22 +135,26 @@ def test_random_writes_survive_merges_files_and_refits(stored, wire, name, seed)
     mirror.check(stored)
 
 
-def test_writes_in_the_middle_of_a_merge_are_kept(stored, monkeypatch):
-    mirror, encode = Mirror(stored, 2), merging.encode_shard
+class Interrupting:
+    """A store in which something else happens just before each write."""
 
-    def write_meanwhile(*arguments):
-        if threading.current_thread() is threading.main_thread():
-            for _ in range(10):
-                mirror.write()
-        return encode(*arguments)
+    def __init__(self, store, meanwhile):
+        self.read, self._store, self._meanwhile = store.read, store, meanwhile
 
-    monkeypatch.setattr(merging, "encode_shard", write_meanwhile)
+    def write(self, **options):
+        self._meanwhile()
+        return self._store.write(**options)
+
+
+def test_writes_in_the_middle_of_a_merge_are_kept(stored, wire):
+    mirror = Mirror(stored, 2)
+    store = Interrupting(wire.gateway.store, lambda: [mirror.write() for _ in range(5)])
     stored.put(NEW[0], ["gone"])
     stored.remove(["gone", "0"])
     mirror.expected.pop("0")
     mirror.batch = 1
     for _ in range(3):
-        stored.merge()
+        merging.merge(store, stored.name)
         mirror.check(stored)
 
 
@@ -173,11 +177,10 @@ def test_a_running_refit_takes_over_every_kind_of_write(stored, monkeypatch, ste
     mirror.check(stored)
 
 
-def test_a_reader_sees_each_point_once_while_the_map_is_merged(stored, wire, monkeypatch):
-    monkeypatch.setattr(reading, "_READ_TOGETHER", 1)
-    for start in range(0, 200, 50):
-        stored.put(NEW[start : start + 49])
-        stored.put(NEW[start + 49])
+def test_a_reader_sees_each_point_once_while_the_map_is_merged(stored, wire):
+    for _ in range(4):
+        stored.add(np.resize(NEW, (2_999, 3)))
+        stored.put(NEW[0])
     with wire.gateway.store.read() as tx:
         version = tx.versions.get(MapRef(stored.name))
     seen = []
@@ -185,7 +188,7 @@ def test_a_reader_sees_each_point_once_while_the_map_is_merged(stored, wire, mon
         seen += rows.table.ids
         stored.put(NEW[0])
         stored.merge()
-    assert seen == list(map(str, range(230)))
+    assert seen == list(map(str, range(12_030)))
 
 
 def test_two_gateways_may_merge_one_map_at_once(stored):
@@ -212,6 +215,35 @@ def test_a_merge_leaves_full_shards_and_joins_small_ones(wire, name):
         stored.put(NEW[start : start + 50])
     stored.merge()
     assert stored.layout() == ([20_000, 20_000, 300], 0)
+
+
+def largest_shard(stored):
+    with stored.wire.gateway.store.read() as tx:
+        collection = tx.versions.get(MapRef(stored.name)).collection
+        return max(tx.shards.sizes_in_bytes(collection).values())
+
+
+@pytest.mark.parametrize("merges_between", [False, True])
+def test_a_shard_that_updates_made_large_is_split(wire, name, merges_between):
+    stored = StoredMap.fit(wire, name, NEW, ids=[f"n{row}" for row in range(300)])
+    stored.remove(["n7"])
+    expected = stored.read()
+    for column in ("summary", "body"):
+        for start in range(0, 299, 100):
+            some = expected[start : start + 100]
+            texts = [f"{point['id']:>50000}" for point in some]
+            stored.update([point["id"] for point in some], **{column: texts})
+            for point, text in zip(some, texts, strict=True):
+                point[column] = text
+            if merges_between:
+                stored.merge()
+    assert stored.read() == expected
+    stored.merge()
+    assert stored.read() == stored.get([p["id"] for p in expected[:20]]) + expected[20:] == expected
+    assert largest_shard(stored) < 13e6  # of 30 MB
+    layout = stored.layout()
+    stored.merge()
+    assert stored.layout() == layout
 
 
 def test_objects_of_both_precisions_and_layouts_keep_their_values(wire, name):

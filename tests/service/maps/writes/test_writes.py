@@ -1,4 +1,6 @@
+import io
 import threading
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
@@ -10,9 +12,8 @@ import pytest
 from tests.service.maps.stored_map import StoredMap
 from tests.support.processes import wait_until
 from trigpoint_proto.v1 import map_service_pb2 as pb
-from trigpoint_service.maps.writes import commits, map_files
+from trigpoint_service.maps.writes import commits
 from trigpoint_worker.core.metadata import OMITTED
-from trigpoint_worker.io import map_file
 from trigpoint_worker.models.model import Model
 
 NEW = np.random.default_rng(1).normal(size=(200, 3))
@@ -56,6 +57,27 @@ def test_an_upsert_keeps_the_order_and_what_it_does_not_give(stored, write):
     ]
     assert stored.ids() == [*map(str, range(30)), "new"]
     assert (stored.ids(after=0), stored.describe().count) == (["2", "7", "new"], 31)
+
+
+@pytest.mark.parametrize("write", ["put", "add"])
+def test_an_upsert_of_many_new_objects_and_an_old_one_marks_only_the_old_one(stored, write):
+    ids = [*(f"n{row}" for row in range(100)), "7", *(f"n{row}" for row in range(100, 199))]
+    getattr(stored, write)(NEW, ids, upsert=True, note=ids)
+    assert stored.layout() == ([30, 199], 1)
+    assert [point["at"] for point in stored.get(ids)] == list(map(tuple, stored.place(NEW)))
+    assert [point["note"] for point in stored.get(ids)] == ids
+    assert stored.ids()[30:] == [id_ for id_ in ids if id_ != "7"]
+
+
+@pytest.mark.parametrize("landmarks", ["all", 50])
+def test_an_upsert_of_unchanged_objects_keeps_their_novelty(wire, name, landmarks):
+    fitted = wire.client().fit(NEW, name=name, method="linear", landmarks=landmarks)
+    before = fitted.points()
+    assert np.median(before.novelty) > 0.3
+    assert fitted.upsert(NEW, ids=before.ids).novelty == pytest.approx(before.novelty, abs=0.02)
+    assert fitted.points().novelty == pytest.approx(before.novelty, abs=0.02)
+    first, second = (int(id_) for id_ in fitted.landmark_ids[:2])
+    assert fitted.upsert(NEW[[first]], ids=[str(second)]).novelty == [0]
 
 
 def test_where_keeps_equal_values_and_gaps(stored):
@@ -143,11 +165,10 @@ def test_a_repeated_delete_or_load_leaves_the_later_map_alone(stored, name):
     assert stored.load(file, replace=True, request_id=f"{name}-load") == first == stored.describe()
 
 
-def test_a_map_loads_however_much_text_its_updates_gave_it(stored, monkeypatch):
-    monkeypatch.setattr(map_files, "_SHARD_TEXT", 200_000)
-    monkeypatch.setattr(map_file, "_LARGEST_SHARD", 250_000)
-    for column in ("summary", "body"):
-        stored.update(["1", "2", "3"], **{column: ["x" * 60_000] * 3})
+def test_a_map_loads_however_much_text_its_updates_gave_it(stored):
+    for column in range(10):
+        stored.update(stored.ids(), **{f"text{column}": ["x" * 60_000] * 30})
+    assert max(m.file_size for m in zipfile.ZipFile(io.BytesIO(stored.save())).filelist) < 2**24
     before = stored.read()
     stored.load(stored.save(), replace=True)
     assert stored.read() == before

@@ -1,4 +1,4 @@
-"""Format 3: one record of request ids, for small writes and jobs alike.
+"""Format 3: one record of request ids, large removals, and which objects have each column.
 
 It runs in one transaction. Columns that format 2 needs are dropped, so that a gateway of that
 format which is still running can claim no job.
@@ -6,7 +6,7 @@ format which is still running can claim no job.
 
 import sqlalchemy as sql
 from alembic import op
-from sqlalchemy import Column, Text
+from sqlalchemy import BigInteger, Column, ForeignKey, Integer, LargeBinary, Text
 
 revision = "0003"
 down_revision = "0002"
@@ -14,6 +14,28 @@ down_revision = "0002"
 
 def upgrade() -> None:
     _one_record_of_requests()
+    _removals_and_columns()
+
+
+def _removals_and_columns() -> None:
+    serial = BigInteger().with_variant(Integer(), "sqlite")
+    owner = ForeignKey("collections.id", ondelete="CASCADE")
+    op.create_table(
+        "removals",
+        Column("collection", serial, owner, primary_key=True),
+        Column("start", BigInteger, primary_key=True),
+        Column("revision", BigInteger, primary_key=True),
+        Column("size", BigInteger, nullable=False),
+        Column("bits", LargeBinary, nullable=False),
+    )
+    op.add_column("versions", Column("holders", Text, nullable=False, server_default="{}"))
+    op.add_column("shards", Column("column_types", Text))
+    # A time long past has the first gateway split the shards that updates made too large.
+    size = "SELECT sum(length(data)) FROM parts WHERE shard = id"
+    op.execute(
+        "UPDATE versions SET marked_since = 0 "
+        f"WHERE collection IN (SELECT collection FROM shards WHERE ({size}) > {2**26})"
+    )
 
 
 def _one_record_of_requests() -> None:

@@ -1,0 +1,67 @@
+"""Objects with their points: what is placed, stored, read, saved and answered."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from trigpoint_worker.core.arrays import Index, Vector
+from trigpoint_worker.core.block import Block, join
+from trigpoint_worker.core.table import BATCH, ObjectTable
+from trigpoint_worker.models.model import Model, Placement
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    table: ObjectTable
+    points: Placement
+    objects: Block | None = None
+    slots: Index = field(default_factory=lambda: np.empty(0, np.int64))
+    """Each object's place in its map's order. Empty unless they are in a store."""
+    novelty: Vector = field(default_factory=lambda: np.empty(0))
+    """Empty until `with_novelty`, as it depends on the model."""
+    warnings: Sequence[str] = ()
+    """Of placing these objects. `take` and `join` drop them."""
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def with_novelty(self, model: Model) -> "Rows":
+        return replace(self, novelty=model.novelty(self.points.nearest))
+
+    def block(self) -> Block:
+        """The objects, if they were read, with every column but the batch."""
+        assert self.objects is not None
+        return replace(self.objects, table=self.table.with_columns({BATCH: None}))
+
+    def take(self, rows: slice | Index) -> "Rows":
+        objects = None if self.objects is None else self.objects.take(rows).anonymous()
+        slots, novelty = (each[rows] if len(each) else each for each in (self.slots, self.novelty))
+        return Rows(self.table.take(rows), self.points.take(rows), objects, slots, novelty)
+
+    def keeping(self, kept: Any) -> "Rows":
+        """`kept` has a boolean for each row."""
+        return self if kept.all() else self.take(np.flatnonzero(kept))
+
+    def each(self) -> list["Rows"]:
+        """One for each object."""
+        count = len(self)
+        return [self] if count == 1 else [self.take(slice(row, row + 1)) for row in range(count)]
+
+    @staticmethod
+    def join(parts: Sequence["Rows"]) -> "Rows":
+        parts = [part for part in parts if len(part)]
+        if len(parts) < 2:
+            return parts[0] if parts else NO_ROWS
+        blocks = [part.objects for part in parts if part.objects is not None]
+        return Rows(
+            ObjectTable.join([part.table for part in parts], [len(part) for part in parts]),
+            Placement.join([part.points for part in parts]),
+            join(blocks) if blocks else None,
+            np.concatenate([part.slots for part in parts]),
+            np.concatenate([part.novelty for part in parts]),
+        )
+
+
+NO_ROWS = Rows(ObjectTable(), Placement(np.empty((0, 0)), np.empty(0), np.empty(0)))
