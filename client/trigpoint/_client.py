@@ -11,10 +11,8 @@ from trigpoint._errors import Advice, InvalidInput, NotFound, require_engine
 from trigpoint._handle import Handle, PythonMetric, describe
 from trigpoint._inputs.any_objects import ListedObjects, list_objects
 from trigpoint._inputs.attributes import Attributes
-from trigpoint._inputs.blocks import InputBlocks
-from trigpoint._inputs.conversion import whole_number
-from trigpoint._inputs.matrices import require_symmetric
-from trigpoint._inputs.purpose import Purpose
+from trigpoint._inputs.blocks import InputBlocks, Purpose
+from trigpoint._inputs.conversion import require_symmetric, whole_number
 from trigpoint._job import Job
 from trigpoint._map import Map, open_map
 from trigpoint._map_facts import MapFacts

@@ -13,8 +13,7 @@ import numpy as np
 from trigpoint._errors import Advice, Conflict, InvalidInput, NotFound, held_warnings, warn
 from trigpoint._inputs.any_objects import list_objects
 from trigpoint._inputs.attributes import Attributes
-from trigpoint._inputs.blocks import InputBlocks, may_have_attributes
-from trigpoint._inputs.purpose import Purpose
+from trigpoint._inputs.blocks import InputBlocks, Purpose, may_have_attributes
 from trigpoint._object_table import with_table
 from trigpoint._objects import Dataset, Distances, Metric, Network
 from trigpoint._progress import Progress
@@ -315,7 +314,7 @@ def _blocks(
     objects: Any, attributes: Attributes, described: Description, stores: bool
 ) -> InputBlocks:
     target = described.target
-    purpose = Purpose(target.kind, target, labels=target.labels if stores else (), stores=stores)
+    purpose = Purpose(target.kind, target, stores=stores)
     return InputBlocks(objects, attributes, purpose)
 
 

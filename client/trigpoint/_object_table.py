@@ -4,13 +4,21 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from trigpoint._objects import Objects
+from trigpoint._objects import Objects, Shapes, Strings
 from trigpoint._results import Points
 from trigpoint_worker.core.table import BATCH, ID, LABEL
 from trigpoint_worker.core.table import ObjectTable as ObjectTable
 from trigpoint_worker.core.values import changed
 
 AnyObjects = TypeVar("AnyObjects", bound=Objects)
+
+
+def size_of(objects: Objects) -> int:
+    if isinstance(objects, Strings):
+        return len(objects.texts)
+    return (
+        len(objects.point_arrays) if isinstance(objects, Shapes) else int(objects.matrix.shape[0])
+    )
 
 
 def make_table(ids: Any = None, labels: Any = None) -> ObjectTable:

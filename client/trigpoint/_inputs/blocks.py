@@ -1,8 +1,10 @@
 """Converts every accepted form of `objects` to blocks of a known kind, each with its table."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cache
 from itertools import chain, groupby, islice
 from typing import Any
 
@@ -10,17 +12,90 @@ import numpy as np
 
 from trigpoint._errors import InvalidInput, warn
 from trigpoint._inputs.attributes import Attributes
-from trigpoint._inputs.conversion import is_sparse
-from trigpoint._inputs.matrices import Rows, checked, size_of
-from trigpoint._inputs.objects import KINDS, make_block
-from trigpoint._inputs.purpose import Purpose
-from trigpoint._inputs.tables import is_distance_matrix, is_record, is_table
-from trigpoint._object_table import ObjectTable, table_of, with_table
-from trigpoint._objects import Objects, Vectors
-from trigpoint.formats import Target
+from trigpoint._inputs.conversion import Rows, checked, is_sparse, resembles_distances
+from trigpoint._inputs.tables import (
+    NamedTable,
+    RowNames,
+    as_table,
+    is_distance_matrix,
+    is_frame,
+    is_record,
+    is_series,
+    is_table,
+)
+from trigpoint._object_table import ObjectTable, size_of, table_of, with_table
+from trigpoint._objects import Distances, Network, Objects, Shapes, Strings, Vectors
+from trigpoint.formats import Contents, ReadOptions, Target, VectorBlocks
+from trigpoint.formats._source.input_file import InputFile
 from trigpoint_worker.core.metadata import types_of
+from trigpoint_worker.core.values import changed
+from trigpoint_worker.methods import METHODS
+from trigpoint_worker.spaces import metrics_of
+from trigpoint_worker.tables.table import is_id_name, is_key_name, is_label_name
 
+_KINDS: dict[type, str] = {
+    Vectors: "vectors",
+    Distances: "distances",
+    Network: "network",
+    Strings: "strings",
+    Shapes: "shapes",
+}
+_CLASSES: dict[str | None, type[Rows]] = {"distances": Distances, "network": Network}
+# Metrics that are meant for counts, or that see no sizes at all.
+_UNSCALED_METRICS = "braycurtis", "jaccard", "hamming"
 _RECORDS_IN_BLOCK = 1_000
+_INDEX = "row names"
+_PYTHON_ADVICE = {
+    "--input": "Wrap it in trigpoint.Vectors, Distances or Network to say what it holds.",
+    "--counts": "A map fitted with counts=True takes new columns.",
+    "--symmetrize": "Correct it, or wrap it in trigpoint.Vectors to map its rows as vectors.",
+    "--value-column": "Drop the other columns.",
+    "--transpose": "If the samples are the columns, transpose the table.",
+    "--standardize": "Fit with standardize=True or a transform, or drop what is no feature.",
+    "--id-column": "Drop what is no feature, or pass it as ids, labels or metadata.",
+}
+
+
+@dataclass(frozen=True)
+class Purpose:
+    """What a call wants objects for, which decides what a bare array or table means."""
+
+    kind: str | None = None
+    """The kind of object, if the map or the arguments of the fit say."""
+    target: Target | None = None
+    """The map, or in a fit the first block. Without one, the objects are those of a whole fit."""
+    scaled: bool = False
+    """Whether the fit makes up for features of unequal spread."""
+    counts: bool = False
+    """Whether the fit has that option."""
+    has_ids: bool = False
+    has_labels: bool = False
+    """Whether the call gives them apart from the objects."""
+    stores: bool = True
+    """Whether the metadata is wanted by the gateway."""
+
+    @staticmethod
+    def of_fit(method: str | None, metric: str | None, options: dict[str, object]) -> "Purpose":
+        needs = METHODS[method].needs if method in METHODS else None
+        kinds = [kind for kind in ("vectors", "distances", "network") if metric in metrics_of(kind)]
+        if needs == "vectors" or any(map(options.get, ("standardize", "transform", "counts"))):
+            kinds.append("vectors")
+        if needs == "links":
+            kinds.append("network")
+        if metric in metrics_of("strings") and not kinds:
+            kinds.append("strings")
+        scaled = any(map(options.get, ("standardize", "transform", "counts")))
+        scaled |= metric in _UNSCALED_METRICS
+        return Purpose(next(iter(kinds), None), None, scaled, bool(options.get("counts")))
+
+    @property
+    def columns(self) -> Sequence[str] | None:
+        """The names that the columns of a matrix are matched with."""
+        if self.target is None:
+            return None
+        return self.target.columns if self.kind == "vectors" else self.target.landmark_ids or None
+
+
 _NO_ATTRIBUTES, _ANY_FIT = Attributes(), Purpose()
 
 
@@ -89,7 +164,7 @@ class InputBlocks:
         self._attributes.require_used(start)
 
     def _block(self, given: Any, purpose: Purpose, start: int | None) -> Objects:
-        block, rows, wrapper = make_block(given, purpose, start)
+        block, rows, wrapper = _make_block(given, purpose, start)
         size, table = size_of(block), table_of(block)
         if wrapper:
             own = Attributes(wrapper.ids, wrapper.labels, wrapper.metadata)
@@ -154,14 +229,15 @@ def _with_records_grouped(blocks: Iterable[Any]) -> Iterator[Any]:
 
 def _like(first: Objects, purpose: Purpose) -> Purpose:
     """The purpose of the later blocks of a fit: they are read as if for a map of the first."""
-    kind, table = KINDS[type(first)], table_of(first)
+    kind, table = _KINDS[type(first)], table_of(first)
     target = Target(kind, metadata_types=types_of(table.metadata))
     if isinstance(first, Vectors):
         target = replace(target, columns=first.columns, width=first.matrix.shape[1])
         target = replace(target, counts=first.counts or purpose.counts)
     landmarks = first.columns if kind != "vectors" and isinstance(first, Rows) else table.ids
-    target = replace(target, landmark_ids=landmarks or ())
-    return replace(purpose, kind=kind, target=target, labels=set(filter(None, table.labels or ())))
+    labels = set(filter(None, table.labels or ()))
+    target = replace(target, landmark_ids=landmarks or (), labels=labels)
+    return replace(purpose, kind=kind, target=target)
 
 
 def _with_own_columns(block: Rows, purpose: Purpose, earlier: Any, start: int) -> Rows:
@@ -179,3 +255,231 @@ def _with_own_columns(block: Rows, purpose: Purpose, earlier: Any, start: int) -
             "names to match them with. Give all blocks the same columns, in one order"
         )
     return block
+
+
+def _make_block(
+    given: Any, purpose: Purpose, start: int | None
+) -> tuple[Objects, RowNames | None, Objects | None]:
+    """The block, with the ids, labels and metadata that its table or index holds.
+
+    Also what that calls its rows, and the wrapper, if one was given, whose own attributes are yet
+    to be applied. `start` is the position of a block in a stream.
+    """
+    wrapper = given if isinstance(given, Objects) else None
+    whole = start is None and purpose.target is None
+    if wrapper:
+        given = getattr(wrapper, fields(wrapper)[0].name)
+        purpose = changed(
+            purpose,
+            kind=purpose.kind if purpose.target else _KINDS[type(wrapper)],
+            has_ids=purpose.has_ids or wrapper.ids is not None,
+            has_labels=purpose.has_labels or wrapper.labels is not None,
+        )
+    is_column = is_series(given) and (whole or not is_record(given))
+    if table := None if is_column or isinstance(wrapper, Strings | Shapes) else as_table(given):
+        block, rows = _of_table(table, wrapper, purpose, whole, start or 0), table.rows
+    else:
+        rows = RowNames.of_index(given.index) if is_column and not is_record(given) else None
+        block = _of_values(list(given) if rows else given, wrapper, purpose, whole)
+        block = replace(block, ids=rows.as_names()) if rows and not rows.automatic else block
+    if isinstance(wrapper, Rows) and isinstance(block, Rows):
+        block = _as_wrapped(block, wrapper, given)
+    block = checked(block, whole)
+    if whole and purpose.kind is None and isinstance(block, Vectors):
+        _warn_if_like_distances(block)
+    # A table of pairs has more rows than objects.
+    return block, rows if rows and len(rows.values) == size_of(block) else None, wrapper
+
+
+def _warn_if_like_distances(block: Vectors) -> None:
+    if resembles_distances(block.matrix):
+        warn(
+            "the matrix is square and symmetric with a zero diagonal, as distances are, but its "
+            "rows are mapped as vectors. Wrap it in trigpoint.Distances or trigpoint.Vectors"
+        )
+
+
+def _of_values(values: Any, wrapper: Objects | None, purpose: Purpose, whole: bool) -> Objects:
+    if is_distance_matrix(values):
+        return Distances(values.redundant_form(), ids := list(values.ids), None if whole else ids)
+    values = [values] if isinstance(values, str) else values
+    if wrapper:
+        return type(wrapper)(values)
+    flat = isinstance(values, list | tuple) or getattr(values, "ndim", 0) == 1
+    if not flat and hasattr(values, "__array__") and not hasattr(values, "ndim"):
+        values = np.asarray(values)  # a column of polars or Arrow
+        values = list(values) if (flat := values.dtype.kind in "OU") else values
+    if flat and not is_sparse(values) and isinstance(next(iter(values), None), str):
+        return Strings(values)
+    # Only a map, and no method or metric, makes links of a bare array.
+    kind = purpose.kind if purpose.target or purpose.kind == "distances" else None
+    return _CLASSES.get(kind, Vectors)(values)
+
+
+def _of_table(
+    table: NamedTable, wrapper: Objects | None, purpose: Purpose, whole: bool, start: int
+) -> Objects:
+    index = table.rows.as_names(start) if table.rows else None
+    kind = _KINDS[type(wrapper)] if wrapper else purpose.kind
+    if not table.size or not table.names:
+        return _CLASSES.get(kind, Vectors)(np.empty((table.size, len(table.names))))
+    if table.numbers and (wrapper or _is_matrix(table, purpose)):
+        values, header = _with_header(table, table.numbers(), purpose)
+        if whole and kind in _CLASSES and values.shape[0] == values.shape[1]:
+            values, index, header = _as_square(values, index, header, purpose.has_ids)
+        return _CLASSES.get(kind, Vectors)(values, index, header)
+    block = _read_as_file(table, purpose)
+    if table.numbers and whole and isinstance(block, Vectors):
+        _warn_of_lost_features(table.names, block.columns)
+    one_for_each_row = block.ids is None and size_of(block) == table.size
+    return changed(block, ids=index) if one_for_each_row else block
+
+
+def _is_matrix(table: NamedTable, purpose: Purpose) -> bool:
+    """Whether a table of numbers can only be an array with names, so that no rule need be asked."""
+    known, target = purpose.columns or (), purpose.target
+    if not table.named or table.names == known:
+        return True
+    if purpose.kind not in _CLASSES and (known or not target or len(table.names) != target.width):
+        return False
+    others = set(table.names).difference(known, table.rows.keys if table.rows else ())
+    if target and not others.isdisjoint(target.metadata_types or ()):
+        return False
+    keyed = table.names[0] in others and is_key_name(table.names[0])
+    headed = keyed or any(is_id_name(name) or is_label_name(name) for name in others)
+    return purpose.kind not in _CLASSES or not headed
+
+
+def _with_header(table: NamedTable, values: Any, purpose: Purpose) -> tuple[Any, list[str] | None]:
+    """Columns 0, 1, 2, ... are names if the map has some of them, and otherwise positions."""
+    names, known = table.names, purpose.columns
+    if known:
+        all_landmarks = purpose.kind != "vectors" and len(known) == len(names)
+        return values, names if table.named or (
+            not all_landmarks and {*known} <= {*names}
+        ) else None
+    if table.named and purpose.target and set(names) == set(map(str, range(len(names)))):
+        # The map was fitted on a frame of an array, whose columns have been reordered since.
+        return values[:, np.argsort(list(map(int, names)))], None
+    return values, names if table.named else None
+
+
+def _as_square(
+    values: Any, index: list[str] | None, header: list[str] | None, has_ids: bool
+) -> tuple[Any, list[str] | None, list[str] | None]:
+    """The header of a square table repeats its index, and means nothing under other ids."""
+    if index and header and not has_ids:
+        return values, index, header
+    if index and header and set(index) == set(header):
+        at = {name: column for column, name in enumerate(header)}
+        values = values[:, [at[name] for name in index]]
+    return values, index or header, None
+
+
+def _read_as_file(table: NamedTable, purpose: Purpose) -> Objects:
+    from trigpoint.formats._inference.vectors import read_vectors
+    from trigpoint.formats._tables.columns import within_limits
+    from trigpoint.formats._tables.raw_table import RawTable, typed
+
+    index = table.rows if table.rows and not table.rows.automatic else None
+    if index and purpose.has_ids and index.repeats:
+        index = None
+    displaced = purpose.has_ids and not any(map(is_id_name, table.names))
+    options = _options(purpose.kind, _INDEX if index else "none" if displaced else None)
+    file = _TableInMemory("the table", options, purpose.target, scaled=purpose.scaled)
+    file.line_noun, lines = "row", range(table.size)
+    file.labelled_elsewhere = purpose.has_labels and "label" not in table.names
+    columns = [
+        (name, typed(name, values, lines, file) if isinstance(values, list) else values)
+        for name, values in zip(table.names, table.values(), strict=True)
+    ]
+    columns[:0] = [(_INDEX, index.keys)] if index else []
+    raw = RawTable.of_columns(columns, lines, categories=table.categories)
+    if _has_features_of(purpose.target, table.names, raw.lists):
+        objects: Contents = read_vectors(raw, file)
+    else:
+        from trigpoint.formats._reading.read import read_table
+
+        objects = read_table(raw, file)
+    assert not isinstance(objects, VectorBlocks)
+    if isinstance(objects, Network) and purpose.kind is None and objects.matrix.min() < 0:
+        raise InvalidInput(
+            "the table holds similarities, some of which are negative. Pass a metric such as "
+            "'one-minus', or wrap it in trigpoint.Vectors to map its rows as vectors"
+        )
+    own = table_of(objects)
+    kept = within_limits(own.metadata, file, file.warn)
+    return with_table(objects, own.with_columns(dict.fromkeys(own.metadata) | kept))
+
+
+def _has_features_of(target: Target | None, names: list[str], lists: Mapping[str, Any]) -> bool:
+    """Whether a table has just what a map of vectors needs, so that its kind is not in question."""
+    if target is None or target.kind != "vectors" or target.counts:
+        return False
+    return set(target.columns) <= set(names) if target.columns else bool(lists)
+
+
+@cache
+def _options(kind: Any, id_column: str | None) -> ReadOptions:
+    return ReadOptions(input="similarities" if kind == "network" else kind, id_column=id_column)
+
+
+class _TableInMemory(InputFile):
+    """Its messages give advice for Python, which has none of the flags for reading files."""
+
+    def warn(self, text: str, line: int | None = None) -> None:
+        super().warn(_for_python(text), line)
+
+    def error(self, text: str, line: int | None = None) -> InvalidInput:
+        return super().error(_for_python(text), line)
+
+
+def _for_python(message: str) -> str:
+    """Each sentence that names a flag is replaced, or loses the clause that does."""
+    sentences: list[str] = []
+    for sentence in re.split(r"(?<=\.) (?=[A-Z(])", message):
+        flags = re.findall(r"(?<= )--[a-z-]+", sentence) if sentences else []
+        if flags and flags[0] in _PYTHON_ADVICE:
+            sentence = _PYTHON_ADVICE[flags[0]]
+        elif flags:
+            clause, found, _ = sentence.partition(flags[0])[0].rpartition(", or ")
+            sentence = f"{clause}." if found else ""
+        sentences.append(sentence)
+    return " ".join(filter(None, dict.fromkeys(sentences))).replace("the file", "it")
+
+
+def _warn_of_lost_features(names: list[str], features: Sequence[str] | None) -> None:
+    kept = {*(features or names), "id", "label"}
+    if lost := [name for name in names if name not in kept]:
+        warn(
+            f"the column {', '.join(map(repr, lost))} is kept as ids, labels or metadata, and is "
+            "not mapped. To map every column, wrap the table in trigpoint.Vectors"
+        )
+
+
+def _as_wrapped(block: Rows, wrapper: Rows, matrix: Any) -> Rows:
+    """With what the wrapper says of the matrix."""
+    if wrapper.columns is not None:
+        block = replace(block, columns=wrapper.columns)
+    if isinstance(wrapper, Vectors) and isinstance(block, Vectors):
+        return replace(block, counts=wrapper.counts)
+    if isinstance(wrapper, Distances) and isinstance(block, Distances):
+        weights: Any = wrapper.weights
+        if is_frame(weights) and is_frame(matrix):
+            weights = _aligned(weights, matrix, square=block.columns is None)
+        return replace(block, weights=weights)
+    return block
+
+
+def _aligned(weights: Any, distances: Any, square: bool) -> Any:
+    """Weights in the order of the distances, if they have names of their own."""
+    if all(RowNames.of_index(names).counts_from(0) for names in weights.axes):
+        return weights
+    rows, columns = distances.axes
+    columns = rows if square and set(rows) == set(columns) else columns
+    if rows.equals(weights.index) and columns.equals(weights.columns):
+        return weights
+    for wanted, own in zip((rows, columns), weights.axes, strict=True):
+        if len(absent := wanted.difference(own)):
+            raise InvalidInput(f"the weights lack {absent[0]!r}, and are matched by name")
+    return weights.loc[rows, columns]

@@ -1,8 +1,8 @@
 """One form for whatever has named columns: frames, Series, dicts, records and Arrow tables."""
 
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Real
 from typing import Any
@@ -12,9 +12,7 @@ from numpy.typing import NDArray
 
 from trigpoint._errors import InvalidInput
 from trigpoint._inputs.conversion import is_one_value, listed, texts
-
-Column = NDArray[Any] | list[Any]
-"""Numbers, a row of numbers for each object, or Python's values with None in gaps."""
+from trigpoint_worker.tables.table import Typed
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +39,10 @@ class RowNames:
     def positions(self) -> dict[str, int]:
         return {key: row for row, key in enumerate(self.keys)}
 
+    @property
+    def repeats(self) -> bool:
+        return len(self.positions) < len(self.keys)
+
     def counts_from(self, start: int) -> bool:
         expected = np.arange(start, start + len(self.values))
         return self.automatic and np.array_equal(self.values, expected)
@@ -56,15 +58,17 @@ class RowNames:
 class NamedTable:
     names: list[str]
     size: int
-    column: Callable[[int], Column]
+    values: Callable[[], list[Typed]]
+    """Those of each column."""
     rows: RowNames | None = None
     named: bool = True
     """False if the names merely count from 0."""
     numbers: Callable[[], NDArray[Any]] | None = None
     """The whole table as a matrix, if every column holds one number for each row."""
+    categories: Collection[str] = ()
 
-    def columns(self) -> dict[str, Column]:
-        found = {name: self.column(at) for at, name in enumerate(self.names)}
+    def columns(self) -> dict[str, Typed]:
+        found = dict(zip(self.names, self.values(), strict=True))
         if len(found) < len(self.names):
             twice = next(name for name in found if self.names.count(name) > 1)
             raise InvalidInput(f"two columns are named {twice!r}: rename or drop one")
@@ -139,60 +143,66 @@ def _is_a(given: Any, library: str, *classes: str) -> bool:
 
 
 def _of_frame(frame: Any) -> NamedTable:
-    dtypes = set(frame.dtypes)
+    names, by_type = list(map(str, frame.columns.tolist())), dict[Any, list[int]]()
+    for at, dtype in enumerate(frame.dtypes.tolist()):
+        by_type.setdefault(dtype, []).append(at)
 
     def numbers() -> NDArray[Any]:
-        single = all(dtype == np.float32 for dtype in dtypes)
+        single = all(dtype == np.float32 for dtype in by_type)
         return np.asarray(frame.to_numpy(np.float32 if single else np.float64, na_value=np.nan))
 
+    def values() -> list[Typed]:
+        found: dict[int, Typed] = {}
+        for dtype, at in by_type.items():
+            found.update(zip(at, _frame_columns(frame, at, dtype), strict=True))
+        return [found[at] for at in range(len(names))]
+
     return NamedTable(
-        names=[str(name) for name in frame.columns.tolist()],
-        size=len(frame),
-        column=lambda at: _column(frame.iloc[:, at]),
+        names,
+        len(frame),
+        values,
         rows=RowNames.of_index(frame.index),
-        named=RowNames.of_index(frame.columns).as_names() is not None,
-        numbers=numbers if all(dtype.kind in "biuf" for dtype in dtypes) else None,
+        named=_are_names(frame.columns),
+        numbers=numbers if all(dtype.kind in "biuf" for dtype in by_type) else None,
+        categories=[
+            names[j] for kind, at in by_type.items() if kind.name == "category" for j in at
+        ],
     )
+
+
+def _frame_columns(frame: Any, at: list[int], dtype: Any) -> list[Typed]:
+    """Columns of one type. Numbers are taken together, as pandas is slow to give one column."""
+    is_numpy = isinstance(dtype, np.dtype) and dtype.kind in "biuf"
+    if not (is_numpy or dtype.kind == "f"):
+        return [_column(frame.iloc[:, j]) for j in at]
+    some = frame.iloc[:, slice(at[0], at[-1] + 1) if at[-1] - at[0] < len(at) else at]
+    return list((some.to_numpy() if is_numpy else some.to_numpy(float, na_value=np.nan)).T)
+
+
+def _are_names(index: Any) -> bool:
+    return not (names := RowNames.of_index(index)).automatic or names.as_names() is not None
 
 
 def _of_row(row: Any) -> NamedTable:
     rows = None if row.name is None else RowNames([row.name])
     if row.dtype.kind not in "biuf":
-        table = _of_records([row])
-        return NamedTable(table.names, 1, table.column, rows, numbers=table.numbers)
+        return replace(_of_records([row]), rows=rows)
     values = row.to_numpy(np.float32 if row.dtype == np.float32 else np.float64, na_value=np.nan)
-    names = [str(name) for name in row.index.tolist()]
-    named = RowNames.of_index(row.index).as_names() is not None
-    return NamedTable(names, 1, lambda at: values[at : at + 1], rows, named, lambda: values[None])
+    names, named = list(map(str, row.index.tolist())), _are_names(row.index)
+    return NamedTable(names, 1, lambda: list(values[:, None]), rows, named, lambda: values[None])
 
 
 def _of_arrow(given: Any) -> NamedTable:
+    from trigpoint_worker.tables.arrow import categories_of, column_values, index_of
+
     if hasattr(given, "collect"):
         given = given.collect()
     table = given.to_arrow() if hasattr(given, "to_arrow") else given
-    columns = [_arrow_column(column) for column in table.columns]
-    names = list(table.schema.names)
-    stored = (table.schema.pandas_metadata or {}).get("index_columns", ())
-    if len(stored) != 1 or stored[0] not in names:
-        return _assembled(names, columns)
-    index = columns.pop(at := names.index(stored[0]))
-    del names[at]
-    return _assembled(names, columns, RowNames(listed(index, "ids")))
-
-
-def _arrow_column(column: Any) -> Column:
-    from pyarrow import types
-
-    def is_number(kind: Any) -> bool:
-        return bool(types.is_floating(kind) or types.is_integer(kind))
-
-    column = column.combine_chunks() if hasattr(column, "combine_chunks") else column
-    if is_number(column.type) and not column.null_count:
-        return np.asarray(column)
-    is_lists = hasattr(column, "value_lengths") and is_number(column.type.value_type)
-    if is_lists and not column.null_count and len(np.unique(column.value_lengths())) == 1:
-        return np.asarray(column.flatten()).reshape(len(column), -1)
-    return column.to_pylist()  # type: ignore[no-any-return]
+    names, columns, rows = list(table.schema.names), list(map(column_values, table.columns)), None
+    if (index := index_of(table.schema)) is not None:
+        rows = RowNames(listed(columns.pop(names.index(index)), "ids"))
+        names.remove(index)
+    return replace(_assembled(names, columns, rows), categories=categories_of(table.schema))
 
 
 def _of_columns(given: Mapping[Any, Any]) -> NamedTable:
@@ -230,7 +240,7 @@ def _as_mapping(record: Any, row: int) -> Mapping[Any, Any]:
     return dict(zip(getattr(record, "_fields", None) or record.dtype.names, record, strict=True))
 
 
-def _column(given: Any) -> Column:
+def _column(given: Any) -> Typed:
     if isinstance(dtype := getattr(given, "dtype", None), np.dtype) and dtype.kind in "iuf":
         masked = isinstance(given, np.ma.MaskedArray)
         return given.astype(float).filled(np.nan) if masked else np.asarray(given)
@@ -246,7 +256,7 @@ def _column(given: Any) -> Column:
 
 
 def _assembled(
-    names: list[str], columns: list[Column], rows: RowNames | None = None, size: int = 0
+    names: list[str], columns: list[Typed], rows: RowNames | None = None, size: int = 0
 ) -> NamedTable:
     size = len(columns[0]) if columns else size
     for name, column in zip(names, columns, strict=True):
@@ -258,11 +268,11 @@ def _assembled(
     def numbers() -> NDArray[Any]:
         return np.column_stack([np.array(c, float) if isinstance(c, list) else c for c in columns])
 
-    numeric = bool(columns) and all(map(holds_numbers, columns))
-    return NamedTable(names, size, columns.__getitem__, rows, numbers=numbers if numeric else None)
+    numeric = bool(columns) and all(map(_holds_numbers, columns))
+    return NamedTable(names, size, lambda: columns, rows, numbers=numbers if numeric else None)
 
 
-def holds_numbers(column: Column) -> bool:
+def _holds_numbers(column: Typed) -> bool:
     if isinstance(column, list):
         return set(map(type, column)) <= {int, float, bool, type(None)}
     return column.ndim == 1

@@ -9,8 +9,7 @@ import numpy as np
 
 from trigpoint._errors import Advice, InvalidInput
 from trigpoint._inputs.blocks import InputBlocks
-from trigpoint._inputs.conversion import whole_number
-from trigpoint._inputs.matrices import require_symmetric
+from trigpoint._inputs.conversion import require_symmetric, whole_number
 from trigpoint._objects import Distances, Network, Objects, Shapes, Strings
 from trigpoint._progress import OnProgress
 from trigpoint._recipes import recipe_of

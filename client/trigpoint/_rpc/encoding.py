@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from trigpoint._errors import InvalidInput, LimitExceeded
 from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import floats, is_sparse, texts
-from trigpoint._inputs.matrices import size_of
-from trigpoint._object_table import ObjectTable, table_of
+from trigpoint._object_table import ObjectTable, size_of, table_of
 from trigpoint._objects import Dataset, Distances, Network, Objects, Shapes, Strings
 from trigpoint._progress import OnProgress
 from trigpoint._recipes import Recipe

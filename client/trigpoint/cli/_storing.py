@@ -7,8 +7,7 @@ from typing import Any
 import typer
 
 import trigpoint
-from trigpoint._inputs.matrices import size_of
-from trigpoint._object_table import table_of, with_table
+from trigpoint._object_table import size_of, table_of, with_table
 from trigpoint._objects import Objects
 from trigpoint.cli._flags import (
     REQUEST_ID_HELP,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trigpoint._objects import Network, Objects, Shapes, Strings, Vectors
+from trigpoint._objects import Network, Objects, Vectors
 from trigpoint._results import Points
 
 Column = Sequence[Any] | NDArray[Any]
@@ -61,14 +61,6 @@ class Export:
     eigenvalues: NDArray[np.float64] | None = None
     explained: NDArray[np.float64] | None = None
     links: Network | None = None
-
-
-def size_of(objects: Objects) -> int:
-    if isinstance(objects, Strings):
-        return len(objects.texts)
-    return (
-        len(objects.point_arrays) if isinstance(objects, Shapes) else int(objects.matrix.shape[0])
-    )
 
 
 def plain_values(column: Column) -> list[Any]:

@@ -8,6 +8,7 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
+import trigpoint
 from trigpoint import InvalidInput, LimitExceeded, MapWarning, Vectors
 
 pytestmark = pytest.mark.filterwarnings("error::trigpoint.MapWarning")
@@ -123,7 +124,6 @@ FAULTS = {
     "'c' is not in the labels": {"labels": GROUPS.drop("c")},
     "'a' has two rows": {"metadata": pd.concat([TABLE, TABLE[:1]])},
     "5 values in the metadata column 'year' for 6": {"metadata": {"year": [1] * 5}},
-    "'error' cannot name a metadata column": {"metadata": {"error": [1] * 6}},
     "'label' cannot name a metadata column": {"metadata": {"label": [1] * 6}},
     "'id' cannot name a metadata column": {"metadata": {"id": IDS}},
     "name must be 1 to 200 printable characters, not 3": {"metadata": {3: [1] * 6}},
@@ -145,3 +145,10 @@ def test_a_fault_is_named(message, fit):
 def test_a_map_has_a_limit_of_columns(fit):
     with pytest.raises(LimitExceeded, match="256 metadata columns"):
         fit(FRAME, metadata={f"c{k}": [1] * 6 for k in range(257)})
+
+
+def test_a_reserved_name_is_changed_as_it_is_in_a_file(fit, tmp_path):
+    FRAME.assign(batch="one").to_csv(tmp_path / "table.csv")
+    from_file = trigpoint.read(tmp_path / "table.csv", label_column="none").metadata
+    assert "batch" not in from_file
+    assert fit(FRAME, metadata={"batch": ["one"] * 6}).metadata == from_file

@@ -93,13 +93,14 @@ def coordinates_in(output):
 
 @pytest.mark.parametrize("form", WRITERS)
 def test_a_dataset_gives_the_map_that_an_upload_does(form, client, uploaded, folder, name):
-    fitted = client.fit(Dataset(WRITERS[form](folder)), name=name, landmarks=40)
+    fitted = client.fit(Dataset(path := WRITERS[form](folder)), name=name, landmarks=40)
     expected, points = uploaded.points(), fitted.points()
     np.testing.assert_allclose(coordinates_in(fitted.output), expected.coordinates, atol=1e-3)
     np.testing.assert_array_equal(points.coordinates, coordinates_in(fitted.output))
     np.testing.assert_allclose(points.error, expected.error, atol=1e-4)
     np.testing.assert_allclose(points.novelty, expected.novelty, atol=2e-3)
-    assert points.ids == list(map(str, range(len(fitted))))
+    named = form in ("pandas index", "lists")
+    assert points.ids == (trigpoint.read(path).ids if named else list(map(str, range(len(fitted)))))
     assert (Path(fitted.output) / "_SUCCESS").exists()
 
 
@@ -196,10 +197,10 @@ FAULTS = {
     "ends before its 1,200 rows": lambda at: cut_short(npy(at / "x.npy", VECTORS)),
     "matrix of numbers, not object": lambda at: npy(at / "x.npy", VECTORS.astype(object)),
     "no objects": lambda at: parquet(at / "x.parquet", FRAME[:0]),
-    "'city' holds .*string.*`id_column`": lambda at: parquet(at / "x.pq", FRAME.assign(city=IDS)),
+    "'a' holds .*string.*`id_column`": lambda at: with_second(at, FRAME.assign(a=IDS)),
     "2.parquet: it has no column 'd'": lambda at: with_second(at, FRAME[list("abc")]),
     "row 2399 has NaN in column 0": lambda at: with_second(at, FRAME.shift(-1)),
-    "row 1200 has 1 values": lambda at: parquet(at / "x.pq", {"v": [*VECTORS.tolist(), [1.0]]}),
+    "1200, .v. is not a list": lambda at: parquet(at / "x.pq", {"v": [*VECTORS.tolist(), [1.0]]}),
     "row 1199. has an empty id": lambda at: parquet(at / "x.pq", FRAME.assign(id=[*IDS[1:], None])),
     "plainly": lambda at: at / "*.parquet",
 }

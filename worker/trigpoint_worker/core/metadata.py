@@ -5,7 +5,7 @@ datetime with a zone comes back in UTC. None is a gap.
 """
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime
 from enum import Enum
 from typing import Any
@@ -17,6 +17,7 @@ from trigpoint_worker.core.errors import InvalidInput, LimitExceeded
 MAX_COLUMNS = 256
 """In one map."""
 MAX_NAME_LENGTH = 200
+RENAMED = "original_"
 
 TEXT, INTEGER, NUMBER, BOOLEAN = "text", "integer", "number", "boolean"
 DATE, DATETIME, UTC_DATETIME = "date", "datetime", "utc-datetime"
@@ -53,6 +54,15 @@ _PLAIN = {*_TYPES, type(None), Omitted}
 def is_reserved(name: str) -> bool:
     """Whether points have a column of this name themselves."""
     return _RESERVED.fullmatch(name) is not None
+
+
+def free_name(name: str, taken: Collection[str]) -> str:
+    """The name under which a table's column is kept: "batch" becomes "original_batch"."""
+    stem = name = RENAMED + name if is_reserved(name) else name
+    copies = 1
+    while name in taken:
+        name = f"{stem}_{(copies := copies + 1)}"
+    return name
 
 
 def check_names(names: Iterable[Any]) -> None:

@@ -1,52 +1,57 @@
-"""Decide which kind of object a table holds."""
+"""Decides which kind of object a table holds, and reads strings and shapes."""
+
+import re
 
 import numpy as np
 
-from trigpoint._objects import Objects, Vectors
+from trigpoint._object_table import with_table
+from trigpoint._objects import Objects, Shapes, Strings, Vectors
 from trigpoint.formats._contents import Contents
-from trigpoint.formats._inference import find_landmarks
-from trigpoint.formats._inference.find_matrix import find_matrix
-from trigpoint.formats._inference.find_pairs import read_pair_list
-from trigpoint.formats._inference.matrix_vectors import is_transposed, read_transposed
-from trigpoint.formats._inference.shapes import shapes_in
-from trigpoint.formats._inference.strings import strings_in
+from trigpoint.formats._inference import matrices
+from trigpoint.formats._inference.pairs import read_pair_list
 from trigpoint.formats._inference.triangles import condensed_size, uncondensed
-from trigpoint.formats._inference.vectors import read_vectors
+from trigpoint.formats._inference.vectors import is_transposed, read_transposed, read_vectors
 from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
 from trigpoint.formats._pairwise.names_file import with_names
-from trigpoint.formats._source.input_file import InputFile, counted
+from trigpoint.formats._source.input_file import NO_DATA, InputFile, counted, listed, quoted
+from trigpoint.formats._tables.columns import as_values, find_roles, named_columns
 from trigpoint.formats._tables.lists import expand_lists
-from trigpoint.formats._tables.raw_table import RawTable
+from trigpoint.formats._tables.raw_table import RawTable, id_table
+from trigpoint_worker.tables.cells import first_true
+from trigpoint_worker.tables.roles import Role
+
+_TEXT_NAME = re.compile(r"(.*[ _.])?(text|string|sequence|seq|word|sentence|smiles|title)s?")
 
 
 def interpret(table: RawTable, file: InputFile) -> Contents:
-    wanted = file.wanted
     if not len(table) or not table.width:
-        raise file.error("it holds no data. Check that the export worked.")
-    if wanted == "strings":
-        return strings_in(table, file)
-    if wanted == "shapes":
-        return shapes_in(table, file)
-    if wanted in (None, "vectors"):
-        if is_transposed(table, file):
-            return read_transposed(table, file)
-        expanded = table if file.target and file.target.columns else expand_lists(table, file)
-        if wanted or expanded is not table:
-            return read_vectors(expanded, file)
+        raise file.error(NO_DATA)
+    if file.wanted in ("strings", "shapes"):
+        return strings_in(table, file) if file.wanted == "strings" else shapes_in(table, file)
+    if file.wanted in (None, "vectors") and (vectors := _evident_vectors(table, file)):
+        return vectors
     if file.target is not None:
         return _for_map(table, list(file.target.landmark_ids), file)
-    if matrix := find_matrix(table, file) or _condensed(table, file):
+    if matrix := matrices.find_matrix(table, file) or _condensed(table, file):
         return read_matrix(with_names(matrix, file), file)
     if pairs := read_pair_list(table, file):
         return pairs
-    if wanted is None:
+    if file.wanted is None:
         only_text = table.width == 1 and table.textual[0]
         return strings_in(table, file) if only_text else read_vectors(table, file)
     raise table.ragged or file.error(
         f"{table.count or len(table):,} rows of {counted(int((~table.textual).sum()), 'number')} "
-        f"are not {wanted}. Give a square matrix, a triangle or a list of pairs; or name each "
+        f"are not {file.wanted}. Give a square matrix, a triangle or a list of pairs; or name each "
         "column after the row that is its landmark."
     )
+
+
+def _evident_vectors(table: RawTable, file: InputFile) -> Contents | None:
+    """Vectors that are asked for, or that a column of lists holds."""
+    if is_transposed(table, file):
+        return read_transposed(table, file)
+    expanded = table if file.target and file.target.columns else expand_lists(table, file)
+    return read_vectors(expanded, file) if file.wanted or expanded is not table else None
 
 
 def interpret_rows(table: RawTable, file: InputFile) -> Objects:
@@ -63,8 +68,8 @@ def interpret_rows(table: RawTable, file: InputFile) -> Objects:
         assert isinstance(vectors, Vectors)
         return vectors
     landmarks = file.target.landmark_ids
-    rows = find_landmarks.in_header(table, landmarks, file)
-    return read_matrix(rows or find_landmarks.unnamed(table, landmarks, file), file)
+    rows = matrices.landmarks_in_header(table, landmarks, file)
+    return read_matrix(rows or matrices.landmarks_in_order(table, landmarks, file), file)
 
 
 def _condensed(table: RawTable, file: InputFile) -> NamedMatrix | None:
@@ -88,14 +93,76 @@ def _condensed(table: RawTable, file: InputFile) -> NamedMatrix | None:
 
 
 def _for_map(table: RawTable, landmarks: list[str], file: InputFile) -> Pairwise:
-    square = find_matrix(table, file)
+    square = matrices.find_matrix(table, file)
     if square and square.ids and not square.columns:
         covers = np.isin(landmarks, square.ids)
         if covers.all() or (covers.any() and file.wanted != "distances"):
             return read_matrix(square, file)
-    if rows := find_landmarks.in_header(table, landmarks, file):
+    if rows := matrices.landmarks_in_header(table, landmarks, file):
         return read_matrix(rows, file)
     if pairs := read_pair_list(table, file):
         return pairs
-    rows = find_landmarks.in_id_column(table, landmarks, file)
-    return read_matrix(rows or find_landmarks.unnamed(table, landmarks, file), file)
+    rows = matrices.landmarks_in_rows(table, landmarks, file)
+    return read_matrix(rows or matrices.landmarks_in_order(table, landmarks, file), file)
+
+
+def strings_in(table: RawTable, file: InputFile) -> Strings:
+    table.check_row_lengths()
+    column = _text_column(table, file)
+    file.note(f"texts from {table.title(column)}")
+    file.use("value_column")
+    roles = find_roles(table, file, as_values([column])).report(table, file)
+    table = table.whole(range(table.width), file)
+    return with_table(Strings(table.names(column)), roles.read(table, file))
+
+
+def _text_column(table: RawTable, file: InputFile) -> int:
+    if (given := table.find(file.options.value_column, "--value-column", file)) is not None:
+        return given
+    excluded = named_columns(table, file)
+    free = [j for j in range(table.width) if j not in excluded] or list(range(table.width))
+    plain = [j for j in free if not table.headed_as_ids(j) and not table.headed_as_labels(j)]
+    headed = [j for j in free if _TEXT_NAME.fullmatch(table.heading(j))]
+    for columns in (free, headed, plain, [j for j in plain if table.textual[j]]):
+        if len(columns) == 1:
+            return columns[0]
+    raise file.error(
+        f"the texts could be in {listed([table.title(j) for j in plain or free])}. Choose with "
+        "--value-column, or pass --input-format lines if each line is one text."
+    )
+
+
+def shapes_in(table: RawTable, file: InputFile) -> Shapes:
+    table.check_row_lengths()
+    side = table.find(file.options.id_column, "--id-column", file)
+    if side is None:
+        side = next((j for j in range(table.width) if table.heading(j) in ("id", "shape")), 0)
+    free = [j for j in find_roles(table, file, {side: Role.ID}, ()).values if not table.textual[j]]
+    axes = [j for name in "xyz" for j in free if table.heading(j) == name]
+    axes = axes if len(axes) > 1 else free
+    if not axes or len(set(table.texts(side))) == len(table):
+        raise file.error(
+            "shapes need a row for each point, with the shape's id and then the coordinates; or "
+            'JSON Lines such as {"id": "a", "points": [[0, 0], [1, 0]]}.'
+        )
+    roles = find_roles(table, file, as_values(axes) | {side: Role.ID}).report(table, file)
+    table = table.whole(set(range(table.width)) - set(axes), file)
+    points, names = table.values(axes, file), table.names(side)
+    faulty = ~np.isfinite(points).all(axis=1) | np.array([not name for name in names])
+    if (i := first_true(faulty)) is not None:
+        raise file.error("this point lacks its id or a coordinate.", table.lines[i])
+    rows: dict[str, list[int]] = {}
+    for i, name in enumerate(names):
+        rows.setdefault(name, []).append(i)
+    of_points = roles.read_unchecked(table, file)
+    varying = [
+        name
+        for name, cells in of_points.metadata.items()
+        if any(cells[i] != cells[some[0]] for some in rows.values() for i in some)
+    ]
+    if varying:
+        file.note(f"{listed(list(map(quoted, varying)))} left out, as it varies within a shape")
+    firsts = np.array([some[0] for some in rows.values()])
+    objects = of_points.with_columns(dict.fromkeys(varying)).take(firsts)
+    shapes = Shapes([points[some] for some in rows.values()])
+    return with_table(shapes, id_table(list(rows), objects))

@@ -1,44 +1,19 @@
 """Warn of features that are more likely something else, or that make the others meaningless."""
 
 import re
-import warnings
-from typing import Any
 
 import numpy as np
 
 from trigpoint.formats._source.input_file import InputFile
+from trigpoint.formats._tables.columns import ColumnRoles
 from trigpoint.formats._tables.raw_table import RawTable
+from trigpoint_worker.tables.roles import counts_rows, deciding_columns
 
-_SHARE = 0.95
-_TIMES_WIDER = 10
 _KINDS = re.compile(r"#?(z?otus?|asvs?|taxon|taxa)([ _.]?(id|name))?")
 
 
-def deciding_columns(matrix: Any) -> list[int]:
-    """The one to three columns that all but decide the Euclidean distances, widest first.
-
-    They hold 95% of the variance, and each is ten times as wide as the typical other column.
-    """
-    if len(matrix) < 4:
-        return []
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        variances = np.nan_to_num(np.nanvar(matrix, axis=0, dtype=np.float64), posinf=0)
-        order = np.argsort(-variances)[: np.count_nonzero(variances)]
-        shares = np.cumsum(variances[order]) / variances.sum()
-    count = int(np.searchsorted(shares, _SHARE)) + 1
-    if count > min(max(len(order) // 3, 1), 3, len(order) - 1):
-        return []
-    widest, typical = variances[order[:count]], np.median(variances[order[count:]])
-    return order[:count].tolist() if widest.min() >= _TIMES_WIDER**2 * typical else []
-
-
-def counts_rows(table: RawTable, column: int) -> bool:
-    return len(table) >= 10 and bool((np.diff(table.numbers[:, column]) == 1).all())
-
-
-def check_features(
-    table: RawTable, ids: int | None, labels: int | None, features: list[int], file: InputFile
-) -> None:
+def check_features(table: RawTable, roles: ColumnRoles, file: InputFile) -> None:
+    ids, labels, features = roles.ids, roles.labels, roles.values
     if table.lists or table.counts or not (table.header or table.positions):
         return
     if ids is not None and file.options.transpose is None and _KINDS.fullmatch(table.heading(ids)):
@@ -60,7 +35,8 @@ def check_features(
 
 
 def _check_scales(table: RawTable, features: list[int], file: InputFile) -> None:
-    if not (deciding := [features[k] for k in deciding_columns(table.numbers[:, features])]):
+    sample = table.numbers[:: max(1, table.numbers.size >> 20), features]
+    if not (deciding := [features[k] for k in deciding_columns(sample)]):
         return
     if all(re.fullmatch(r"(axis|pc|dim)[ _.]?\d+", table.heading(j)) for j in deciding):
         return

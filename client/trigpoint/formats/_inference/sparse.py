@@ -6,7 +6,7 @@ import numpy as np
 
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Network, Vectors
-from trigpoint.formats._inference.matrix_vectors import matrix_vectors
+from trigpoint.formats._inference.vectors import matrix_vectors
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._pairwise.names_file import with_given_names
 from trigpoint.formats._pairwise.pairs import PairList, read_pairs

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trigpoint.formats._tables.cells import Numbers
+from trigpoint_worker.tables.cells import Numbers
 
 
 @dataclass(frozen=True)

@@ -1,99 +1,371 @@
-"""A table as rows of features."""
+"""Vectors from a table, either way round, or from a matrix whose names are known."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from trigpoint._object_table import with_table
+from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Vectors
 from trigpoint.formats._contents import VectorBlocks
-from trigpoint.formats._inference.features import Features, find_features
-from trigpoint.formats._inference.gaps import NUMBERED, fill_values, refuse_gaps, report_gaps
-from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
-from trigpoint.formats._tables.cells import Numbers
-from trigpoint.formats._tables.layout import TOTAL
-from trigpoint.formats._tables.raw_table import STREAMED_BYTES, RawTable, id_table
+from trigpoint.formats._inference.plausibility import check_features
+from trigpoint.formats._source.input_file import NO_DATA, InputFile, counted, listed, quoted
+from trigpoint.formats._tables.columns import (
+    ColumnRoles,
+    as_values,
+    find_roles,
+    named_columns,
+    note_left_out,
+)
+from trigpoint.formats._tables.raw_table import STREAMED_BYTES, RawTable, check_ids, id_table
 from trigpoint_worker.core.metadata import TEXT, types_of
+from trigpoint_worker.tables.cells import Numbers, match_names
+from trigpoint_worker.tables.roles import Role
 
 _LEAVE_OUT = ", or leave the column out with --ignore-columns"
-
-
-@dataclass(frozen=True, eq=False)
-class _Plan:
-    table: RawTable
-    """With `chunks` only if it is streamed."""
-    features: Features
-    file: InputFile
-    fill: Numbers | None = None
-    """For each feature, what stands in for a missing value."""
-
-    def parts(self) -> Iterator[RawTable]:
-        if self.table.chunks is None:
-            return iter([self.table])
-        return self.table.chunks(set(range(self.table.width)) - set(self.features.columns))
-
-    def blocks(self) -> Iterator[Vectors]:
-        rows = gaps = 0
-        for part in self.parts():
-            block, incomplete = self._block(part, rows)
-            rows, gaps = rows + len(part), gaps + incomplete
-            if len(block.matrix) or self.file.line_by_line:
-                yield block
-        report_gaps(gaps, rows, self.file, streamed=self.table.chunks is not None)
-        # In a small table, a total was already recognised by its sums.
-        if rows > 1000 and block.ids and TOTAL.fullmatch(block.ids[-1].lower()):
-            self.file.warn(f"{block.ids[-1]!r} is read as an object. Delete it if it is a sum.")
-
-    def _block(self, part: RawTable, offset: int) -> tuple[Vectors, int]:
-        matrix = part.values(self.features.columns, self.file, _LEAVE_OUT)
-        objects = self.features.roles.read(part, self.file)
-        gaps = np.zeros(len(matrix), bool)
-        if not np.isfinite(matrix).all():
-            self._check_gaps(part, matrix, objects.ids)
-            gaps[:] = np.isnan(matrix).any(axis=1)
-        if self.fill is not None:
-            matrix = np.where(np.isnan(matrix), self.fill, matrix)
-        elif self.file.options.missing == "drop":
-            if not objects.ids and self.file.target is None and (gaps.any() or self.table.chunks):
-                self.file.note(NUMBERED)
-                objects = id_table([str(offset + i) for i in range(len(matrix))], objects)
-            matrix, objects = matrix[~gaps], objects.take(np.flatnonzero(~gaps))
-        vectors = Vectors(matrix, columns=self.features.names, counts=self.table.counts)
-        return with_table(vectors, objects), int(gaps.sum())
-
-    def _check_gaps(self, part: RawTable, matrix: Numbers, ids: list[str] | None) -> None:
-        if np.isinf(matrix).any():
-            i, j = np.argwhere(np.isinf(matrix))[0]
-            title = part.title(self.features.columns[j])
-            raise self.file.error(f"the value in {title} is infinite. Correct it.", part.lines[i])
-        i, j = np.argwhere(np.isnan(matrix))[0]
-        column, others = self.features.columns[j], int(np.isnan(matrix).any(axis=1).sum()) - 1
-        cell = part.texts(column)[i]
-        fault = (
-            f"{quoted(ids[i]) if ids else 'this row'} has no value in {part.title(column)}"
-            + (f" (it reads {quoted(cell)})" if cell else "")
-            + (f", and {counted(others, 'other row')} lack values too" if others > 1 else "")
-        )
-        refuse_gaps(fault, self.file, part.lines[i])
+_TREATED = {"drop": "dropped", "mean": "filled in with column means", "zero": "filled in with 0"}
+_DENSE_CELLS = 1 << 20
+_MAX_DENSITY = 0.25
+# What a row's name and number cost in memory.
+_ROW_BYTES = 200
 
 
 def read_vectors(table: RawTable, file: InputFile) -> Vectors | VectorBlocks:
+    """Each row is an object."""
     table.check_row_lengths()
     file.use("missing", *["transpose"] * (not file.line_by_line))
-    features = find_features(table, file)
-    if not (streamed := _is_large(table, file)):
-        table = table.whole(set(range(table.width)) - set(features.columns), file)
-    plan = _Plan(table, _with_fixed_types(features, table, file) if streamed else features, file)
-    matrices = (part.values(features.columns, file, _LEAVE_OUT) for part in plan.parts())
-    plan = replace(
-        plan, fill=fill_values(matrices, lambda k: table.title(features.columns[k]), file)
+    roles, names = _features(table, file)
+    others = set(range(table.width)).difference(roles.values)
+    if _is_large(table, file):
+        roles = _with_fixed_types(roles, table, file)
+    else:
+        table = table.whole(others, file)
+    single = all(j in table.single for j in roles.values)
+
+    def matrices() -> Iterator[tuple[RawTable, Numbers]]:
+        for part in table.chunks(others) if table.chunks else [table]:
+            matrix = part.values(roles.values, file, _LEAVE_OUT)
+            yield part, matrix.astype(np.float32 if single else matrix.dtype, copy=False)
+
+    def title(k: int) -> str:
+        return table.title(roles.values[k])
+
+    fill = _fill((matrix for _, matrix in matrices()), title, file)
+
+    def blocks() -> Iterator[Vectors]:
+        gaps = _Gaps(file, title, fill, streamed=table.chunks is not None)
+        for part, matrix in matrices():
+            matrix, objects = gaps.treat(matrix, roles.read(part, file), part, roles.values)
+            if len(matrix) or file.line_by_line:
+                yield with_table(Vectors(matrix, columns=names, counts=table.counts), objects)
+        gaps.report()
+
+    if table.chunks:
+        file.notes.insert(0, f"vectors of {counted(len(roles.values), 'feature')}, streamed")
+        return VectorBlocks(blocks, None if file.options.missing == "drop" else table.count)
+    [block] = blocks()
+    return block if file.in_memory else replace(block, matrix=np.ascontiguousarray(block.matrix))
+
+
+def read_transposed(table: RawTable, file: InputFile) -> Vectors:
+    """Each column of numbers is an object, and the id column names the features."""
+    from trigpoint.formats._source.byte_source import MAX_ARRAY_BYTES
+
+    table.check_row_lengths()
+    roles = find_roles(
+        table, replace(file, options=replace(file.options, label_column="none")), settled=()
     )
-    if streamed:
-        file.notes.insert(0, f"vectors of {counted(len(features.columns), 'feature')}, streamed")
-        return VectorBlocks(plan.blocks, None if file.options.missing == "drop" else table.count)
-    [block] = plan.blocks()
-    return replace(block, matrix=np.ascontiguousarray(block.matrix))
+    side, columns = roles.ids, _required(roles, table, file).values
+    if side is None and table.textual[0] and file.options.id_column is None:
+        side = 0
+    file.note("a column for each object")
+    if side is not None:
+        file.note(f"features from {table.title(side)}")
+    others = set(range(table.width)).difference(columns)
+    note_left_out(table, others - {side}, file)
+    blocks, names, lines, size = [], [], list[int](), 0
+    for part in table.chunks(others) if table.chunks else [table]:
+        values = part.values(columns, file)
+        blocks.append(_sparse_if_smaller(values) if table.chunks else values)
+        names += [] if side is None else part.names(side)
+        lines += part.lines
+        size += min(12 * int(np.count_nonzero(values)), values.nbytes) + _ROW_BYTES * len(part)
+        if size > file.limit(MAX_ARRAY_BYTES):
+            raise file.error(
+                f"it needs over {file.limit(MAX_ARRAY_BYTES) >> 20:,} MB, the limit for a table "
+                "that is transposed in memory. Save it with a row for each object."
+            )
+    check_ids(names, lines, file, ", or pass --id-column with another column")
+    objects = id_table(table.header and [table.header[j] for j in columns])
+    return matrix_vectors(compact(_stacked(blocks).T), objects, names or None, file, table.counts)
+
+
+def is_transposed(table: RawTable, file: InputFile) -> bool:
+    """Whether the objects are the columns: by the option, or because the rows are the map's."""
+    if file.options.transpose is not None or not (file.target and file.target.columns):
+        return bool(file.options.transpose)
+    across, down = (
+        len(set(match_names(file.target.columns, names)) - {None})
+        for names in (table.header or [], table.names(0))
+    )
+    return not across and down > 1 and bool(table.header and table.textual[0])
+
+
+def matrix_vectors(
+    matrix: Any, objects: ObjectTable, names: list[str] | None, file: InputFile, counts: bool
+) -> Vectors:
+    """`matrix` is dense or sparse, with a row for each object, and `names` are its columns'."""
+    file.expect("vectors")
+    file.use("missing", "transpose")
+    if not all(matrix.shape):
+        raise file.error(NO_DATA)
+    _check_distinct(objects.ids or [], "objects", file)
+    _check_distinct(names or [], "features", file)
+    if (target := file.target) and target.columns and names:
+        matched = _matched(names, file)
+        others = {j: name for j, name in enumerate(names) if j not in matched}
+        if target.counts:
+            matched |= others
+        else:
+            _warn_of_unknown(list(others.values()), file)
+        matrix, names = matrix[:, list(matched)], list(matched.values())
+    elif target and target.width not in (None, 0, matrix.shape[1]):
+        found = counted(matrix.shape[1], "number")
+        raise file.error(f"its objects have {found}, but the map's vectors have {target.width}.")
+
+    def title(j: int) -> str:
+        return quoted(names[j]) if names else f"feature {j + 1}"
+
+    if not np.isfinite(matrix if isinstance(matrix, np.ndarray) else matrix.data).all():
+        matrix = matrix if isinstance(matrix, np.ndarray) else matrix.toarray()
+        gaps = _Gaps(file, title, _fill([matrix], title, file))
+        matrix, objects = gaps.treat(matrix, objects)
+        gaps.report()
+    return with_table(Vectors(matrix, columns=names, counts=counts), objects)
+
+
+def compact(matrix: Any) -> Any:
+    """Sparse if the matrix is large and mostly zeros, and otherwise dense."""
+    is_dense, cells = isinstance(matrix, np.ndarray), matrix.shape[0] * matrix.shape[1]
+    filled = np.count_nonzero(matrix) if is_dense else matrix.nnz
+    if cells <= _DENSE_CELLS or filled > _MAX_DENSITY * cells:
+        return np.ascontiguousarray(matrix if is_dense else matrix.toarray())
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix)
+
+
+def _features(table: RawTable, file: InputFile) -> tuple[ColumnRoles, list[str] | None]:
+    """The columns' roles, and the names of the features."""
+    target, header = file.target, table.header and _made_distinct(table.header)
+    if target and target.columns and header:
+        return _features_of_map(table, header, file)
+    # Without names, if the count of numeric columns matches the map's, all are features.
+    numeric = np.flatnonzero(~table.textual).tolist()
+    if target and not header and len(numeric) == target.width:
+        named = named_columns(table, file)
+        known = as_values(j for j in numeric if j not in named)
+    else:
+        known = _chosen_list(table, file)
+    roles = _required(find_roles(table, file, known, [Role.VALUE] if known else []), table, file)
+    if target is None:
+        check_features(table, roles, file)
+    elif target.width and len(roles.values) != target.width:
+        raise file.error(
+            f"its rows have {counted(len(roles.values), 'number')}, but the map's vectors have "
+            f"{target.width}. Exclude other columns with --id-column, --label-column or "
+            "--ignore-columns.",
+            table.lines[0],
+        )
+    if not header and table.positions:
+        file.note("no header")
+    if lists := [name for name, at in table.lists.items() if at and at[0] in roles.values]:
+        _report_lists(lists, file)
+    names = None if lists or target or not header else [header[j] for j in roles.values]
+    return roles.report(table, file), names
+
+
+def _features_of_map(
+    table: RawTable, header: list[str], file: InputFile
+) -> tuple[ColumnRoles, list[str]]:
+    """A map's own columns are its features, whatever a rule would say. Counts may have more."""
+    assert file.target is not None
+    matched = _matched(header, file)
+    if header is not table.header:
+        repeats = (name for j, name in enumerate(table.header or ()) if j not in matched)
+        if twice := set(matched.values()).intersection(repeats):
+            raise file.error(f"two columns are named {quoted(min(twice))}. Rename or delete one.")
+    roles = find_roles(table, file, as_values(matched), () if file.target.counts else [Role.VALUE])
+    new = [j for j in roles.metadata if not table.textual[j] and not table.headed_as_ids(j)]
+    if new and not file.target.counts and file.target.metadata_types is not None:
+        named = named_columns(table, file)
+        new = [j for j in new if j not in named and np.isfinite(table.numbers[:, j]).any()]
+        _warn_of_unknown([header[j] for j in new if not table.headed_as_labels(j)], file)
+    return roles.report(table, file), [matched.get(j) or header[j] for j in roles.values]
+
+
+def _matched(names: Sequence[str], file: InputFile) -> dict[int, str]:
+    """The map's name for each of these that it has, in the map's order."""
+    assert file.target is not None
+    wanted = file.target.columns or ()
+    found = match_names(wanted, names)
+    matched = {j: name for name, j in zip(wanted, found, strict=True) if j is not None}
+    if len(matched) < len(wanted) and not (matched and file.target.counts):
+        absent = listed([quoted(name) for name, j in zip(wanted, found, strict=True) if j is None])
+        if not (matched and file.keeps_gaps):
+            needs = "some of the columns" if file.target.counts else "the column"
+            fault = f"the map needs {needs} {absent}, but the file has {listed(names, 12)}"
+            raise file.error(f"{fault}. Add or rename it.")
+        file.warn(f"it lacks the map's column {absent}, whose values are taken as unknown.")
+    return matched
+
+
+def _made_distinct(header: list[str]) -> list[str]:
+    """As pandas reads them, a second "a" is "a.1", so that it too is matched by name."""
+    if len(set(header)) == len(header) and all(header[1:]):
+        return header
+    names, seen = dict[str, None](), Counter[str]()
+    for j, heading in enumerate(header):
+        name = stem = heading or f"column {j + 1}"
+        while name in names or (name != heading and name in header):
+            seen[stem] += 1
+            name = f"{stem}.{seen[stem]}"
+        names[name] = None
+    return list(names)
+
+
+def _required(roles: ColumnRoles, table: RawTable, file: InputFile) -> ColumnRoles:
+    if not roles.values:
+        raise file.error(
+            "no column holds numbers. Check --separator and --decimal, or pass --input strings "
+            "to compare texts.",
+            table.lines[0],
+        )
+    mixed = [j for j in roles.metadata if table.textual[j] and not table.headed_as_ids(j)]
+    if roles.labels is not None and not file.options.label_column:
+        mixed += [roles.labels] * bool(table.textual[roles.labels])
+    for j in [] if table.lists else set(mixed) - named_columns(table, file):
+        if np.isfinite(table.numbers[:, j]).mean() > 0.2:
+            file.warn(f"{table.title(j)} is not mapped, because it has more words than numbers.")
+    return roles
+
+
+def _chosen_list(table: RawTable, file: InputFile) -> dict[int, Role]:
+    if not table.lists or (given := file.options.value_column) is None:
+        return {}
+    file.use("value_column")
+    for name, at in table.lists.items():
+        if at and given in (name, table.position(at[0])):
+            return as_values(at)
+    raise file.error(f"--value-column must name a column of lists: {listed(list(table.lists))}.")
+
+
+def _report_lists(names: list[str], file: InputFile) -> None:
+    if len(names) > 1:
+        file.warn(
+            f"the lists {listed(list(map(quoted, names)))} are joined into one vector. To map one "
+            "of them, name it with --value-column."
+        )
+    elif names[0] not in ("", "vector"):
+        file.note(f"features from column {quoted(names[0])}")
+
+
+def _warn_of_unknown(names: Sequence[str], file: InputFile) -> None:
+    if names:
+        file.warn(
+            f"the map was not fitted on the column {listed(list(map(quoted, names)))}, which has "
+            "no effect on the points. A map fitted with --counts takes new columns."
+        )
+
+
+@dataclass
+class _Gaps:
+    """Refuses, fills in or drops what the blocks of one table lack, as --missing says."""
+
+    file: InputFile
+    title: Callable[[int], str]
+    fill: Numbers | None
+    streamed: bool = False
+    rows: int = 0
+    incomplete: int = 0
+
+    def treat(
+        self,
+        matrix: Numbers,
+        objects: ObjectTable,
+        table: RawTable | None = None,
+        columns: Sequence[int] = (),
+    ) -> tuple[Numbers, ObjectTable]:
+        """The matrix is these `columns` of the `table`, if it came from one."""
+        file, start, drops = self.file, self.rows, self.file.options.missing == "drop"
+        self.rows += len(matrix)
+        complete = bool(np.isfinite(matrix).all())
+        if drops and not (objects.ids or file.target) and (self.streamed or not complete):
+            file.note("ids are row numbers from 0")
+            objects = id_table(list(map(str, range(start, self.rows))), objects)
+        if complete:
+            return matrix, objects
+        lacking, infinite = np.isnan(matrix), np.isinf(matrix)
+        gaps = np.asarray(lacking.any(axis=1))
+        if infinite.any() or not (drops or file.keeps_gaps or self.fill is not None):
+            i, j = np.argwhere(infinite if infinite.any() else lacking)[0]
+            name = (
+                quoted(objects.ids[i])
+                if objects.ids
+                else "this row"
+                if table
+                else f"object {i + 1}"
+            )
+            cell = table.texts(columns[j])[i] if table else ""
+            fault = self._fault(name, j, cell, bool(infinite.any()), int(gaps.sum()) - 1)
+            raise file.error(fault, table.lines[i] if table else None)
+        if drops or self.fill is not None:
+            self.incomplete += int(gaps.sum())
+        if drops:
+            return matrix[~gaps], objects.take(np.flatnonzero(~gaps))
+        filled = matrix if self.fill is None else np.where(lacking, self.fill, matrix)
+        return filled.astype(matrix.dtype, copy=False), objects
+
+    def _fault(self, name: str, column: int, cell: str, infinite: bool, others: int) -> str:
+        if infinite:
+            return f"the value of {name} in {self.title(column)} is infinite. Correct it."
+        fault = f"{name} has no value in {self.title(column)}"
+        fault += f" (it reads {quoted(cell)})" if cell else ""
+        fault += f", and {counted(others, 'other row')} lack values too" if others > 1 else ""
+        if self.file.target is None:
+            return f"{fault}. Fill it in, or pass --missing drop, --missing mean or --missing zero."
+        return (
+            f"{fault}. Fill it in, or pass --missing drop or --missing zero. (A mean of new "
+            "objects would make the place of one depend on the others.)"
+        )
+
+    def report(self) -> None:
+        file, how = self.file, self.file.options.missing
+        if self.incomplete == self.rows and how == "drop" and not file.line_by_line:
+            raise file.error(f"every row lacks a value. Fill them in{_LEAVE_OUT}.")
+        if self.incomplete and how:
+            # The note on a streamed table is printed before its rows are read.
+            say = file.warn if self.streamed or file.line_by_line or file.in_memory else file.note
+            say(f"{counted(self.incomplete, 'incomplete row')} {_TREATED[how]}")
+
+
+def _fill(
+    blocks: Iterable[Numbers], title: Callable[[int], str], file: InputFile
+) -> Numbers | None:
+    """What stands in for each column's missing values, if anything does."""
+    if file.options.missing == "zero":
+        return np.zeros(1)
+    if file.options.missing != "mean" or file.target or file.keeps_gaps:
+        return None
+    sums = counts = np.zeros(1)
+    for matrix in blocks:
+        sums = sums + np.nansum(matrix, axis=0, dtype=float)
+        counts = counts + (~np.isnan(matrix)).sum(axis=0)
+    if not counts.all():
+        raise file.error(f"{title(int(counts.argmin()))} has no values. Fill it in{_LEAVE_OUT}.")
+    return sums / counts
 
 
 def _is_large(table: RawTable, file: InputFile) -> bool:
@@ -104,9 +376,33 @@ def _is_large(table: RawTable, file: InputFile) -> bool:
     return declared or file.source.exceeds(STREAMED_BYTES)
 
 
-def _with_fixed_types(features: Features, sample: RawTable, file: InputFile) -> Features:
-    metadata = features.roles.read_unchecked(sample, file).metadata
-    if metadata:
+def _with_fixed_types(roles: ColumnRoles, sample: RawTable, file: InputFile) -> ColumnRoles:
+    if metadata := roles.read_unchecked(sample, file).metadata:
         file.note(f"metadata {listed(list(map(quoted, metadata)))}")
-    types = dict.fromkeys(metadata, "" if sample.cells else TEXT) | types_of(metadata)
-    return replace(features, roles=replace(features.roles, types=types))
+    untyped = dict.fromkeys(metadata, "" if sample.cells else TEXT)
+    return replace(roles, types=untyped | types_of(metadata))
+
+
+def _sparse_if_smaller(values: Numbers) -> Any:
+    from scipy.sparse import csr_array
+
+    return csr_array(values) if np.count_nonzero(values) < values.size / 2 else values.copy()
+
+
+def _stacked(blocks: list[Any]) -> Any:
+    if all(isinstance(block, np.ndarray) for block in blocks):
+        return np.concatenate(blocks)
+    from scipy.sparse import csr_array, vstack
+
+    return vstack(list(map(csr_array, blocks)), "csr")
+
+
+def _check_distinct(names: list[str], what: str, file: InputFile) -> None:
+    seen = set()
+    for name in names:
+        if not name or name in seen:
+            fault = (
+                f"two {what} are named {quoted(name)}" if name else f"one of the {what} has no name"
+            )
+            raise file.error(f"{fault}. Each needs a name of its own.")
+        seen.add(name)

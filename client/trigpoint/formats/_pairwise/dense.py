@@ -15,7 +15,7 @@ from trigpoint.formats._pairwise.measures import (
     resembles_percent_identities,
 )
 from trigpoint.formats._source.input_file import InputFile, counted
-from trigpoint.formats._tables.cells import Mask, Numbers
+from trigpoint_worker.tables.cells import Mask, Numbers
 
 Pairwise = Distances | Network
 

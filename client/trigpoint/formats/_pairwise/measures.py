@@ -3,8 +3,8 @@
 import numpy as np
 
 from trigpoint.formats._source.input_file import InputFile
-from trigpoint.formats._tables.cells import Numbers
 from trigpoint_worker.core.arrays import Index
+from trigpoint_worker.tables.cells import Numbers
 
 # Squared Euclidean distances can be twice the sum of the other two sides, and are valid.
 _TOO_LONG = 3

@@ -13,7 +13,7 @@ from trigpoint.formats._registry import READABLE
 from trigpoint.formats._source.input_file import InputFile, as_invalid_input, counted
 from trigpoint.formats._source.opening import open_input
 from trigpoint.formats._source.text import Lines
-from trigpoint.formats._tables.metadata import metadata_in
+from trigpoint.formats._tables.columns import metadata_in
 from trigpoint.formats._tables.raw_table import RawTable, check_ids, id_table, is_heading
 from trigpoint_worker.core.table import ID, LABEL
 

@@ -21,9 +21,9 @@ from trigpoint.formats._pairwise.dense import (
 )
 from trigpoint.formats._pairwise.measures import as_distances
 from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
-from trigpoint.formats._tables.cells import Numbers, first_true
 from trigpoint.formats._tables.raw_table import id_table
 from trigpoint_worker.core.arrays import Index
+from trigpoint_worker.tables.cells import Numbers, first_true
 
 _MAX_CELLS = 1 << 31
 

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from trigpoint._errors import InvalidInput
+from trigpoint._object_table import size_of
 from trigpoint._objects import Objects, Strings
-from trigpoint.formats._contents import size_of
 from trigpoint.formats._file_types.tables import json as json_format
 from trigpoint.formats._inference.kinds import interpret_rows
 from trigpoint.formats._options import ReadOptions, Target
@@ -28,11 +28,11 @@ from trigpoint.formats._source.text import (
     Lines,
     codec_name,
 )
-from trigpoint.formats._tables.cells import is_number, unescape
 from trigpoint.formats._tables.lists import is_list
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint.formats._tables.splitting import Dialect, find_separator
 from trigpoint_worker.core.metadata import joined_types, types_of
+from trigpoint_worker.tables.cells import is_number, unescape
 
 OnError = Callable[[InvalidInput], None] | None
 

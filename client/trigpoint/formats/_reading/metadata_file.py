@@ -13,10 +13,10 @@ from trigpoint.formats._source.input_file import (
     quoted,
 )
 from trigpoint.formats._source.opening import detect_format, open_input
-from trigpoint.formats._tables.cells import match_names
-from trigpoint.formats._tables.metadata import metadata_in
+from trigpoint.formats._tables.columns import metadata_in
 from trigpoint.formats._tables.raw_table import RawTable, check_ids
 from trigpoint_worker.core.table import ID, LABEL
+from trigpoint_worker.tables.cells import match_names
 
 
 class MetadataFile:

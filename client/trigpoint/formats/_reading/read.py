@@ -6,9 +6,9 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from trigpoint._object_table import AnyObjects, table_of, with_table
+from trigpoint._object_table import AnyObjects, size_of, table_of, with_table
 from trigpoint._objects import Distances, Network, Shapes, Strings, Vectors
-from trigpoint.formats._contents import Contents, VectorBlocks, size_of
+from trigpoint.formats._contents import Contents, VectorBlocks
 from trigpoint.formats._inference.kinds import interpret
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._pairwise.names_file import ObjectNames, check_count, read_names
@@ -22,7 +22,7 @@ from trigpoint.formats._source.input_file import (
     quoted,
 )
 from trigpoint.formats._source.opening import detect_format, open_input
-from trigpoint.formats._tables.metadata import within_limits
+from trigpoint.formats._tables.columns import within_limits
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint.formats._terminal import visible
 

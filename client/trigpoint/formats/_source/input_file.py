@@ -30,6 +30,8 @@ class InputFile:
     """The options that apply to what was read. Any other that is given is refused."""
     scaled: bool = False
     """Whether the fit will rescale the features, so that their units do not matter."""
+    keeps_gaps: bool = False
+    """Whether the fit or the map takes NaN in a vector, and vectors that lack some columns."""
     labelled_elsewhere: bool = False
     """Whether another file gives the labels, so that a column of classes here is metadata."""
     other_columns: str = ""

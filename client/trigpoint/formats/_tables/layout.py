@@ -2,21 +2,30 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 
 from trigpoint._errors import InvalidInput
 from trigpoint.formats._source.input_file import InputFile, counted, quoted
-from trigpoint.formats._tables.cells import Mask, folded, unescape
 from trigpoint.formats._tables.lists import is_list
 from trigpoint.formats._tables.qiime import without_directives
 from trigpoint.formats._tables.raw_table import RawTable, is_heading
-
-TOTAL = re.compile(
-    r"(grand |sub)?(totals?|totale|totaal|sum|summe|suma|gesamt|mean|average|合计):?"
+from trigpoint_worker.core.metadata import TEXT
+from trigpoint_worker.tables.cells import (
+    Mask,
+    Numbers,
+    Numeric,
+    folded,
+    is_number,
+    number,
+    unescape,
 )
+from trigpoint_worker.tables.roles import TOTAL
+
 PAIR_ENDS = re.compile(
     r"(source|target|from|to|query|reference|ref|subject|origin|destination|src|dst)(.?(node)?.?id)?"
     r"|(source|target|query|match|reference|ref|subject)[ _.](name|file|genome)"
@@ -72,7 +81,8 @@ def find_layout(
     head, start = _find_header(grid, file)
     if start >= len(rows):
         raise file.error("there is a header, but no rows under it.", lines[-1])
-    stop = _find_end(grid, head, start, file) if complete else len(rows)
+    names = () if head is None else rows[head]
+    stop = _find_end(grid, start, names, file) if complete else len(rows)
     if titles := start if head is None else head:
         file.note(f"{counted(titles, 'title row')} skipped")
     if head is not None and start > head + 1:
@@ -98,8 +108,43 @@ def find_layout(
         lines[start:stop],
         [position(j) for j in kept],
     )
-    table = replace(table, ragged=ragged, escaped=escaped, decimal=decimal, types=types)
+    categories = {name for name, kind in types.items() if kind == TEXT}
+    table = replace(table, types=types, categories=categories)
+    table = replace(table, ragged=ragged, escaped=escaped, decimal=decimal)
     return TableLayout(table, kept, fields)
+
+
+def detect_decimal(
+    rows: Sequence[Sequence[str]], lines: Sequence[int], file: InputFile, point_is_usual: bool
+) -> str | None:
+    """The decimal mark, or None if no cell has one. An ambiguous 1,234 is an error."""
+    if file.options.decimal:
+        return file.options.decimal
+    cells = list(dict.fromkeys(c for row in rows for c in row if not isinstance(c, Numeric)))
+    commas = [c for c in cells if "," in c and is_number(c)][:2000]
+    points = [c for c in [c for c in cells if "." in c][:2000] if is_number(c)]
+    votes = {
+        mark: sum(number(cell, other) is None for cell in commas + points)
+        for mark, other in (".,", ",.")
+    }
+    if any(votes.values()):
+        return max(votes, key=votes.__getitem__)
+    # In a column with 335 and 966, 1.318 may well mean 1318.
+    hundreds = not point_is_usual and any(len(c) == 3 and c.isdigit() for c in cells)
+    if points and not hundreds:
+        dotted = set(points)
+        hundreds = any(
+            dotted.intersection(column) and any(len(c) == 3 and c.isdigit() for c in column[1:])
+            for column in zip_longest(*rows, fillvalue="")
+        )
+    if ambiguous := commas or (points if hundreds else []):
+        cell = ambiguous[0]
+        raise file.error(
+            f"{cell} is {number(cell, '.'):g} with a decimal point, and {number(cell, ','):g} with "
+            "a decimal comma. Pass --decimal . or --decimal , to say which.",
+            next(line for row, line in zip(rows, lines, strict=True) if cell in row),
+        )
+    return "." if points else None
 
 
 def _is_rule(row: Sequence[str]) -> bool:
@@ -143,7 +188,7 @@ def _find_header(grid: _Grid, file: InputFile) -> tuple[int | None, int]:
             head = max(range(first, end), key=lambda i: _header_score(grid, i, end))
             # Under the names there may be units. A single word there is more likely a bad value.
             return head, head + 1 + (end > head + 1 and grid.words_in(head + 1) > 1)
-        if not _continues_above(grid, first) and _names_columns(grid, first, file):
+        if not _continues_above(grid, first) and _is_header(_Candidate(grid, first, file)):
             return first, first + 1
     while _continues_above(grid, first):
         first -= 1
@@ -185,52 +230,102 @@ def _continues_above(grid: _Grid, row: int) -> bool:
     return rising and not (len(set(diagonal)) == 1 and grid.cells.numbers[row, 1] in (0, 1))
 
 
-def _names_columns(grid: _Grid, row: int, file: InputFile) -> bool:
-    """Whether a row is a header, although it is not simply words above numbers."""
-    cells, below = grid.rows[row], grid.rows[row + 1 :]
-    names = [cell for cell in cells if cell]
-    options, target = file.options, file.target
-    words = [cell for cell, word in zip(cells, grid.cells.is_word[row], strict=False) if word]
-    given = options.id_column, options.label_column, options.value_column
+class _Candidate:
+    """A first row that may be a header, although it is not simply words above numbers."""
+
+    def __init__(self, grid: _Grid, row: int, file: InputFile) -> None:
+        self.grid, self.row, self.file = grid, row, file
+        self.cells, self.below = grid.rows[row], grid.rows[row + 1 :]
+        self.names = list(filter(None, self.cells))
+        marked = zip(self.cells, grid.cells.is_word[row], strict=False)
+        self.words = [cell for cell, is_word in marked if is_word]
+        self.corner = int(grid.filled[row:].any(axis=0).argmax())
+        numbers = grid.cells.numbers[row, self.corner :]
+        self.values = numbers[~np.isnan(numbers)]
+
+    @cached_property
+    def side(self) -> list[str]:
+        """The first column, under the corner."""
+        return [other[self.corner] if self.corner < len(other) else "" for other in self.below]
+
+
+def _has_the_maps_columns(top: _Candidate) -> bool | None:
+    target = top.file.target
     known = target and (target.columns or (target.kind != "vectors" and target.landmark_ids))
-    if known and len(known) > 2 and set(known) <= set(names):
-        return True
-    if any(map(is_list, words)) or len(set(names)) < len(names):
+    return True if known and len(known) > 2 and set(known) <= set(top.names) else None
+
+
+def _stands_above_lists(top: _Candidate) -> bool | None:
+    if any(map(is_list, top.words)):
         return False
-    if below and any(map(is_list, below[0])):
-        return True
-    if not below:
-        return len(words) == len(names) > 1 and (target is None or any(map(is_heading, words)))
-    if any(is_heading(word) or folded(word) in map(folded, filter(None, given)) for word in words):
-        return True
-    if sum(bool(PAIR_ENDS.fullmatch(folded(word))) for word in words if len(word) > 1) >= 2:
-        return True
-    corner = int(grid.filled[row:].any(axis=0).argmax())
-    side = [other[corner] if corner < len(other) else "" for other in below]
-    if grid.words_in(row) >= max(grid.numbers_in(row), 1):
-        return True
-    # A word above numbered rows, unless it is the first x of a crossed-out diagonal.
+    return True if top.below and any(map(is_list, top.below[0])) else None
+
+
+def _repeats_a_name(top: _Candidate) -> bool | None:
+    return False if len(set(top.names)) < len(top.names) else None
+
+
+def _stands_alone(top: _Candidate) -> bool | None:
+    if top.below:
+        return None
+    usual = top.file.target is None or any(map(is_heading, top.words))
+    return len(top.words) == len(top.names) > 1 and usual
+
+
+def _has_usual_headings(top: _Candidate) -> bool | None:
+    options, words = top.file.options, list(map(folded, top.words))
+    given = filter(None, (options.id_column, options.label_column, options.value_column))
+    ends = sum(bool(PAIR_ENDS.fullmatch(word)) for word in words if len(word) > 1)
+    named = any(map(is_heading, words)) or not set(map(folded, given)).isdisjoint(words)
+    return True if named or ends >= 2 else None
+
+
+def _is_mostly_words(top: _Candidate) -> bool | None:
+    return True if top.grid.words_in(top.row) >= max(top.grid.numbers_in(top.row), 1) else None
+
+
+def _has_a_word_in_the_corner(top: _Candidate) -> bool | None:
+    """Above numbered rows, unless it is the first x of a crossed-out diagonal."""
+    grid, row, corner = top.grid, top.row, top.corner
     one_word = grid.numeric[corner] and grid.cells.is_word[row, corner] and grid.words_in(row) == 1
-    if one_word and set(names[1:]) == set(side) and cells[corner] not in below[0]:
+    square = one_word and set(top.names[1:]) == set(top.side)
+    return True if square and top.cells[corner] not in top.below[0] else None
+
+
+def _has_an_empty_corner(top: _Candidate) -> bool | None:
+    grid, row, corner, side = top.grid, top.row, top.corner, top.side
+    if grid.filled[row, corner] or not all(side):
+        return None
+    if not grid.numeric[corner]:
         return True
-    values = grid.cells.numbers[row, corner:]
-    values = values[~np.isnan(values)]
-    if not grid.filled[row, corner] and all(side):
-        # Above measurements, an empty first cell is a missing value, not a header's corner.
-        down = grid.cells.numbers[row + 1 :, corner]
-        measured = grid.numeric[corner] and (len(set(side)) < len(side) or (down % 1 > 0).any())
-        if measured and not set(names) <= set(side):
-            return False
-        blank_diagonal = not grid.filled[row + 1, corner + 1] and grid.numeric[corner]
-        return not blank_diagonal or (names == side and _are_names(grid, row, corner, values))
-    if len(cells) == len(below[0]) - 1 and set(names) == set(side):
-        return True
-    if len(values) < 2 or not all(name.isdigit() for name in names if name not in words):
+    # Above measurements, an empty first cell is a missing value.
+    measured = len(set(side)) < len(side) or (grid.cells.numbers[row + 1 :, corner] % 1 > 0).any()
+    if measured and not set(top.names) <= set(side):
         return False
-    if set(names[1:]) == set(side) and len(side) > 2 and words:
-        return True
-    square = len(below) + 1 == grid.numeric.sum() and grid.cells.numbers[row, grid.numeric][0] == 0
-    rest = grid.cells.numbers[row + 1 :, grid.numeric]
+    return bool(grid.filled[row + 1, corner + 1]) or (top.names == side and _are_names(top))
+
+
+def _are_names(top: _Candidate) -> bool:
+    """Whether numbers along two sides of a blank diagonal are ids, or one object's distances."""
+    inside, values = top.grid.cells.numbers[top.row + 1 :, top.corner + 1 :], top.values
+    known = inside[~np.isnan(inside)]
+    whole_beside_fractions = (values == np.round(values)).all() and (known != np.round(known)).any()
+    triangle = len(values) > 2 and 2 * len(known) <= len(values) * (len(values) - 1)
+    return bool(whole_beside_fractions or triangle or _counts_up(values))
+
+
+def _repeats_the_first_column(top: _Candidate) -> bool | None:
+    lacks_corner = len(top.cells) == len(top.below[0]) - 1 and set(top.names) == set(top.side)
+    numbered = _has_whole_numbers(top) and bool(top.words) and len(top.side) > 2
+    return True if lacks_corner or (numbered and set(top.names[1:]) == set(top.side)) else None
+
+
+def _counts_the_columns(top: _Candidate) -> bool:
+    """Numbers that rise evenly, or years, and are not the first row of a square of distances."""
+    if not _has_whole_numbers(top):
+        return False
+    values, numbers = top.values, top.grid.cells.numbers[top.row :, top.grid.numeric]
+    square, rest = numbers.shape[0] == numbers.shape[1] and numbers[0, 0] == 0, numbers[1:]
     fractions = np.mean(np.isfinite(rest) & (rest != np.round(rest))) > 0.5
     years = values.min() >= 1800 and values.max() <= 2100 and (np.diff(values) > 0).all()
     unlike_rest = np.mean((rest >= values.min()) & (rest <= values.max())) < 0.2
@@ -238,13 +333,27 @@ def _names_columns(grid: _Grid, row: int, file: InputFile) -> bool:
     return bool(not square and (evenly or (years and unlike_rest)))
 
 
-def _are_names(grid: _Grid, row: int, corner: int, values: np.ndarray) -> bool:
-    """Whether numbers along two sides of a blank diagonal are ids, or one object's distances."""
-    inside = grid.cells.numbers[row + 1 :, corner + 1 :]
-    known = inside[~np.isnan(inside)]
-    whole_beside_fractions = (values == np.round(values)).all() and (known != np.round(known)).any()
-    triangle = len(values) > 2 and 2 * len(known) <= len(values) * (len(values) - 1)
-    return bool(whole_beside_fractions or triangle or _counts_up(values))
+def _has_whole_numbers(top: _Candidate) -> bool:
+    return len(top.values) > 1 and all(map(str.isdigit, set(top.names) - set(top.words)))
+
+
+_HEADER_RULES = (
+    _has_the_maps_columns,
+    _repeats_a_name,
+    _stands_above_lists,
+    _stands_alone,
+    _has_usual_headings,
+    _is_mostly_words,
+    _has_a_word_in_the_corner,
+    _has_an_empty_corner,
+    _repeats_the_first_column,
+    _counts_the_columns,
+)
+"""Each says whether a row is a header, or gives None and leaves that to the next."""
+
+
+def _is_header(top: _Candidate) -> bool:
+    return next(verdict for rule in _HEADER_RULES if (verdict := rule(top)) is not None)
 
 
 def _counts_up(values: np.ndarray) -> bool:
@@ -253,22 +362,42 @@ def _counts_up(values: np.ndarray) -> bool:
     return bool(even and (len(values) > 3 or (steps[0] == 1 and values[0] in (0, 1))))
 
 
-def _find_end(grid: _Grid, head: int | None, start: int, file: InputFile) -> int:
-    stop, lines = len(grid.rows), grid.cells.lines
-    header = set() if head is None else set(grid.rows[head])
-    while stop > start + 1 and grid.numeric.any() and not grid.numbers_in(stop - 1):
-        text = " ".join(filter(None, grid.rows[stop - 1]))
-        is_remark = grid.counts[stop - 1] == 1 and re.search(r"[:*©]|( .+){3}", text)
-        if text in header or not (is_remark or grid.follows_gap(stop - 1)):
-            break
+def find_footer(
+    layout: TableLayout,
+    rows: Sequence[Sequence[str]],
+    lines: Sequence[int],
+    file: InputFile,
+    above: Callable[[int], Iterable[Numbers]],
+) -> int | None:
+    """The line at which totals or footnotes start among the last `rows` of a large table.
+
+    `above` gives the table's numbers before a line.
+    """
+
+    def is_total(row: int) -> bool:
+        last = RawTable.of_rows(None, [rows[row]], [0], table.decimal, layout.kept[-1] + 1)
+        return _is_total(last.numbers[0, layout.kept], above(lines[row]))
+
+    table = layout.table
+    stop = _find_end(_grid(rows, lines, table.decimal, file), 0, table.header or (), file, is_total)
+    return lines[stop] if stop < len(rows) else None
+
+
+def _find_end(
+    grid: _Grid,
+    start: int,
+    header: Collection[str],
+    file: InputFile,
+    is_total: Callable[[int], bool] | None = None,
+) -> int:
+    stop, lines, numbers = len(grid.rows), grid.cells.lines, grid.cells.numbers
+    while stop > start + 1 and _is_footnote(grid, stop - 1, header):
         stop -= 1
     if stop < len(grid.rows):
         file.note(f"{counted(len(grid.rows) - stop, 'footnote')} skipped")
-    while stop > start + 2:
-        name = next((c for c in grid.rows[stop - 1] if TOTAL.fullmatch(c.lower())), None)
-        if name is None:
-            break
-        if not _is_total(grid, start, stop - 1):
+    is_total = is_total or (lambda row: _is_total(numbers[row], [numbers[start:row]]))
+    while stop > start + 2 and (name := _name_of_total(grid.rows[stop - 1])):
+        if not is_total(stop - 1):
             if name not in header:
                 advice = "If it is a summary, delete it."
                 file.warn(f"{quoted(name)} is read as an object. {advice}", lines[stop - 1])
@@ -278,13 +407,27 @@ def _find_end(grid: _Grid, head: int | None, start: int, file: InputFile) -> int
     return stop
 
 
-def _is_total(grid: _Grid, start: int, row: int) -> bool:
-    given = ~np.isnan(grid.cells.numbers[row])
-    last, above = grid.cells.numbers[row, given], grid.cells.numbers[start:row, given]
-    sums = np.nansum(above, axis=0)
-    means = sums / np.maximum((~np.isnan(above)).sum(axis=0), 1)
-    agree = np.isclose(last, sums, rtol=0.01) | np.isclose(last, means, rtol=0.01)
-    return bool(2 * agree.sum() >= len(agree))
+def _is_footnote(grid: _Grid, row: int, header: Collection[str]) -> bool:
+    if grid.numbers_in(row) or not grid.numeric.any():
+        return False
+    text = " ".join(filter(None, grid.rows[row]))
+    is_remark = grid.counts[row] == 1 and re.search(r"[:*©]|( .+){3}", text)
+    return text not in header and bool(is_remark or grid.follows_gap(row))
+
+
+def _name_of_total(row: Sequence[str]) -> str | None:
+    return next((cell for cell in row if TOTAL.fullmatch(cell.lower())), None)
+
+
+def _is_total(row: Numbers, above: Iterable[Numbers]) -> bool:
+    """Whether most of a row's numbers are the sums or the means of those above."""
+    given = ~np.isnan(row)
+    sums = counts = np.zeros(1)
+    for part in above:
+        sums, counts = sums + np.nansum(part, axis=0), counts + (~np.isnan(part)).sum(axis=0)
+    means = sums / np.maximum(counts, 1)
+    agree = np.isclose(row, sums, rtol=0.01) | np.isclose(row, means, rtol=0.01)
+    return bool(2 * agree[given].sum() >= given.sum())
 
 
 def _lacks_corner(header: list[str], body: Sequence[Sequence[str]], fields: int) -> bool:

@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from trigpoint.formats._source.input_file import InputFile
-from trigpoint.formats._tables.cells import MISSING, Numbers
+from trigpoint.formats._tables.columns import named_columns
 from trigpoint.formats._tables.raw_table import RawTable
+from trigpoint_worker.tables.cells import MISSING, Numbers
 
 _PUNCTUATION = str.maketrans("[](){},;|", " " * 9)
 _OPENING = re.compile(r"(array\(|tensor\()?[\[({]|c\(")
@@ -34,8 +35,7 @@ def is_list(cell: str) -> bool:
 
 def expand_lists(table: RawTable, file: InputFile) -> RawTable:
     """Make columns of each column of lists that holds most of the table's numbers."""
-    lengths = _list_lengths(table, file)
-    if not lengths:
+    if not (lengths := _list_lengths(table, file) if table.textual.any() else {}):
         return table
     expanded, origins = _expanded(table, lengths, file), _origins(table, lengths)
 
@@ -57,7 +57,7 @@ def _is_float(word: str) -> bool:
 
 
 def _list_lengths(table: RawTable, file: InputFile) -> dict[int, int]:
-    taken, chosen = table.named_columns(file), table.look_up(file.options.value_column)
+    taken, chosen = named_columns(table, file), table.look_up(file.options.value_column)
     free = [j for j in range(table.width) if j not in taken]
     plain = sum(not (table.textual[j] or table.headed_as_ids(j)) for j in free)
     lengths = {}
@@ -87,7 +87,7 @@ def _origins(table: RawTable, lengths: dict[int, int]) -> list[int]:
 def _expanded(table: RawTable, lengths: dict[int, int], file: InputFile) -> RawTable:
     origins = _origins(table, lengths)
     starts = np.searchsorted(origins, range(table.width)).tolist()
-    numbers, is_word = table.numbers[:, origins], table.is_word[:, origins]
+    numbers, is_word = np.asarray(table.numbers[:, origins], float), table.is_word[:, origins]
     header = table.header and [table.header[j] for j in origins]
     lists = {name: range(starts[at[0]], starts[at[-1]] + 1) for name, at in table.lists.items()}
     for j, length in lengths.items():
@@ -108,6 +108,7 @@ def _expanded(table: RawTable, lengths: dict[int, int], file: InputFile) -> RawT
         positions=[table.position(j) for j in origins],
         index=None if table.index is None else starts[table.index],
         lists=lists,
+        single=(),
     )
 
 

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from trigpoint.formats._tables.cells import is_number
 from trigpoint_worker.core.metadata import NUMBER, TEXT
+from trigpoint_worker.tables.cells import is_number
 
 Rows = Sequence[Sequence[str]]
 

@@ -1,143 +1,40 @@
-"""Rows and columns, from any format, before it is known what they hold."""
+"""A table that is being read: its faults name their line, and it may be only a file's start."""
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trigpoint._errors import InvalidInput
 from trigpoint._object_table import ObjectTable
-from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
-from trigpoint.formats._tables.cells import (
-    Mask,
-    Numbers,
-    folded,
-    match_names,
-    parse_column,
-    unescape,
-)
-from trigpoint_worker.core.metadata import TEXT
 from trigpoint_worker.core.table import ID
+from trigpoint_worker.tables.cells import Numbers, as_text, folded
+from trigpoint_worker.tables.table import RowError, Table, Typed, with_vectors
 
 STREAMED_BYTES = 64 << 20
-_ID_NAME = re.compile(
-    r"(|#|ids?|#?[if]id|.*[ _.#-]id|id[ _.].*"
-    r"|(sample|row|obs|case|item|subject|patient)[ _.]?(id|no\.?|number)"
-    r"|row\.?names?|index|unnamed: 0|__index_level_0__|\.\.\.1|accession|uuid|identifier)"
-)
-_UNIT_NAME = re.compile(
-    r"(site|plot|station|quadrat|transect|relev[eé]|specimen|individual|participant|respondent"
-    r"|patient|sample|subject)([ _.]?(number|num|no|nr))?"
-)
-_NAME_NAME = re.compile(
-    r"#?(.*[ _.])?(names?|samples?|objects?|items?|subject|key|code|row|no\.?|nr\.?)"
-)
-_LABEL_NAME = re.compile(
-    r"(.*[ _.])?(labels?|class|classes|category|group|cluster|species|target|type|kind|diagnosis)"
-)
 
 
 @dataclass(frozen=True, eq=False)
-class RawTable:
-    header: list[str] | None
-    numbers: Numbers
-    """NaN where a cell is missing or is a word."""
-    is_word: Mask
-    texts: Callable[[int], list[str]]
-    """The cells of one column, as they were written."""
-    lines: Sequence[int]
-    positions: Sequence[str] | None = None
-    """What the user's program calls each column, if not 1, 2, ...: a sheet's letters."""
+class RawTable(Table):
     ragged: InvalidInput | None = None
     """The error to raise for rows of unequal length, unless they form a triangle."""
-    index: int | None = None
-    """The column that the file itself marks as its ids."""
     chunks: "Callable[[Collection[int]], Iterator[RawTable]] | None" = None
     """If this is only the start of a large table: all of it, given which columns hold text."""
     count: int | None = None
     """The number of rows in all `chunks`, if the file declares it."""
-    escaped: bool = True
-    """Whether the format needs an apostrophe to keep text from being a formula."""
-    decimal: str | None = None
-    cells: Callable[[int], list[Any]] | None = None
-    """One column as Python's values, if the format has types."""
-    lists: Mapping[str, range] = field(default_factory=dict)
-    """For each of the file's columns of lists, the columns that hold its elements."""
     counts: bool = False
     """Whether the format says that the numbers are counts of kinds."""
-    types: Mapping[str, str] = field(default_factory=dict)
-    """The metadata type that the file declares for a column, by its heading."""
-
-    @classmethod
-    def of_rows(
-        cls,
-        header: list[str] | None,
-        rows: Sequence[Sequence[str]],
-        lines: Sequence[int],
-        decimal: str | None,
-        width: int,
-    ) -> "RawTable":
-        padded = (row if len(row) == width else [*row, *[""] * width][:width] for row in rows)
-        columns = list(zip(*padded, strict=True)) or [()] * width
-        numbers, is_word = np.empty((len(rows), width)), np.empty((len(rows), width), bool)
-        for j, cells in enumerate(columns):
-            numbers[:, j], is_word[:, j] = parse_column(cells, decimal or ".")
-        return cls(header, numbers, is_word, lambda j: list(columns[j]), lines, decimal=decimal)
-
-    @classmethod
-    def of_numbers(cls, numbers: Numbers, first_line: int = 1) -> "RawTable":
-        def texts(j: int) -> list[str]:
-            return [repr(value).removesuffix(".0") for value in numbers[:, j].tolist()]
-
-        lines = range(first_line, first_line + len(numbers))
-        return cls(None, numbers, np.broadcast_to(False, numbers.shape), texts, lines)
-
-    def __len__(self) -> int:
-        return len(self.numbers)
-
-    @property
-    def width(self) -> int:
-        return int(self.numbers.shape[1])
-
-    @cached_property
-    def textual(self) -> Mask:
-        """Which columns hold more words than numbers."""
-        return np.asarray(self.is_word.sum(axis=0) > (~np.isnan(self.numbers)).sum(axis=0))
-
-    def names(self, column: int) -> list[str]:
-        return unescape(self.texts(column)) if self.escaped else list(map(str, self.texts(column)))
-
-    def heading(self, column: int) -> str:
-        return folded(self.header[column]) if self.header else ""
 
     def title(self, column: int) -> str:
         """A column, as messages call it."""
         if self.header and self.header[column]:
             return f"column {quoted(self.header[column])}"
         return f"column {self.position(column)}"
-
-    def position(self, column: int) -> str:
-        return self.positions[column] if self.positions else str(column + 1)
-
-    def headed_as_ids(self, column: int) -> bool:
-        if not self.header or not self.header[column]:
-            return self.header is not None and column == 0
-        return column == self.index or is_id_name(self.header[column])
-
-    def headed_as_names(self, column: int) -> bool:
-        return bool(_NAME_NAME.fullmatch(self.heading(column))) or self.headed_as_units(column)
-
-    def headed_as_units(self, column: int) -> bool:
-        """Whether it is named after what was sampled, which is often numbered."""
-        return bool(_UNIT_NAME.fullmatch(self.heading(column)))
-
-    def headed_as_labels(self, column: int) -> bool:
-        return bool(_LABEL_NAME.fullmatch(self.heading(column)))
 
     def find(self, name: str | None, flag: str, file: InputFile) -> int | None:
         """The column that an option names."""
@@ -149,45 +46,6 @@ class RawTable:
             raise file.error(f"{fault}. The columns {known}.{others}")
         return found
 
-    def look_up(self, name: str | None) -> int | None:
-        if name is None or (name == "none" and name not in (self.header or ())):
-            return None
-        positions = [self.position(j) for j in range(self.width)]
-        for among in (self.header or [], positions, [str(j + 1) for j in range(self.width)]):
-            if (found := match_names([name.strip()], among)[0]) is not None:
-                return found
-        return None
-
-    def _find_all(self, names: str | None, flag: str, file: InputFile) -> set[int]:
-        found: set[int | None] = set()
-        for name in filter(None, map(str.strip, (names or "").split(","))):
-            found.update(self.lists.get(name) or [self.find(name, flag, file)])
-        return {column for column in found if column is not None}
-
-    def ignored(self, file: InputFile) -> set[int]:
-        return self._find_all(file.options.ignore_columns, "--ignore-columns", file)
-
-    def set_aside(self, file: InputFile) -> set[int]:
-        """The columns that are ignored, or that an option, the file or the map calls metadata."""
-        kept = self._find_all(file.options.metadata_columns, "--metadata-columns", file)
-        if self.types and self.header:
-            categories = (j for j, name in enumerate(self.header) if self.types.get(name) == TEXT)
-            features = (file.target and file.target.columns) or ()
-            kept.update(
-                j for j in categories if not self.textual[j] and self.header[j] not in features
-            )
-        if (target := file.target) and target.metadata_types and self.header:
-            known = target.metadata_types.keys() - {*(target.columns or ()), *target.landmark_ids}
-            named = (j for j, name in enumerate(self.header) if name in known)
-            kept.update(j for j in named if j or not self.headed_as_names(j))
-        return kept | self.ignored(file)
-
-    def named_columns(self, file: InputFile) -> set[int | None]:
-        """The columns that options name as ids, as labels or to be set aside."""
-        ids = self.find(file.options.id_column, "--id-column", file)
-        labels = self.find(file.options.label_column, "--label-column", file)
-        return {*self.set_aside(file), ids, labels}
-
     def check_row_lengths(self) -> None:
         if self.ragged:
             raise self.ragged
@@ -196,6 +54,8 @@ class RawTable:
         """All rows, in memory."""
         if self.chunks is None:
             return self
+        from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
+
         file.source.check_expansion(MAX_TEXT_BYTES)
         parts, rows = [], 0
         for part in self.chunks(text_columns):
@@ -242,6 +102,7 @@ class RawTable:
             lines=self.lines if rows is None else [self.lines[i] for i in rows],
             positions=[self.position(j) for j in columns],
             index=None,
+            single={k for k, j in enumerate(columns) if j in self.single},
             chunks=self.chunks and chunks,
         )
 
@@ -259,10 +120,6 @@ def as_index(columns: Sequence[int]) -> slice | list[int]:
     """A slice if the columns are adjacent, so that NumPy makes no copy."""
     start, stop = columns[0], columns[-1] + 1
     return slice(start, stop) if list(columns) == list(range(start, stop)) else list(columns)
-
-
-def is_id_name(name: str) -> bool:
-    return bool(_ID_NAME.fullmatch(folded(name)) or re.fullmatch(r"\w*[a-z](ID|Id)", name))
 
 
 def is_heading(cell: str) -> bool:
@@ -287,3 +144,64 @@ def check_ids(ids: Sequence[str], lines: Sequence[int], file: InputFile, advice:
 def id_table(ids: list[str] | None, others: ObjectTable | None = None) -> ObjectTable:
     """These ids, if there are any, with the other columns of `others`."""
     return (others or ObjectTable()).with_columns({ID: ids})
+
+
+def array_values(array: NDArray[Any]) -> list[Any]:
+    if array.dtype.kind == "M" and np.datetime_data(array.dtype)[0] == "ns":
+        array = array.astype("datetime64[us]")
+    values = array.ravel().tolist()
+    return [
+        value.decode(errors="replace") if isinstance(value, bytes) else value for value in values
+    ]
+
+
+def array_texts(array: NDArray[Any]) -> list[str]:
+    return list(map(as_text, array_values(array)))
+
+
+def typed(name: str, values: Typed, lines: Sequence[int], file: InputFile) -> Typed:
+    """With lists of numbers as one array."""
+    try:
+        return with_vectors(name, values)
+    except RowError as error:
+        raise file.error(str(error), lines[error.row]) from None
+
+
+def table_of_records(
+    records: Sequence[Mapping[str, Any]],
+    lines: Sequence[int],
+    file: InputFile,
+    like: RawTable | None = None,
+) -> RawTable:
+    """With `like`, the table has the same columns as that one."""
+    flat = [_flattened(record) for record in records]
+    keys = list(dict.fromkeys(key for record in flat for key in record))
+    lists = like.lists if like else {}
+    if like and like.header:
+        starts = {at[0]: name for name, at in lists.items()}
+        rest = {j for at in lists.values() for j in at[1:]}
+        known = [starts.get(j, name) for j, name in enumerate(like.header) if j not in rest]
+        for key in set(keys).difference(known):
+            file.warn_once(f"the key {quoted(key)} is left out, as the first records lack it")
+        keys = known
+
+    def column(key: str) -> Typed:
+        values = [record.get(key) for record in flat]
+        if key in lists and values.count(None) == len(values):
+            return np.full((len(values), len(lists[key])), np.nan)
+        return typed(key, values, lines, file)
+
+    table = RawTable.of_columns([(key, column(key)) for key in keys], lines)
+    if like and table.header != like.header:
+        raise file.error("from here on, its lists are not as long as before.", lines[0])
+    return table
+
+
+def _flattened(record: Mapping[str, Any]) -> Mapping[str, Any]:
+    if dict not in map(type, record.values()):
+        return record
+    flat: dict[str, Any] = {}
+    for key, value in record.items():
+        inner = _flattened(value).items() if isinstance(value, dict) else None
+        flat |= {key: value} if inner is None else {f"{key}.{k}": v for k, v in inner}
+    return flat

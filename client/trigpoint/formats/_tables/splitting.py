@@ -8,10 +8,10 @@ from itertools import islice
 
 from trigpoint.formats._source.input_file import InputFile, quoted
 from trigpoint.formats._source.text import Lines
-from trigpoint.formats._tables.cells import detect_decimal, is_number, number
-from trigpoint.formats._tables.layout import wrong_length
+from trigpoint.formats._tables.layout import detect_decimal, wrong_length
 from trigpoint.formats._tables.lists import is_list
 from trigpoint.formats._tables.raw_table import RawTable
+from trigpoint_worker.tables.cells import is_number, number
 
 NO_SEPARATOR = "\x1f"
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

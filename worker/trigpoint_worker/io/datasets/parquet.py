@@ -1,6 +1,7 @@
 """Reads vectors from Parquet as a stream, so that a row group of any size fits in memory."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
@@ -14,6 +15,17 @@ from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.io.datasets.arrow_columns import metadata_type, metadata_values
 from trigpoint_worker.io.datasets.parts import Dataset, DatasetColumns, Part, as_floats
 from trigpoint_worker.io.datasets.remote import RemoteFile, will_read
+from trigpoint_worker.tables.arrow import (
+    SAMPLE_ROWS,
+    categories_of,
+    column_values,
+    holds_lists,
+    index_of,
+    storage,
+)
+from trigpoint_worker.tables.cells import as_text
+from trigpoint_worker.tables.roles import Hints, Role, assign_roles
+from trigpoint_worker.tables.table import RowError, Table, with_vectors
 
 # Shared among the columns, each of which is read from its own offset in the file.
 _BUFFER_BYTES = 2**23
@@ -24,24 +36,49 @@ def columns_of(file: IO[bytes], dataset: Dataset, wanted: list[str] | None) -> D
     """`wanted` are the columns of the map that the vectors are for."""
     parquet = _opened(file, 1)
     schema = parquet.schema_arrow
-    id_ = dataset.id_column or ("id" if "id" in schema.names else None)
-    label = dataset.label_column or ("label" if "label" in schema.names else None)
-    index = (schema.pandas_metadata or {}).get("index_columns", [])
-    others = id_, label, *index, *dataset.metadata_columns
-    features = dataset.columns or [name for name in schema.names if name not in others]
-    _require(schema, [id_, label, *features, *dataset.metadata_columns])
+    named = {Role.ID: dataset.id_column, Role.LABEL: dataset.label_column}
+    settled = [role for role, name in named.items() if name]
+    named = {role: name for role, name in named.items() if name != "none" or name in schema.names}
+    features = dataset.columns or wanted or []
+    _require(schema, [*filter(None, named.values()), *dataset.columns, *dataset.metadata_columns])
     metadata = {
         name: metadata_type(name, schema.field(name).type) for name in dataset.metadata_columns
     }
-    if not (lists := [name for name in features if _is_list(schema.field(name).type)]):
-        features = wanted or features
-        return DatasetColumns(len(features), features, True, id_, label, metadata)
-    if len(dataset.columns or lists) > 1:
-        raise ValueError(f"name in `columns` one column of lists alone, such as {lists[0]!r}")
-    first = next(parquet.iter_batches(1, columns=lists, use_threads=False), None)
-    return DatasetColumns(
-        len(first[0].flatten()) if first else 0, lists, False, id_, label, metadata
+    if not parquet.metadata.num_rows:
+        return DatasetColumns(0, [])
+    given = dict.fromkeys(metadata, Role.METADATA) | dict.fromkeys(features, Role.VALUE)
+    given |= {name: role for role, name in named.items() if name}
+    if set(features) & set(schema.names):
+        settled.append(Role.VALUE)
+    table, sources = _sample(parquet)
+    known = {j: given[name] for j, name in enumerate(sources) if name in given}
+    roles = assign_roles(table, Hints(known, settled, partial=True))
+    ids, labels, values = (
+        list(dict.fromkeys(sources[j] for j in roles.having(role)))
+        for role in (Role.ID, Role.LABEL, Role.VALUE)
     )
+    columns = DatasetColumns(0, values, False, min(ids, default=None), min(labels, default=None))
+    columns = replace(columns, metadata=metadata)
+    if not (lists := [name for name in values if holds_lists(schema.field(name).type)]):
+        features = wanted or features or values
+        return replace(columns, width=len(features), features=features, named=True)
+    if len(values) > 1:
+        raise ValueError(f"name in `columns` one column of lists alone, such as {lists[0]!r}")
+    return replace(columns, width=len(roles.having(Role.VALUE)))
+
+
+def _sample(parquet: Any) -> tuple[Table, list[str]]:
+    """The first rows, and for each of the table's columns the file's column that it is from."""
+    schema = parquet.schema_arrow
+    batch = next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False))
+    try:
+        columns = [(name, with_vectors(name, column_values(batch[name]))) for name in schema.names]
+    except RowError as error:
+        raise ValueError(f"in row {error.row}, {error}") from None
+    table = Table.of_columns(columns, range(len(batch)), categories=categories_of(schema))
+    sources = [name for name in schema.names for _ in table.lists.get(name, [0])]
+    index = index_of(schema)
+    return replace(table, index=sources.index(index) if index else None), sources
 
 
 def cut(file: IO[bytes], columns: DatasetColumns) -> list[tuple[range, int]]:
@@ -54,7 +91,7 @@ def cut(file: IO[bytes], columns: DatasetColumns) -> list[tuple[range, int]]:
             raise ValueError(f"the column {name!r} is {found}, but {expected} in the first file")
     for name in columns.features:
         kind = schema.field(name).type
-        if _is_list(kind) == columns.named or not _is_number(getattr(kind, "value_type", kind)):
+        if holds_lists(kind) == columns.named or not _is_number(getattr(kind, "value_type", kind)):
             raise ValueError(
                 f"the column {name!r} holds {kind}, not the vectors' numbers. Name it as "
                 "`id_column` or `label_column`, or in `metadata_columns`; or list the others in "
@@ -117,7 +154,7 @@ def _column_chunks(metadata: Any, groups: range, names: set[str]) -> Iterator[ra
 def _vectors(batch: Any, columns: DatasetColumns, positions: Index) -> Matrix:
     if columns.named:
         return np.stack([_numbers(batch[name]) for name in columns.features]).T
-    lists = batch[columns.features[0]]
+    lists = storage(batch[columns.features[0]])
     lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
     if (wrong := lengths != columns.width).any():
         row = wrong.argmax()
@@ -135,17 +172,19 @@ def _numbers(column: Any) -> Matrix:
 
 
 def _texts(batch: Any, name: str | None) -> list[str] | None:
-    return None if name is None else batch[name].cast(pa.string()).fill_null("").to_pylist()
+    if name is None:
+        return None
+    column = batch[name]
+    if pa.types.is_string(column.type) or pa.types.is_integer(column.type):  # the same, but quicker
+        return list(column.cast(pa.string()).fill_null("").to_pylist())
+    values = column_values(column)
+    return list(map(as_text, values if isinstance(values, list) else values.tolist()))
 
 
 def _require(schema: Any, names: list[str | None]) -> None:
     present = set(schema.names)
     if absent := [name for name in names if name is not None and name not in present]:
         raise ValueError(f"it has no column {absent[0]!r}, only {', '.join(schema.names[:20])}")
-
-
-def _is_list(kind: Any) -> bool:
-    return isinstance(kind, pa.ListType | pa.LargeListType | pa.FixedSizeListType)
 
 
 def _is_number(kind: Any) -> bool:

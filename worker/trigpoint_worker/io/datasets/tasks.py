@@ -79,7 +79,7 @@ def find_files(
         with path.translating_errors("read"), path.open() as file:
             if (columns := _format(path).columns_of(file, dataset, wanted)).width:
                 return files, columns
-    raise InvalidInput(f"{location} has no vectors")
+    raise InvalidInput(f"there are no objects in {location}, or no column of it holds numbers")
 
 
 def cut_files(paths: Sequence[DatasetPath], columns: DatasetColumns) -> list[Part]:

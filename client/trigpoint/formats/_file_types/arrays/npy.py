@@ -17,8 +17,7 @@ from trigpoint.formats._pairwise.dense import NamedMatrix, read_matrix
 from trigpoint.formats._pairwise.names_file import with_names
 from trigpoint.formats._source.byte_source import MAX_ARRAY_BYTES
 from trigpoint.formats._source.input_file import InputFile, as_invalid_input
-from trigpoint.formats._tables.raw_table import STREAMED_BYTES, RawTable
-from trigpoint.formats._tables.records import array_texts, table_of_columns
+from trigpoint.formats._tables.raw_table import STREAMED_BYTES, RawTable, array_texts
 
 _BLOCK_CELLS = 1 << 20
 
@@ -71,7 +70,7 @@ def read_array(array: NDArray[Any], file: InputFile) -> Contents | RawTable:
     if array.dtype.names and array.ndim == 1:
         fields = [(name, array[name]) for name in array.dtype.names]
         columns = [(n, f if f.dtype.kind in "biuf" else array_texts(f)) for n, f in fields]
-        return table_of_columns(columns, range(1, len(array) + 1))
+        return RawTable.of_columns(columns, range(1, len(array) + 1))
     if array.dtype.kind in "US" and array.ndim == 1:
         return Strings(array_texts(array))
     if array.dtype.kind not in "biuf" or not array.size or not array.ndim:

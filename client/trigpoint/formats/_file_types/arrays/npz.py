@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from trigpoint._object_table import table_of, with_table
-from trigpoint.formats._contents import Contents, size_of
+from trigpoint._object_table import size_of, table_of, with_table
+from trigpoint.formats._contents import Contents
 from trigpoint.formats._file_types.arrays.npy import read_array, read_header
 from trigpoint.formats._inference.kinds import interpret
 from trigpoint.formats._inference.sparse import read_sparse
 from trigpoint.formats._source.byte_source import MAX_ARRAY_BYTES
 from trigpoint.formats._source.input_file import InputFile, listed
-from trigpoint.formats._tables.metadata import allowed_name, of_one_type
-from trigpoint.formats._tables.raw_table import RawTable
-from trigpoint.formats._tables.records import array_texts, array_values
+from trigpoint.formats._tables.columns import allowed_name, of_one_type
+from trigpoint.formats._tables.raw_table import RawTable, array_texts, array_values
 from trigpoint_worker.core.table import ID, LABEL
 
 _IDS, _LABELS = ("ids", "id", "names"), ("labels", "label", "y", "target")

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from trigpoint._objects import Vectors
-from trigpoint.formats._inference.column_roles import ColumnRoles
-from trigpoint.formats._inference.matrix_vectors import compact, matrix_vectors
+from trigpoint.formats._inference.vectors import compact, matrix_vectors
 from trigpoint.formats._source.input_file import InputFile
-from trigpoint.formats._tables.records import as_text, table_of_columns
+from trigpoint.formats._tables.columns import find_roles
+from trigpoint.formats._tables.raw_table import RawTable
+from trigpoint_worker.tables.cells import as_text
+from trigpoint_worker.tables.roles import Role
 
 
 def annotated_vectors(
@@ -28,16 +30,17 @@ def annotated_vectors(
     if matrix.shape != shape or matrix.dtype.kind not in "biuf" or uneven:
         raise file.error("its matrix does not agree with its ids and columns. Export it again.")
     file.line_noun, options = "object", file.options
-    table = table_of_columns([("", ids), *columns.items()], range(1, len(ids) + 1))
+    table = RawTable.of_columns([("", ids), *columns.items()], range(1, len(ids) + 1))
     table = table if typed else replace(table, cells=None)
-    own = (table.header or []).index("label") if "label" in columns else None
-    labels = (
-        table.find(options.label_column, "--label-column", file) if options.label_column else own
-    )
-    roles = ColumnRoles(table.find(options.id_column, "--id-column", file), labels)
-    file.use("id_column", "label_column", "ignore_columns")
-    roles = roles.with_rest(table, [0], file)
-    objects = replace(roles, ids=roles.ids or 0).read(table, file)
+    known = {0: Role.IGNORED if options.id_column not in (None, "none") else Role.ID}
+    if "label" in columns and options.label_column is None:
+        known[(table.header or []).index("label")] = Role.LABEL
+    roles = find_roles(table, file, known, (Role.ID, Role.LABEL, Role.VALUE))
+    file.use("label_column")
+    ignored = [j for j in roles.ignored if j]
+    replace(roles, ids=roles.ids or None, ignored=ignored).report(table, file)
+    metadata = [j for j in roles.metadata if j]
+    objects = replace(roles, ids=roles.ids or 0, metadata=metadata).read(table, file)
     if matrix.dtype not in (np.float32, np.float64):
         matrix = matrix.astype(np.float64)
     names = None if features is None else list(map(as_text, features))

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from trigpoint.formats._contents import Contents
-from trigpoint.formats._inference.matrix_vectors import read_transposed
-from trigpoint.formats._inference.vectors import read_vectors
+from trigpoint.formats._inference.vectors import read_transposed, read_vectors
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
 from trigpoint.formats._tables.raw_table import RawTable
 

@@ -8,7 +8,8 @@ from trigpoint._objects import Vectors
 from trigpoint.formats._file_types.biology.annotated import annotated_vectors
 from trigpoint.formats._file_types.biology.hdf5 import Hdf5File
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
-from trigpoint.formats._tables.records import array_values, as_text
+from trigpoint.formats._tables.raw_table import array_values
+from trigpoint_worker.tables.cells import as_text
 
 
 def read_hdf5(opened: Hdf5File, file: InputFile) -> Vectors | None:

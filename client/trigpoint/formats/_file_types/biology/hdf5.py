@@ -17,7 +17,7 @@ from trigpoint._objects import Vectors
 from trigpoint.formats._registry import read_within
 from trigpoint.formats._source.byte_source import MAX_ARRAY_BYTES
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
-from trigpoint.formats._tables.records import array_values
+from trigpoint.formats._tables.raw_table import array_values
 from trigpoint_worker.core.extras import needs_extra
 
 # What a value costs as a Python object, or as a text of unknown length.

@@ -10,7 +10,7 @@ from trigpoint.formats._file_types.biology import taxon_matrix
 from trigpoint.formats._inference.triangles import Triangle
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._source.input_file import InputFile, counted, quoted
-from trigpoint.formats._tables.cells import Numbers
+from trigpoint_worker.tables.cells import Numbers
 
 Words = tuple[int, list[str]]
 

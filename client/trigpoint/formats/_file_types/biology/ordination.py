@@ -9,8 +9,8 @@ from trigpoint._errors import InvalidInput
 from trigpoint._objects import Vectors
 from trigpoint.formats._contents import Export
 from trigpoint.formats._source.input_file import InputFile, quoted
-from trigpoint.formats._tables.cells import parse_column
 from trigpoint.formats._tables.raw_table import check_ids
+from trigpoint_worker.tables.cells import parse_column
 
 
 def sniff(file: InputFile) -> bool:

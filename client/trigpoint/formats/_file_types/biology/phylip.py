@@ -12,7 +12,7 @@ from trigpoint.formats._inference.triangles import Triangle
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._source.input_file import InputFile, counted, quoted
 from trigpoint.formats._source.text import Lines
-from trigpoint.formats._tables.cells import Numbers, number, parse_column
+from trigpoint_worker.tables.cells import Numbers, number, parse_column
 
 Naming = Callable[[str], tuple[str, str]]
 

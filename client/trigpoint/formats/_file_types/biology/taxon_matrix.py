@@ -7,8 +7,8 @@ from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
 from trigpoint.formats._pairwise.names_file import with_names
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
 from trigpoint.formats._source.input_file import InputFile, quoted
-from trigpoint.formats._tables.cells import Numbers, parse_column
 from trigpoint.formats._tables.raw_table import check_ids, id_table
+from trigpoint_worker.tables.cells import Numbers, parse_column
 
 MAX_OBJECTS = 20_000
 _MARKS = re.compile(r"(?<!\w)'(?:[^']|'')*+'|[\[\]]")

@@ -8,7 +8,7 @@ from trigpoint.formats._file_types.networks.json_graph import read_graph
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
 from trigpoint.formats._source.input_file import InputFile
-from trigpoint.formats._tables.cells import number
+from trigpoint_worker.tables.cells import number
 
 Record = dict[str, Any]
 

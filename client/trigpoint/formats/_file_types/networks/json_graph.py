@@ -9,8 +9,8 @@ from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._pairwise.names_file import names_in
 from trigpoint.formats._pairwise.pairs import PairList, read_pairs
 from trigpoint.formats._source.input_file import InputFile, quoted
-from trigpoint.formats._tables.cells import number
-from trigpoint.formats._tables.records import as_text, table_of_records
+from trigpoint.formats._tables.raw_table import table_of_records
+from trigpoint_worker.tables.cells import as_text, number
 
 _ENDS = (("source_id", "source", "from"), ("target_id", "target", "to"))
 _VALUES = ("strength", "weight", "value")

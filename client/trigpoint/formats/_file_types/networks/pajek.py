@@ -7,9 +7,9 @@ import numpy as np
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._pairwise.pairs import PairList, read_pairs
 from trigpoint.formats._source.input_file import InputFile, quoted
-from trigpoint.formats._tables.cells import number
 from trigpoint.formats._tables.raw_table import id_table
 from trigpoint.formats._tables.splitting import split_words
+from trigpoint_worker.tables.cells import number
 
 Line = tuple[int, list[str]]
 

@@ -8,13 +8,12 @@ import numpy as np
 from trigpoint._object_table import with_table
 from trigpoint._objects import Vectors
 from trigpoint.formats._file_types.networks.json_graph import read_graph
-from trigpoint.formats._inference.find_pairs import read_pair_list
+from trigpoint.formats._inference.pairs import read_pair_list
 from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
 from trigpoint.formats._pairwise.names_file import find_names, is_vosviewer_map, names_in, sibling
 from trigpoint.formats._source.input_file import InputFile
-from trigpoint.formats._tables.cells import first_true
-from trigpoint.formats._tables.raw_table import RawTable
-from trigpoint.formats._tables.records import as_text, table_of_records
+from trigpoint.formats._tables.raw_table import RawTable, table_of_records
+from trigpoint_worker.tables.cells import as_text, first_true
 
 
 def read_table(table: RawTable, file: InputFile) -> Vectors | Pairwise | None:

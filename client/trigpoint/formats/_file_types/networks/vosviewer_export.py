@@ -16,7 +16,7 @@ from trigpoint._results import Points
 from trigpoint.formats._contents import Export, plain_values
 from trigpoint.formats._pairwise.names_file import protected
 from trigpoint.formats._source.input_file import listed, quoted
-from trigpoint.formats._tables.records import as_text
+from trigpoint_worker.tables.cells import as_text
 
 _MAX_CLUSTERS = 1000
 _CLUSTERS = frozenset(map(str, range(1, _MAX_CLUSTERS + 1)))

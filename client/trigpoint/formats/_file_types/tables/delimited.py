@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any, AnyStr
 
@@ -15,13 +16,14 @@ from trigpoint.formats._contents import Column, Columns, arrow_array, plain_valu
 from trigpoint.formats._source.byte_source import HEAD_BYTES
 from trigpoint.formats._source.input_file import InputFile, as_invalid_input
 from trigpoint.formats._source.text import HAS_NUL, LINE_TOO_LONG, MAX_LINE, Lines
-from trigpoint.formats._tables.cells import FORMULA, MISSING, PLAIN_NUMBER, escape
-from trigpoint.formats._tables.layout import TableLayout, find_layout
+from trigpoint.formats._tables.layout import TableLayout, find_footer, find_layout
 from trigpoint.formats._tables.raw_table import RawTable, as_index
 from trigpoint.formats._tables.splitting import Dialect, find_separator
+from trigpoint_worker.tables.cells import FORMULA, MISSING, PLAIN_NUMBER, Numbers, escape
 
 _SAMPLE_CHARACTERS, _SAMPLE_LINES = 150_000, 40
 _CHUNK_BYTES = 8 << 20
+_FOOTER_LINES = 30
 # Below this many cells, importing Arrow takes longer than writing without it.
 _MANY_CELLS = 500_000
 _BLOCK_CELLS = 1_000_000
@@ -106,13 +108,17 @@ class _Chunks:
                 pending = thread.submit(next, tables, None)
                 yield table
 
-    def _tables(self, text_columns: Collection[int]) -> Generator[RawTable, None, None]:
+    def _tables(
+        self, text_columns: Collection[int], end: int | None = None
+    ) -> Generator[RawTable, None, None]:
+        """The rows before the line `end`; by default, before any totals and footnotes."""
         line, sample = self.layout.table.lines[0], self.layout.table
         with as_invalid_input(self.file.source.name, "table"):
-            for chunk in self._chunks(skip=line - 1):
-                breaks = int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
-                lines = range(line, line + breaks + (not chunk.endswith(b"\n")))
-                first, line = line, line + breaks
+            for chunk, is_last in _with_last_marked(self._chunks(skip=line - 1)):
+                first, line = line, line + _line_ends(chunk)
+                if is_last and (end := end or self._footer(chunk, line, text_columns)):
+                    chunk, line = chunk.rsplit(b"\n", line - end + 1)[0] + b"\n", end
+                lines = range(first, line + (not chunk.endswith(b"\n")))
                 if (at := chunk.find(b"\0")) >= 0:
                     raise self.file.error(HAS_NUL, first + chunk.count(b"\n", 0, at))
                 if chunk.isspace():
@@ -122,6 +128,19 @@ class _Chunks:
                 if len(table):
                     table = replace(table, header=sample.header, positions=sample.positions)
                     yield replace(table, decimal=table.decimal or self.decimal)
+
+    def _footer(self, chunk: bytes, last_line: int, text_columns: Collection[int]) -> int | None:
+        texts = chunk.rsplit(b"\n", _FOOTER_LINES)[1:]
+        # An odd quote opens or closes a text with line breaks, so what precedes it may be no row.
+        whole = list(takewhile(lambda text: text.count(b'"') % 2 == 0, reversed(texts)))[::-1]
+        decoded = (text.decode(errors="replace").rstrip("\r") for text in whole)
+        tail = list(enumerate(decoded, last_line - len(whole) + 1))
+        rows, lines = self.dialect.rows(tail, self.layout.fields)
+
+        def above(end: int) -> Iterator[Numbers]:
+            return (table.numbers for table in self._tables(text_columns, end))
+
+        return find_footer(self.layout, rows, lines, self.file, above) if rows else None
 
     def _chunks(self, skip: int) -> Iterator[bytes]:
         file = self.file
@@ -165,6 +184,22 @@ class _Chunks:
         text = chunk.decode("utf-8", self.file.text.decoding_errors).removeprefix("\ufeff")
         lines = enumerate(text.replace("\r\n", "\n").replace("\r", "\n").split("\n"), first_line)
         return self.dialect.body(list(lines), self.layout.fields, self.layout.kept, self.decimal)
+
+
+def _line_ends(chunk: bytes) -> int:
+    return int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
+
+
+def _with_last_marked(chunks: Iterator[bytes]) -> Iterator[tuple[bytes, bool]]:
+    """A last chunk that may hold only the footer is joined with the one before."""
+    held = next(chunks, b"")
+    for chunk in chunks:
+        if len(chunk) < _CHUNK_BYTES // 8:
+            held += chunk
+        else:
+            yield held, False
+            held = chunk
+    yield held, True
 
 
 def _whole_rows(stream: IO[AnyStr], skip: int, quote: AnyStr, file: InputFile) -> Iterator[AnyStr]:

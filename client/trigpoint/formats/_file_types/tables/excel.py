@@ -8,10 +8,9 @@ from trigpoint._errors import InvalidInput
 from trigpoint.formats._contents import Columns, plain_values
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
-from trigpoint.formats._tables.cells import Numeric, detect_decimal, is_number, match_names
-from trigpoint.formats._tables.layout import find_layout
+from trigpoint.formats._tables.layout import detect_decimal, find_layout
 from trigpoint.formats._tables.raw_table import RawTable
-from trigpoint.formats._tables.records import as_text
+from trigpoint_worker.tables.cells import Numeric, as_text, is_number, match_names
 
 Rows = dict[int, list[str]]
 """The rows that are not blank, by their numbers."""

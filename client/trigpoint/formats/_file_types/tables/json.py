@@ -1,6 +1,7 @@
 """JSON and JSON Lines."""
 
 import json
+import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from operator import methodcaller
@@ -14,14 +15,16 @@ from trigpoint._objects import Shapes
 from trigpoint.formats._contents import Columns, Contents, plain_values
 from trigpoint.formats._registry import read_within
 from trigpoint.formats._source.input_file import NO_DATA, InputFile, as_invalid_input, listed
-from trigpoint.formats._tables.raw_table import RawTable, check_ids
-from trigpoint.formats._tables.records import as_text, table_of_columns, table_of_records
+from trigpoint.formats._tables.raw_table import RawTable, check_ids, table_of_records
 from trigpoint_worker.core.table import ID, LABEL
+from trigpoint_worker.tables.cells import as_text
 
 Record = dict[str, Any]
 
 _START = r'\{\s*["}]|\[\s*([\[{"\]]|-?\d[^\n]*,\s|-?\d[-+.\de]*,)'
 _CHUNK_CHARACTERS = 4 << 20
+_KEY = re.compile(r'"([^"]*)"\s*:')
+_MOST_KEYS = 5_000
 
 
 def sniff(file: InputFile) -> bool:
@@ -39,6 +42,10 @@ def read(file: InputFile) -> Contents | RawTable:
         for more, their_lines in batches:
             values, lines = values + more, lines + their_lines
         return _shapes(values, lines, file)
+    if next(batches, None) is None:
+        return _table(values, lines, file)
+    for line, text in _with_new_keys(file, after=lines[-1]) if isinstance(values[0], dict) else ():
+        values, lines = [*values, parsed(text, line, file)], [*lines, line]
     sample = _table(values, lines, file)
 
     def chunks(_: Collection[int]) -> Iterator[RawTable]:
@@ -46,7 +53,7 @@ def read(file: InputFile) -> Contents | RawTable:
             for values, lines in _batches(file):
                 yield _table(values, lines, file, sample)
 
-    return sample if next(batches, None) is None else replace(sample, chunks=chunks)
+    return replace(sample, chunks=chunks)
 
 
 def write(columns: Columns, path: Path) -> None:
@@ -100,6 +107,18 @@ def _batches(file: InputFile) -> Iterator[tuple[list[Any], list[int]]]:
             values, lines, size = [], [], 0
     if values:
         yield values, lines
+
+
+def _with_new_keys(file: InputFile, after: int) -> Iterator[tuple[int, str]]:
+    """The later lines that bring a key, so that a sample has all the columns of the file."""
+    seen: set[str] = set()
+    for line, text in file.text.lines():
+        # Searching from the first quote to the last passes over a closing list of numbers.
+        keys = _KEY.findall(text, 0, text.rfind('"') + 20)
+        if not seen.issuperset(keys):
+            seen.update(keys)
+            if line > after and len(seen) <= _MOST_KEYS:
+                yield line, text
 
 
 def _document(value: Any, file: InputFile) -> Contents | RawTable:
@@ -193,7 +212,7 @@ def _table(
     if isinstance(values[0], dict):
         return table_of_records(values, lines, file, like)
     if not isinstance(values[0], list):
-        return replace(table_of_columns([("", values)], lines), header=None)
+        return replace(RawTable.of_columns([("", values)], lines), header=None)
     width = like.width if like else len(values[0])
     for value, line in zip(values, lines, strict=True):
         if len(value) != width:
@@ -201,7 +220,7 @@ def _table(
     headed = len(values) > 1 and all(isinstance(cell, str) for cell in values[0]) and width > 1
     headed = headed and not all(isinstance(cell, str) for cell in values[1])
     columns = [list(column) for column in zip(*values[headed:], strict=True)]
-    table = table_of_columns([("", column) for column in columns], lines[headed:])
+    table = RawTable.of_columns([("", column) for column in columns], lines[headed:])
     return replace(table, header=values[0] if headed else None)
 
 

@@ -4,10 +4,10 @@ from itertools import islice
 
 from trigpoint._objects import Strings
 from trigpoint.formats._source.input_file import NO_DATA, InputFile, counted
-from trigpoint.formats._tables.cells import number
 from trigpoint.formats._tables.lists import is_list
 from trigpoint.formats._tables.raw_table import check_ids
 from trigpoint.formats._tables.splitting import NO_SEPARATOR, detect_separator
+from trigpoint_worker.tables.cells import number
 
 _TABLE_ENDINGS = (".csv", ".tsv", ".tab")
 

@@ -1,16 +1,17 @@
-"""Find a matrix in a table: by its row and column names, or else by its symmetry."""
+"""Finds a matrix in a table: by its names, by its symmetry, or by the landmarks of a map."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trigpoint.formats._inference.column_roles import find_roles
 from trigpoint.formats._inference.triangles import is_triangle, right_aligned, squared
 from trigpoint.formats._pairwise.dense import NamedMatrix, differing
 from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
-from trigpoint.formats._tables.cells import Numbers, match_names
-from trigpoint.formats._tables.layout import TOTAL
+from trigpoint.formats._tables.columns import as_values, find_roles, named_columns, set_aside
 from trigpoint.formats._tables.raw_table import RawTable, as_index, check_ids, id_table
+from trigpoint_worker.tables.cells import Numbers, match_names
+from trigpoint_worker.tables.roles import TOTAL, Role
 
 _OR_VECTORS = "If these are vectors, pass --input vectors."
 
@@ -52,7 +53,7 @@ def find_matrix(table: RawTable, file: InputFile) -> NamedMatrix | None:
 
 def _splits(table: RawTable, file: InputFile) -> list[_Split]:
     options = file.options
-    excluded = {table.find(options.label_column, "--label-column", file), *table.set_aside(file)}
+    excluded = set_aside(table, file)
     free = [j for j in range(table.width) if j not in excluded]
     words = table.is_word.sum(axis=0)
     # A crossed-out diagonal gives each column one word.
@@ -151,41 +152,54 @@ def _by_names(table: RawTable, split: _Split, file: InputFile) -> NamedMatrix | 
     table = _whole(table, split, file)
     ids, values, indices = table.names(split.side), split.values(table), split.indices(table)
     check_ids(ids, table.lines, file)
-    extra_rows = [i for i, index in enumerate(indices) if index is None]
-    extra_columns = sorted(set(range(len(heads))) - set(indices))
     matrix = NamedMatrix(values, id_table(ids), table.lines)
     if (completed := _padded(matrix, heads, indices)) and is_triangle(completed.values):
         return _checked(completed, table, split, file)
-    if file.target is not None and (extra_rows or extra_columns):
+    if file.target is not None and (None in indices or len(ids) != len(heads)):
         return None
     if table.ragged and not is_triangle(values[: len(heads), : len(ids)]):
         raise table.ragged
-    if len(extra_rows) == len(extra_columns):
-        for i, j in zip(extra_rows, extra_columns, strict=True):
-            indices[i] = j
-            guess = f"the row {quoted(ids[i])} is matched with the column {quoted(heads[j])}."
-            file.warn(guess, table.lines[i])
-        if indices != list(range(len(ids))):
-            file.note("columns matched with rows by name")
-            matrix = replace(matrix, values=values[:, [index or 0 for index in indices]])
-        return _checked(matrix, table, split, file)
+    if len(ids) == len(heads):
+        return _checked(_in_order_of_rows(matrix, heads, indices, file), table, split, file)
     if file.wanted is None and not _looks_square(core):
         return None
-    if extra_columns:
+    return _checked(_with_landmarks(matrix, heads, indices, core, file), table, split, file)
+
+
+def _in_order_of_rows(
+    matrix: NamedMatrix, heads: list[str], indices: list[int | None], file: InputFile
+) -> NamedMatrix:
+    """A row whose name no column has takes the next column that is left."""
+    left, order = iter(sorted(set(range(len(heads))).difference(indices))), []
+    for i, index in enumerate(indices):
+        order.append(next(left) if index is None else index)
+        if index is None:
+            row, column = quoted(matrix.name(i)), quoted(heads[order[-1]])
+            file.warn(f"the row {row} is matched with the column {column}.", matrix.line(i))
+    if order == sorted(order):
+        return matrix
+    file.note("columns matched with rows by name")
+    return replace(matrix, values=matrix.values[:, order])
+
+
+def _with_landmarks(
+    matrix: NamedMatrix, heads: list[str], indices: list[int | None], core: Numbers, file: InputFile
+) -> NamedMatrix:
+    """The columns stand for some of the rows."""
+    by_index = dict(zip(indices, matrix.ids or (), strict=True))
+    if extra := [quoted(head) for j, head in enumerate(heads) if j not in by_index]:
         raise file.error(
-            f"the matrix has no row for {listed([quoted(heads[j]) for j in extra_columns])}. Add "
-            f"what is missing, or pass --ignore-columns. {_OR_VECTORS}",
-            table.lines[-1],
+            f"the matrix has no row for {listed(extra)}. Add what is missing, or pass "
+            f"--ignore-columns. {_OR_VECTORS}",
+            matrix.line(-1),
         )
     if file.wanted is None and np.nan_to_num(core.diagonal()).any():
         raise file.error(
             "its columns are named after some of its rows. Pass --input similarities, "
             "--input distances or --input vectors to say what it holds."
         )
-    by_index = dict(zip(indices, ids, strict=True))
-    matrix = replace(matrix, columns=[by_index[j] for j in range(len(heads))])
     file.note("the columns are the landmarks")
-    return _checked(matrix, table, split, file)
+    return replace(matrix, columns=[by_index[j] for j in range(len(heads))])
 
 
 def _padded(matrix: NamedMatrix, heads: list[str], indices: list[int | None]) -> NamedMatrix | None:
@@ -224,7 +238,96 @@ def _checked(matrix: NamedMatrix, table: RawTable, split: _Split, file: InputFil
         check_ids(table.names(split.side), table.lines, file)
     elif matrix.ids:
         check_ids(matrix.ids, [table.lines[0] - 1] * len(matrix.ids), file)
-    roles = replace(find_roles(table, file, split.cells, split.side), ids=split.side)
-    roles = roles.with_rest(table, split.cells, file)
+    known = as_values(split.cells) | ({} if split.side is None else {split.side: Role.ID})
+    roles = find_roles(table, file, known, (Role.VALUE, Role.ID)).report(table, file)
     others = roles.read_unchecked(table, file) if len(table) == len(matrix.values) else None
     return replace(matrix, objects=id_table(matrix.ids, others))
+
+
+def landmarks_in_header(
+    table: RawTable, landmarks: Sequence[str], file: InputFile
+) -> NamedMatrix | None:
+    """A row for each new object, and a column for each landmark."""
+    found = _found(landmarks, table.header or [])
+    if not found or 2 * len(found) < min(len(landmarks), int((~table.textual).sum())):
+        return None
+    _require(landmarks, found, "column", file)
+    for name in found:
+        if (table.header or []).count(name) > 1:
+            raise file.error(f"two columns are named {quoted(name)}. Rename or delete one.")
+    if file.wanted == "similarities" and file.target and file.target.stored_ids:
+        # Links to nodes that were added before do not place a node, but are kept.
+        others = {name: j for j, name in enumerate(table.header or ()) if not table.textual[j]}
+        if others.keys() - found.keys():
+            stored = set(file.target.stored_ids())
+            found |= {n: j for n, j in others.items() if n in stored and j not in found.values()}
+    return _rows(table, list(found.values()), list(found), file)
+
+
+def landmarks_in_rows(
+    table: RawTable, landmarks: Sequence[str], file: InputFile
+) -> NamedMatrix | None:
+    """A row for each landmark, and a column for each new object."""
+    side = table.find(file.options.id_column, "--id-column", file) or 0
+    needed = len(landmarks) / 2 if file.wanted == "distances" else len(table) / 2
+    excluded = {side, *set_aside(table, file)}
+    cells = [j for j in range(table.width) if j not in excluded and not table.textual[j]]
+    # With one column for each landmark, the rows are objects that are being placed again.
+    if not cells or len(cells) == len(landmarks) or not (table.header or table.textual[side]):
+        return None
+    table = table.whole({side}, file) if _found(landmarks, table.names(side)) else table
+    if len(found := _found(landmarks, table.names(side))) < needed:
+        return None
+    table.check_row_lengths()
+    _require(landmarks, found, "row", file)
+    check_ids(table.names(side), table.lines, file)
+    ids = table.header and [table.header[j] for j in cells]
+    file.note("a column for each object")
+    file.use("id_column", "ignore_columns", "transpose")
+    values = table.values(cells, file)[list(found.values())].T
+    return NamedMatrix(values, id_table(ids), columns=list(found))
+
+
+def landmarks_in_order(table: RawTable, landmarks: Sequence[str], file: InputFile) -> NamedMatrix:
+    """Columns in the order of the map's landmarks."""
+    excluded = named_columns(table, file)
+    cells = [j for j in range(table.width) if not table.textual[j] and j not in excluded]
+    if table.header:
+        cells = [j for j in cells if not table.headed_as_ids(j)]
+        # Match by position only if the landmarks are numbered rather than named.
+        if not all(map(str.isdigit, landmarks)):
+            _require(landmarks, {}, "column", file)
+    if len(cells) == 1 and len(table) == len(landmarks) > 1 and not file.line_by_line:
+        return NamedMatrix(table.values(cells, file).T, columns=list(landmarks))
+    if len(cells) != len(landmarks):
+        raise table.ragged or file.error(
+            f"its rows have {counted(len(cells), 'number')}, but the map has "
+            f"{counted(len(landmarks), 'landmark')}. Name them in a header: {listed(landmarks)}.",
+            table.lines[0],
+        )
+    file.note("columns taken in the order of the landmarks")
+    return _rows(table, cells, list(landmarks), file)
+
+
+def _found(landmarks: Sequence[str], names: Sequence[str]) -> dict[str, int]:
+    indices = match_names(landmarks, names)
+    return {name: at for name, at in zip(landmarks, indices, strict=True) if at is not None}
+
+
+def _require(landmarks: Sequence[str], found: dict[str, int], what: str, file: InputFile) -> None:
+    absent = [quoted(name) for name in landmarks if name not in found]
+    # A node that a network leaves out is not linked.
+    if absent and (file.wanted == "distances" or not found):
+        raise file.error(f"the map needs a {what} for the landmark {listed(absent)}. Add it.")
+
+
+def _rows(table: RawTable, cells: list[int], columns: list[str], file: InputFile) -> NamedMatrix:
+    table.check_row_lengths()
+    others = {j for j in range(1, table.width) if not table.textual[j]} - set(cells)
+    others = {j for j in others if not (table.headed_as_ids(j) or table.headed_as_labels(j))}
+    others -= set_aside(table, file)
+    known = dict.fromkeys(others, Role.IGNORED) | as_values(cells)
+    roles = find_roles(table, file, known).report(table, file)
+    table = table.whole(set(range(table.width)) - set(cells) - others, file)
+    values = np.ascontiguousarray(table.values(cells, file))
+    return NamedMatrix(values, roles.read(table, file), table.lines, columns)

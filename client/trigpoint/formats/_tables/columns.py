@@ -1,22 +1,30 @@
-"""Columns of a table as metadata: with names that a map allows, and values of one type."""
+"""The roles of a table's columns, and the ids, labels and metadata that they hold.
+
+The rules that give the roles are in `trigpoint_worker.tables.roles`.
+"""
 
 import json
 import math
 import re
 from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from decimal import Decimal
+from itertools import chain
 from typing import Any
 
+from trigpoint._object_table import ObjectTable
 from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
-from trigpoint.formats._tables.cells import number
-from trigpoint.formats._tables.raw_table import RawTable
-from trigpoint.formats._tables.records import as_text
+from trigpoint.formats._tables.raw_table import RawTable, check_ids
 from trigpoint_worker.core import metadata as rules
 from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.table import ID, LABEL
+from trigpoint_worker.tables.cells import as_text, number
+from trigpoint_worker.tables.roles import STATED, Hints, MapHints, Role, assign_roles
 
 Metadata = dict[str, list[Any]]
 
+_OTHER_IDS = ", or pass --id-column with another column or none"
 # A gateway's default limit for one object is 64 KiB.
 _MAX_BYTES = 60_000
 # Among words, "None", "ND" or "-" may well be meant as a value.
@@ -24,6 +32,122 @@ _GAPS_IN_TEXT = frozenset(("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan",
 _TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 _CODE = re.compile(r"0\d+|\d{19,}|\+\d{7,}")
 """Digits that a number would not keep."""
+
+
+@dataclass(frozen=True)
+class ColumnRoles:
+    ids: int | None
+    labels: int | None
+    values: list[int]
+    metadata: list[int]
+    ignored: list[int]
+    types: Mapping[str, str] = field(default_factory=dict)
+    """Set for a streamed table, in whose blocks a metadata column must have one type."""
+
+    def report(self, table: RawTable, file: InputFile) -> "ColumnRoles":
+        """Put the roles in the note."""
+        for what, column in (("ids", self.ids), ("labels", self.labels)):
+            if column is not None:
+                file.note(f"{what} from {table.title(column)}")
+        note_left_out(table, self.ignored, file)
+        return self
+
+    def read(self, table: RawTable, file: InputFile) -> ObjectTable:
+        """A row for each of the table's. Ids must be distinct."""
+        objects = self.read_unchecked(table, file)
+        check_ids(objects.ids or (), table.lines, file, _OTHER_IDS)
+        return objects
+
+    def read_unchecked(self, table: RawTable, file: InputFile) -> ObjectTable:
+        ids = None if self.ids is None else table.names(self.ids)
+        labels = None if self.labels is None else table.names(self.labels)
+        return ObjectTable.of(ids, labels, metadata_in(table, self.metadata, file, self.types))
+
+
+def find_roles(
+    table: RawTable,
+    file: InputFile,
+    known: Mapping[int, Role] = {},
+    settled: Collection[Role] = (Role.VALUE,),
+) -> ColumnRoles:
+    """The roles, given those that are `known`. No further column gets a `settled` one."""
+    options, stated = file.options, _named_aside(table, file) | dict(known)
+    file.use("id_column", "ignore_columns", "metadata_columns")
+    named = {}
+    for role, name, flag in (
+        (Role.ID, options.id_column, "--id-column"),
+        (Role.LABEL, options.label_column, "--label-column"),
+    ):
+        if name is not None:
+            settled = {*settled, role}
+            named[role] = table.find(name, flag, file)
+    if named.get(Role.LABEL) is not None:
+        file.use("label_column")
+    given = stated | {j: role for role, j in named.items() if j is not None}
+    found = assign_roles(table, _hints(table, file, given, settled))
+    ids, labels = (
+        named.get(role, next(iter(found.having(role)), None)) for role in (Role.ID, Role.LABEL)
+    )
+    labels = None if file.labelled_elsewhere else labels
+    values = [j for j, role in known.items() if role is Role.VALUE]
+    values += [j for j in found.having(Role.VALUE) if j not in known]
+    rest = set(range(table.width)).difference(values, (ids, labels))
+    ignored = rest.intersection(chain(found.having(Role.IGNORED), *table.lists.values()))
+    return ColumnRoles(ids, labels, values, sorted(rest - ignored), sorted(ignored))
+
+
+def as_values(columns: Iterable[int]) -> dict[int, Role]:
+    return dict.fromkeys(columns, Role.VALUE)
+
+
+def set_aside(table: RawTable, file: InputFile) -> set[int]:
+    """The columns that an option, the file or the map says are ignored, labels or metadata."""
+    given = _named_aside(table, file)
+    if (labels := table.look_up(file.options.label_column)) is not None:
+        given[labels] = Role.LABEL
+    found = assign_roles(table, _hints(table, file, given, {Role.ID}), STATED)
+    return set(found.roles)
+
+
+def named_columns(table: RawTable, file: InputFile) -> set[int | None]:
+    """Those that are set aside, and the one that an option names as the ids."""
+    return {*set_aside(table, file), table.find(file.options.id_column, "--id-column", file)}
+
+
+def note_left_out(table: RawTable, columns: Collection[int], file: InputFile) -> None:
+    if not columns:
+        return
+    lists = {j: quoted(name) for name, elements in table.lists.items() for j in elements}
+    titles = (lists.get(j) or table.title(j).removeprefix("column ") for j in sorted(columns))
+    distinct = list(dict.fromkeys(titles))
+    file.note(f"column{'s' * (len(distinct) > 1)} {listed(distinct)} left out")
+
+
+def _named_aside(table: RawTable, file: InputFile) -> dict[int, Role]:
+    found: dict[int | None, Role] = {}
+    for role, names, flag in (
+        (Role.METADATA, file.options.metadata_columns, "--metadata-columns"),
+        (Role.IGNORED, file.options.ignore_columns, "--ignore-columns"),
+    ):
+        for name in filter(None, map(str.strip, (names or "").split(","))):
+            found |= dict.fromkeys(table.lists.get(name) or [table.find(name, flag, file)], role)
+    return {j: role for j, role in found.items() if j is not None}
+
+
+def _hints(
+    table: RawTable, file: InputFile, given: Mapping[int, Role], settled: Collection[Role]
+) -> Hints:
+    known = None
+    if target := file.target:
+        names = {*(target.metadata_types or ())}
+        stems = {name.removeprefix(rules.RENAMED) for name in names} - {ID, LABEL}
+        names |= set(filter(rules.is_reserved, stems))
+        names = names and names.difference(target.columns or (), target.landmark_ids)
+        numbered = all(map(str.isdigit, target.landmark_ids[:100]))
+        roles = dict.fromkeys(names, Role.METADATA)
+        known = MapHints(roles, target.width, numbered, target.labels, guess=not file.in_memory)
+    partial, plink = table.chunks is not None, file.ending == ".eigenvec"
+    return Hints(given, settled, known, partial, file.line_by_line, numbered_ids=plink)
 
 
 def metadata_in(
@@ -44,10 +168,7 @@ def metadata_in(
 def allowed_name(heading: str, taken: Collection[str], file: InputFile) -> str:
     printable = "".join(c if c.isprintable() else " " for c in heading)
     name = " ".join(printable.split())[: rules.MAX_NAME_LENGTH - 10] or "column"
-    stem = name = f"original_{name}" if rules.is_reserved(name) else name
-    copies = 1
-    while name in taken:
-        name = f"{stem}_{(copies := copies + 1)}"
+    name = rules.free_name(name, taken)
     if name != printable.strip():
         file.note(f"column {quoted(heading)} renamed {quoted(name)}")
     return name

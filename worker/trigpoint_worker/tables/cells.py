@@ -4,16 +4,17 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trigpoint.formats._source.input_file import InputFile
-
 Numbers = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 
+CACHED_NAMES = 2**14
+"""Each small add brings the same headings again, so what is derived from them is cached."""
 MISSING = frozenset(
     r"|?|-|--|–|—|.|..|\n|missing|nan|nd|n.d.|none|null|na|n/a|n.a.|#n/a|<na>".split("|")  # noqa: SIM905
 )
@@ -72,37 +73,10 @@ def parse_column(cells: Sequence[str], decimal: str) -> tuple[Numbers, Mask]:
     return np.array(values, float), np.array([value is None for value in values], bool)
 
 
-def detect_decimal(
-    rows: Sequence[Sequence[str]], lines: Sequence[int], file: InputFile, point_is_usual: bool
-) -> str | None:
-    """The decimal mark, or None if no cell has one. An ambiguous 1,234 is an error."""
-    if file.options.decimal:
-        return file.options.decimal
-    cells = list(dict.fromkeys(c for row in rows for c in row if not isinstance(c, Numeric)))
-    commas = [c for c in cells if "," in c and is_number(c)][:2000]
-    points = [c for c in [c for c in cells if "." in c][:2000] if is_number(c)]
-    votes = {
-        mark: sum(number(cell, other) is None for cell in commas + points)
-        for mark, other in (".,", ",.")
-    }
-    if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
-    # In a column with 335 and 966, 1.318 may well mean 1318.
-    hundreds = not point_is_usual and any(len(c) == 3 and c.isdigit() for c in cells)
-    if points and not hundreds:
-        dotted = set(points)
-        hundreds = any(
-            dotted.intersection(column) and any(len(c) == 3 and c.isdigit() for c in column[1:])
-            for column in zip_longest(*rows, fillvalue="")
-        )
-    if ambiguous := commas or (points if hundreds else []):
-        cell = ambiguous[0]
-        raise file.error(
-            f"{cell} is {number(cell, '.'):g} with a decimal point, and {number(cell, ','):g} with "
-            "a decimal comma. Pass --decimal . or --decimal , to say which.",
-            next(line for row, line in zip(rows, lines, strict=True) if cell in row),
-        )
-    return "." if points else None
+def as_text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if value != value else repr(value).removesuffix(".0")
+    return "" if value is None else str(value)
 
 
 def escape(text: str) -> str:
@@ -114,11 +88,13 @@ def unescape(texts: Iterable[str]) -> list[str]:
     return [t[1:] if t[:1] == "'" and escape(t[1:]) == t else str(t) for t in texts]
 
 
+@lru_cache(CACHED_NAMES)
 def folded(name: str) -> str:
     """A name without its letter case, its spacing and its Unicode normal form."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+@lru_cache(CACHED_NAMES)
 def _mangled(name: str) -> str:
     """A key that is the same after R's read.csv changed the name, or 12 was stored as 12.0."""
     name = re.sub(r"^(\d+)\.0$", r"\1", folded(name))
@@ -127,8 +103,8 @@ def _mangled(name: str) -> str:
 
 def match_names(names: Sequence[str], among: Sequence[str]) -> list[int | None]:
     """The index of each name in `among`. A looser match counts only if it is the only one."""
-    first = {name: k for k, name in reversed(list(enumerate(among)))}
-    found = [first.get(name) for name in names]
+    first = dict(zip(reversed(among), reversed(range(len(among))), strict=True))
+    found = list(map(first.get, names))
     for key in (folded, _mangled):
         taken = set(found)
         if None not in taken:

@@ -11,9 +11,10 @@ from trigpoint.formats._pairwise.measures import resembles_percent_identities
 from trigpoint.formats._pairwise.names_file import ObjectNames, find_names
 from trigpoint.formats._pairwise.pairs import PairList, read_pairs
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
-from trigpoint.formats._tables.cells import folded
+from trigpoint.formats._tables.columns import set_aside
 from trigpoint.formats._tables.layout import PAIR_ENDS
 from trigpoint.formats._tables.raw_table import RawTable
+from trigpoint_worker.tables.cells import folded
 
 _KINDS = {
     "distances": re.compile(r"(.*[ _.])?(dist|distances?|dissimilarity|snps|km|miles)([ _.].*)?"),
@@ -34,6 +35,16 @@ class _Columns:
     """Those that could hold the pairs' values."""
     named: bool
 
+    @property
+    def simple(self) -> bool:
+        return len(self.values) <= 1
+
+    def names(self, table: RawTable) -> tuple[list[str], list[str]]:
+        return table.names(self.ends[0]), table.names(self.ends[1])
+
+    def textual(self, table: RawTable) -> bool:
+        return bool(table.textual[list(self.ends)].all())
+
 
 def read_pair_list(table: RawTable, file: InputFile, *, force: bool = False) -> Pairwise | None:
     """None if the table is not a list of pairs."""
@@ -53,7 +64,7 @@ def read_pair_list(table: RawTable, file: InputFile, *, force: bool = False) -> 
         file.note(f"values from {table.title(value)}")
     short_rows = table.ragged is not None
     table = table.whole(set(range(table.width)) - {value}, file)
-    first, second = (table.names(end) for end in columns.ends)
+    first, second = columns.names(table)
     for ends in (first, second):
         if "" in ends:
             raise file.error("a pair needs two ids.", table.lines[ends.index("")])
@@ -85,31 +96,33 @@ def _is_mash(table: RawTable) -> bool:
 def _find_columns(table: RawTable, file: InputFile) -> _Columns | None:
     if table.width > 50:
         return None
-    free = [j for j in range(table.width) if j not in table.set_aside(file)]
-    ends = [j for j in free if PAIR_ENDS.fullmatch(table.heading(j).lstrip("#"))][:2]
-    # If there is an item3, then item1 and item2 are features.
-    third = re.sub("1$", "3", table.heading(ends[0])) if ends else ""
-    named = len(ends) == 2 and not any(table.heading(j) == third for j in free if j not in ends)
-    if len(free) > 3 and not named:
+    free = sorted(set(range(table.width)) - set_aside(table, file))
+    if not (named := _headed_ends(table, free)) and len(free) > 3:
         free = [j for j in free if table.heading(j) or not table.headed_as_ids(j)]
-    if not named:
-        textual = len(free) > 1 and table.textual[free[:2]].all()
-        if linked := _linked_columns(table, free):
-            ends = linked
-        elif 2 <= len(free) <= 3 or textual:
-            ends = free[:2]
-        else:
-            return None
-    numbers = table.numbers[:, ends]
-    if ((numbers != np.round(numbers)) & ~np.isnan(numbers) & ~table.textual[ends]).any():
+    leading = len(free) > 1 and (len(free) <= 3 or table.textual[free[:2]].all())
+    ends = named or _linked_columns(table, free) or (free[:2] if leading else None)
+    if not ends or not all(table.textual[j] or table.is_whole(j) for j in ends):
         return None
-    rest = [j for j in free if j not in ends and not table.textual[j]]
-    values = [j for j in rest if not table.headed_as_ids(j) and table.heading(j) != "label"]
+    values = _value_columns(table, [j for j in free if j not in ends])
+    return _Columns((ends[0], ends[1]), values, bool(named))
+
+
+def _headed_ends(table: RawTable, free: list[int]) -> list[int] | None:
+    ends = [j for j in free if PAIR_ENDS.fullmatch(table.heading(j).lstrip("#"))][:2]
+    if len(ends) < 2:
+        return None
+    # If there is an item3, then item1 and item2 are features.
+    third = re.sub("1$", "3", table.heading(ends[0]))
+    return None if any(table.heading(j) == third for j in free if j not in ends) else ends
+
+
+def _value_columns(table: RawTable, rest: list[int]) -> list[int]:
+    values = [j for j in rest if not (table.textual[j] or table.headed_as_ids(j))]
+    values = [j for j in values if table.heading(j) != "label"]
     values = [j for j in values if not np.isnan(table.numbers[:, j]).all()]
     # A column of each end, such as length1 and length2, says nothing of the pair.
     stems = [_END_MARK.sub("", table.heading(j)) for j in values]
-    single = [j for j, stem in zip(values, stems, strict=True) if stems.count(stem) == 1]
-    return _Columns((ends[0], ends[1]), single or values, named)
+    return [j for j, stem in zip(values, stems, strict=True) if stems.count(stem) == 1] or values
 
 
 def _linked_columns(table: RawTable, free: list[int]) -> list[int] | None:
@@ -128,38 +141,62 @@ def _overlap(first: list[str], second: list[str]) -> float:
     return len(set(first) & set(second)) / min(len(set(first)), len(set(second)))
 
 
-def _lists_pairs(table: RawTable, columns: _Columns, file: InputFile) -> bool:
-    first, second = (table.names(end) for end in columns.ends)
-    simple = len(columns.values) <= 1
-    textual = bool(table.textual[list(columns.ends)].all())
-    if _is_mash(table) or (columns.named and (simple or file.wanted or file.options.value_column)):
-        return True
-    if file.target is not None:
-        return (simple or textual) and _names_landmarks(table, columns, file)
-    if file.wanted or file.ending in _EDGE_ENDINGS:
-        alike = not (table.header and table.textual[columns.ends[0]]) or set(first) & set(second)
-        return textual or (simple and bool(alike))
-    shared = _overlap(first, second)
-    if textual or columns.named:
-        repeats = len(set(first)) < len(first)
-        if table.header is None:
-            return shared >= 0.2 or (simple and repeats)
-        return shared >= 0.2 and (repeats or (simple and first != second))
+def _says_so(table: RawTable, columns: _Columns, file: InputFile) -> bool | None:
+    asked = columns.simple or file.wanted or file.options.value_column
+    return True if _is_mash(table) or (columns.named and asked) else None
+
+
+def _pairs_with_the_map(table: RawTable, columns: _Columns, file: InputFile) -> bool | None:
+    if file.target is None:
+        return None
+    return (columns.simple or columns.textual(table)) and _names_landmarks(table, columns, file)
+
+
+def _is_asked_for(table: RawTable, columns: _Columns, file: InputFile) -> bool | None:
+    if not (file.wanted or file.ending in _EDGE_ENDINGS):
+        return None
+    first, second = columns.names(table)
+    alike = not (table.header and table.textual[columns.ends[0]]) or set(first) & set(second)
+    return columns.textual(table) or (columns.simple and bool(alike))
+
+
+def _shares_names(table: RawTable, columns: _Columns, file: InputFile) -> bool | None:
+    if not (columns.textual(table) or columns.named):
+        return None
+    first, second = columns.names(table)
+    shared, repeats = _overlap(first, second) >= 0.2, len(set(first)) < len(first)
+    if table.header is None:
+        return shared or (columns.simple and repeats)
+    return shared and (repeats or (columns.simple and first != second))
+
+
+def _numbers_nodes(table: RawTable, columns: _Columns, file: InputFile) -> bool:
+    """Whole numbers may be the nodes of a network, or the features of small vectors."""
     if table.header or not table.positions or table.textual[columns.ends[0]] or len(table) < 3:
         return False
-    # Whole numbers may be the nodes of a network, or the features of small vectors.
+    first, second = columns.names(table)
     nodes = np.unique(table.numbers[:, columns.ends])
     numbered = 0 <= nodes[0] <= 1 and len(nodes) >= max(0.7 * (nodes[-1] - nodes[0] + 1), 3)
     in_order = len(table) >= 50 and (np.diff(table.numbers[:, columns.ends[0]]) >= 0).all()
     distinct = len(set(zip(first, second, strict=True))) >= 0.9 * len(table)
     repeating = len(set(first)) < len(table) / 2
-    return bool(shared >= 0.2 and distinct and (numbered or (in_order and repeating)))
+    shared = _overlap(first, second) >= 0.2
+    return bool(shared and distinct and (numbered or (in_order and repeating)))
+
+
+_PAIR_RULES = _says_so, _pairs_with_the_map, _is_asked_for, _shares_names, _numbers_nodes
+"""Each says whether a table lists pairs, or gives None and leaves that to the next."""
+
+
+def _lists_pairs(table: RawTable, columns: _Columns, file: InputFile) -> bool:
+    verdicts = (rule(table, columns, file) for rule in _PAIR_RULES)
+    return next(verdict for verdict in verdicts if verdict is not None)
 
 
 def _names_landmarks(table: RawTable, columns: _Columns, file: InputFile) -> bool:
     assert file.target is not None
     landmarks = set(file.target.landmark_ids)
-    first, second = (set(table.names(end)) for end in columns.ends)
+    first, second = map(set, columns.names(table))
     if not table.textual[columns.ends[1]]:
         # Numbers may also be one object's distances to two or three landmarks.
         as_wide = file.wanted == "distances" and (~table.textual).sum() == len(landmarks)
@@ -177,7 +214,7 @@ def _value_column(table: RawTable, columns: _Columns, file: InputFile) -> int | 
     if _is_mash(table):
         return 2
     if len(columns.values) < 2:
-        if table.width == 3 and table.header is None and 2 not in table.set_aside(file):
+        if table.width == 3 and table.header is None and 2 not in set_aside(table, file):
             return 2
         return columns.values[0] if columns.values else None
     patterns = [_KINDS[file.wanted]] if file.wanted else _KINDS.values()
@@ -198,7 +235,7 @@ def _kind(
     if value is not None and (kind := _kind_of_values(table, value, columns.values, file)):
         return kind
     edges = file.ending in _EDGE_ENDINGS or vosviewer
-    textual = table.textual[list(columns.ends)].all()
+    textual = columns.textual(table)
     of_nodes = re.search("source|from|src|node|vertex", table.heading(columns.ends[0]))
     if edges or (value is None and columns.named and (textual or of_nodes)):
         return "similarities"
