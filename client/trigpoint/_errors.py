@@ -8,7 +8,8 @@ from contextvars import ContextVar
 from importlib.util import find_spec
 
 from trigpoint_worker.core.errors import Advice as Advice
-from trigpoint_worker.core.errors import AnyAdvice, Problem, as_argument
+from trigpoint_worker.core.errors import AnyAdvice as AnyAdvice
+from trigpoint_worker.core.errors import Problem, as_argument
 
 _held: ContextVar[list["MapWarning"] | None] = ContextVar("held_warnings", default=None)
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from trigpoint._errors import InvalidInput, warn
+from trigpoint._errors import Advice, AnyAdvice, InvalidInput, warn
 from trigpoint._inputs.attributes import Attributes
 from trigpoint._inputs.conversion import Rows, checked, is_sparse, resembles_distances
 from trigpoint._inputs.tables import (
@@ -427,11 +427,21 @@ def _options(kind: Any, id_column: str | None) -> ReadOptions:
 class _TableInMemory(InputFile):
     """Its messages give advice for Python, which has none of the flags for reading files."""
 
-    def warn(self, text: str, line: int | None = None) -> None:
-        super().warn(_for_python(text), line)
+    def warn(self, text: str, line: int | None = None, advice: AnyAdvice = ()) -> None:
+        super().warn(_for_python(text), line, _without_read_options(advice))
 
-    def error(self, text: str, line: int | None = None) -> InvalidInput:
-        return super().error(_for_python(text), line)
+    def error(self, text: str, line: int | None = None, advice: AnyAdvice = ()) -> InvalidInput:
+        return super().error(_for_python(text), line, _without_read_options(advice))
+
+
+def _without_read_options(advice: AnyAdvice) -> list[Advice]:
+    kept = {}
+    for each in InvalidInput("", advice).advice:
+        flag = "".join(f"--{name.replace('_', '-')}" for name in list(each.options)[:1])
+        if not flag or flag in _PYTHON_ADVICE:
+            text = _PYTHON_ADVICE.get(flag, each.text).removeprefix("Correct it, or ")
+            kept[flag or text] = Advice(text[:1].lower() + text[1:].removesuffix("."))
+    return list(kept.values())
 
 
 def _for_python(message: str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, fields
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import Advice, InvalidInput
 from trigpoint.formats._registry import READABLE
 
 InputKind = Literal["vectors", "distances", "similarities", "identities", "strings", "shapes"]
@@ -70,7 +70,7 @@ class ReadOptions:
     )
     label_column: str | None = _option(
         "The column of labels, here or in the metadata: a name, a number from 1, or none.",
-        "a table with a row for each object, such as that of --metadata",
+        "a table with a row for each object, such as that of {metadata}",
         str,
     )
     value_column: str | None = _option(
@@ -88,7 +88,7 @@ class ReadOptions:
     )
     names: str | None = _option(
         "A file that names the objects, such as a VOSviewer map; or none.",
-        "objects without ids, a matrix or a list of pairs. To add columns, pass --metadata",
+        "objects without ids, a matrix or a list of pairs. To add columns, pass {metadata}",
         _path,
     )
     metadata: str | None = _option(
@@ -115,7 +115,10 @@ class ReadOptions:
             if isinstance(kind, type) and not isinstance(value, kind):
                 raise InvalidInput(f"{option.name} must be {kind.__name__}, not {value!r}.")
         if self.skip_rows is not None and self.skip_rows < 0:
-            raise InvalidInput(f"--skip-rows must be 0 or more, not {self.skip_rows}.")
+            raise InvalidInput(
+                f"{self.skip_rows} rows cannot be skipped.",
+                Advice("{skip_rows} must be 0 or more", skip_rows=None),
+            )
 
 
 def options_of(given: Mapping[str, Any]) -> ReadOptions:

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import Advice, InvalidInput
 from trigpoint._object_table import table_of
 from trigpoint._results import Points
 from trigpoint.formats._contents import Columns, Export, has_values
@@ -23,7 +23,7 @@ _ENDINGS = {ending: name for name, format in FORMATS.items() for ending in forma
 def choose(path: str | Path | None, format: str | None, table: bool) -> Format:
     """Check the path, and return the format to write in."""
     known = sorted(n for n, f in FORMATS.items() if f.writer and not (table and f.points_only))
-    choices = f"--format {', '.join(known[:-1])} or {known[-1]}"
+    choices = Advice(f"pass {{format}}, one of {', '.join(known)}", format=None)
     to_terminal = path is None or str(path) == "-"
     file = Path("/dev/stdout" if path is None or to_terminal else path).expanduser()
     check_writable(file)
@@ -33,12 +33,12 @@ def choose(path: str | Path | None, format: str | None, table: bool) -> Format:
         format = _ENDINGS.get(ending, ending[1:])
         if format not in known:
             raise InvalidInput(
-                f"The ending of {path} names no format for this output. "
-                f"End it in .csv, .tsv, .parquet, .json or .xlsx, or pass {choices}."
+                f"The ending of {path} names no format for this output.",
+                ["end it in .csv, .tsv, .parquet, .json or .xlsx", choices],
             )
     format = _ENDINGS.get(f".{format.lower()}", format.lower())
     if format not in known:
-        raise InvalidInput(f"This output cannot be written as {format!r}. Pass {choices}.")
+        raise InvalidInput(f"This output cannot be written as {format!r}.", choices)
     if FORMATS[format].binary and to_terminal and sys.stdout.isatty():
         raise InvalidInput(f"{format} is not text. Name a file with -o.")
     return FORMATS[format]
@@ -65,7 +65,7 @@ class PointPrinter:
     def __init__(self, format: str | None) -> None:
         format = _ENDINGS.get(f".{format}".lower(), (format or "csv").lower())
         if format not in ("csv", "tsv", "jsonl"):
-            raise InvalidInput("Points can be printed one by one as --format csv, tsv or jsonl.")
+            raise InvalidInput("Points can be printed one by one only as csv, tsv or jsonl.")
         self._format = format
         self._names: list[str] = []
 

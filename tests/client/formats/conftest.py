@@ -1,4 +1,5 @@
 import warnings
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from trigpoint.formats import ReadOptions, read_objects
 from trigpoint.formats._file_types.arrays import npy, word2vec
 from trigpoint.formats._file_types.tables import delimited, json, parquet
 from trigpoint.formats._inference import vectors
+from trigpoint_worker.core.errors import as_flag, spelled
 
 
 @pytest.fixture(autouse=True)
@@ -17,6 +19,16 @@ def unexpected_warnings_fail():
         yield
 
 
+@contextmanager
+def flags_in_errors():
+    """Spell the advice of an error as the command line does."""
+    try:
+        yield
+    except trigpoint.InvalidInput as error:
+        error.args = (spelled(error, as_flag),)
+        raise
+
+
 @pytest.fixture
 def read(tmp_path):
     """Save text or bytes under a name, and read it."""
@@ -24,7 +36,8 @@ def read(tmp_path):
     def save_and_read(contents, name="data.txt", target=None, **options):
         path = tmp_path / name
         path.write_bytes(contents.encode() if isinstance(contents, str) else contents)
-        return read_objects(path, ReadOptions(**options), target)
+        with flags_in_errors():
+            return read_objects(path, ReadOptions(**options), target)
 
     return save_and_read
 
@@ -33,7 +46,7 @@ def read(tmp_path):
 def sample(monkeypatch):
     """Read one of the files in samples/files by its name."""
     monkeypatch.chdir(Path(__file__).parent / "samples" / "files")
-    return trigpoint.read
+    return flags_in_errors()(trigpoint.read)
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Network, Vectors
 from trigpoint.formats._inference.vectors import matrix_vectors
@@ -30,8 +31,11 @@ def read_sparse(matrix: Any, file: InputFile, first_id: int) -> Vectors | Pairwi
     if wanted is None and rows == columns:
         if (matrix != matrix.T).nnz and file.options.symmetrize is None:
             raise file.error(
-                "it is square but not symmetric. Pass --input similarities if it is a network, "
-                "or --input vectors if each row is an object."
+                "it is square but not symmetric.",
+                advice=[
+                    Advice("pass {input} if it is a network", input="similarities"),
+                    Advice("{input} if each row is an object", input="vectors"),
+                ],
             )
     elif rows != columns:
         if target is None or wanted == "distances" or columns != len(target.landmark_ids):

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from trigpoint._errors import Advice, AnyAdvice, InvalidInput
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Distances, Network
 from trigpoint.formats._pairwise.measures import (
@@ -14,14 +15,19 @@ from trigpoint.formats._pairwise.measures import (
     resembles_links,
     resembles_percent_identities,
 )
-from trigpoint.formats._source.input_file import InputFile, counted
+from trigpoint.formats._source.input_file import InputFile, counted, pass_one_of
 from trigpoint_worker.tables.cells import Mask, Numbers
 
 Pairwise = Distances | Network
 
 ROUNDING = 1e-6
+NEGATIVE = "A distance cannot be negative."
 _SHOWN = 3
-_SAY_WHICH = "Pass --input identities if larger means more alike, or --input distances."
+_LEAVE_EMPTY = Advice("leave it empty if it is unknown")
+_SAY_WHICH = (
+    Advice("pass {input} if larger means more alike", input="identities"),
+    Advice("{input}", input="distances"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,10 +63,10 @@ def read_matrix(matrix: NamedMatrix, file: InputFile, default: str | None = None
     given, matrix = matrix, _mirrored(matrix, file)
     kind = file.wanted or default or _kind(matrix.values, file)
     if kind != "distances":
-        _reject_cells(given, np.isinf(given.values), "Correct it.", file)
+        _reject_cells(given, np.isinf(given.values), file, ["correct it"])
         matrix = _symmetric(matrix, file, "similarities")
         if file.target is None and (matrix.values < 0).any():
-            file.note("some negative, which needs a --metric such as one-minus")
+            file.note("some negative, which needs a metric such as one-minus")
         return _network(_new_rows(matrix, file))
     if file.options.input == "identities":
         distances = as_distances(matrix.values, file)
@@ -82,7 +88,7 @@ def read_rows(matrix: NamedMatrix, file: InputFile, default: str | None = None) 
     if file.options.input == "identities":
         matrix = replace(matrix, values=as_distances(matrix.values, file))
     elif file.options.input is None and resembles_percent_identities(matrix.values):
-        file.warn(f"its values look like percent identities. {_SAY_WHICH}")
+        file.warn("its values look like percent identities.", advice=_SAY_WHICH)
     _check_distances(matrix, file)
     if (matrix.values < 0).any():
         matrix = replace(matrix, values=np.maximum(matrix.values, 0))
@@ -174,48 +180,56 @@ def _kind(values: Numbers, file: InputFile) -> str:
     else:
         reason = "its diagonal holds neither the smallest values nor the largest"
     raise file.error(
-        f"the matrix can be read in several ways: {reason}. Pass --input distances, "
-        "--input similarities or --input vectors."
+        f"the matrix can be read in several ways: {reason}.",
+        advice=pass_one_of("input", "distances", "similarities", "vectors"),
     )
 
 
-def _reject_cells(matrix: NamedMatrix, faulty: Mask, advice: str, file: InputFile) -> None:
+def _reject_cells(
+    matrix: NamedMatrix, faulty: Mask, file: InputFile, advice: AnyAdvice, why: str = ""
+) -> None:
     if faulty.any():
         i, j = np.argwhere(faulty)[0]
-        fault = f"{matrix.cell(i, j)} is {matrix.values[i, j]:.10g}"
-        raise file.error(f"{fault}. {advice}", matrix.line(i))
+        fault = f"{matrix.cell(i, j)} is {matrix.values[i, j]:.10g}.{why}"
+        raise file.error(fault, matrix.line(i), advice)
 
 
 def _check_distances(matrix: NamedMatrix, file: InputFile) -> None:
-    values, blank = matrix.values, "leave it empty if it is unknown"
-    _reject_cells(matrix, np.isinf(values), f"Correct it, or {blank}.", file)
+    values = matrix.values
+    _reject_cells(matrix, np.isinf(values), file, ["correct it", _LEAVE_EMPTY])
     if advice := negative_advice(values, file):
         noise = 1e-12 * np.fmax.reduce(values, axis=None, initial=0)
-        _reject_cells(matrix, values < -noise, advice, file)
+        _reject_cells(matrix, values < -noise, file, advice, f" {NEGATIVE}")
 
 
-def negative_advice(distances: Numbers, file: InputFile) -> str | None:
-    """What to say of a negative distance. None if there is none, or if it is to be set to 0."""
+def negative_advice(distances: Numbers, file: InputFile) -> list[Advice]:
+    """What to do about a negative distance. Nothing if there is none, or it is to be set to 0."""
     file.use("negative")
     least, most = (f.reduce(distances, axis=None, initial=0) for f in (np.fmin, np.fmax))
     if least == 0:
-        return None
+        return []
     if file.options.negative:
         file.note(f"negative distances down to {least:g} set to 0")
-        return None
+        return []
     if -least < most and least > -1:
-        remedy = "if it is an estimate near 0, as of FST, pass --negative zero"
-    else:
-        remedy = "leave it empty if it is unknown, or pass --input similarities or --negative zero"
-    return f"A distance cannot be negative: {remedy}."
+        return [Advice("if it is an estimate near 0, as of FST, pass {negative}", negative="zero")]
+    others = Advice("pass {input} or {negative}", input="similarities", negative="zero")
+    return [_LEAVE_EMPTY, others]
+
+
+def not_symmetric(kind: str, faults: str, line: int | None, file: InputFile) -> InvalidInput:
+    advice = Advice("pass {symmetrize} (or min, max, sum, lower, upper)", symmetrize="mean")
+    return file.error(f"the {kind} are not symmetric: {faults}.", line, ["correct it", advice])
 
 
 def _check_not_identities(values: Numbers, file: InputFile) -> None:
     if not np.isnan(values.diagonal()).all():
         if not np.nan_to_num(values.diagonal()).any() and resembles_percent_identities(values):
-            file.warn(f"its diagonal is 0, but its values look like identities. {_SAY_WHICH}")
+            file.warn("its diagonal is 0, but its values look like identities.", advice=_SAY_WHICH)
     elif resembles_identities(values):
-        raise file.error(f"it has no diagonal, and its values look like identities. {_SAY_WHICH}")
+        raise file.error(
+            "it has no diagonal, and its values look like identities.", advice=_SAY_WHICH
+        )
 
 
 def _without_diagonal(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
@@ -225,8 +239,8 @@ def _without_diagonal(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
         i = apart[0]
         fault = f"the distance from {matrix.name(i)} to itself is {values[i, i]:g}"
         if _diagonal_is(np.fmax, values):
-            advice = "If these are similarities, pass --input similarities or --input identities."
-            raise file.error(f"{fault}, the largest in its row. {advice}", matrix.line(i))
+            advice = pass_one_of("input", "similarities", "identities")
+            raise file.error(f"{fault}, the largest in its row.", matrix.line(i), advice)
         file.warn(f"{fault}. The whole diagonal is read as 0.", matrix.line(i))
     if values.diagonal().any() or (values < 0).any():
         values = np.maximum(values, 0)
@@ -260,11 +274,7 @@ def _symmetric(matrix: NamedMatrix, file: InputFile, kind: str) -> NamedMatrix:
             for i, j in zip(rows[worst], columns[worst], strict=True)
         ]
         more = f"; {len(rows):,} pairs differ in all" if len(rows) > _SHOWN else ""
-        raise file.error(
-            f"the {kind} are not symmetric: {'; '.join(faults)}{more}. Correct the file, or pass "
-            "--symmetrize mean (or min, max, lower, upper).",
-            matrix.line(rows[worst[0]]),
-        )
+        raise not_symmetric(kind, "; ".join(faults) + more, matrix.line(rows[worst[0]]), file)
     if how and len(rows):
         file.note(f"{counted(len(rows), 'unequal pair')} made symmetric by {how}")
     lower = combined(values, values.T, how or "mean")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint.formats._source.input_file import InputFile
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.tables.cells import Numbers
@@ -107,7 +108,7 @@ def as_distances(identities: Numbers, file: InputFile) -> Numbers:
     least, most = (f.reduce(identities, axis=None, initial=0) for f in (np.fmin, np.fmax))
     if least < 0 or most > 100:
         fault = f"{least if least < 0 else most:g} is no identity: they run from 0 to 1, or to 100."
-        raise file.error(f"{fault} Correct it, or pass another --input.")
+        raise file.error(fault, None, ["correct it", Advice("pass another {input}", input=None)])
     whole = 100 if most > 1 else 1
     file.note(f"1 − identity{' / 100' * (whole == 100)}")
     return (whole - identities) / whole

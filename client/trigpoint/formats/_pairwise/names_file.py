@@ -128,7 +128,7 @@ def _listed_names(
 
 def with_names(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
     if matrix.columns and file.options.names not in (None, "none"):
-        raise file.error("--names needs a square matrix, but its columns are landmarks.")
+        raise file.error("a file of names needs a square matrix, but its columns are landmarks.")
     return replace(matrix, objects=with_given_names(matrix.objects, len(matrix.values), file))
 
 

@@ -7,14 +7,17 @@ from unicodedata import normalize
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Network
 from trigpoint.formats._pairwise.dense import (
+    NEGATIVE,
     NamedMatrix,
     Pairwise,
     combined,
     differing,
     negative_advice,
+    not_symmetric,
     read_matrix,
     read_rows,
     rows_to_read,
@@ -107,8 +110,11 @@ def read_pairs(pairs: PairList, file: InputFile, default: str) -> Pairwise:
         return with_table(Network(links, columns=names), pairs.objects.take(rows))
     if len(rows) * len(columns) > _MAX_CELLS:
         raise file.error(
-            f"distances among {len(rows):,} objects do not fit in memory. List only those to a "
-            "few hundred landmarks, or pass --input similarities if it is a network."
+            f"distances among {len(rows):,} objects do not fit in memory.",
+            advice=[
+                "list only those to a few hundred landmarks",
+                Advice("pass {input} if it is a network", input="similarities"),
+            ],
         )
     dense = np.full((len(rows), len(columns)), np.nan)
     _, *own = np.intersect1d(rows, columns, return_indices=True)
@@ -125,7 +131,7 @@ def _as_distances(pairs: PairList, file: InputFile) -> PairList:
         return replace(pairs, values=as_distances(pairs.values, file))
     if advice := negative_advice(pairs.values, file):
         entry = int(np.argmax(pairs.values < 0))
-        raise file.error(f"{pairs.describe(entry)}. {advice}", pairs.line(entry))
+        raise file.error(f"{pairs.describe(entry)}. {NEGATIVE}", pairs.line(entry), advice)
     return replace(pairs, values=np.maximum(pairs.values, 0))
 
 
@@ -183,12 +189,8 @@ def _merge_repeats(pairs: PairList, file: InputFile, kind: str) -> PairList:
     forward, reverse = merged.values[upper], merged.values[upper + 1]
     unequal = upper[differing(forward, reverse)].tolist()
     if unequal and how is None:
-        raise file.error(
-            f"the {kind} are not symmetric: {merged.describe(unequal[0])}, but "
-            f"{merged.describe(unequal[0] + 1)}. Correct the file, or pass --symmetrize mean "
-            "(or sum, min, max).",
-            merged.line(unequal[0] + 1),
-        )
+        faults = f"{merged.describe(unequal[0])}, but {merged.describe(unequal[0] + 1)}"
+        raise not_symmetric(kind, faults, merged.line(unequal[0] + 1), file)
     if unequal:
         file.note(f"{counted(len(unequal), 'unequal pair')} made symmetric by {how}")
     merged.values[upper] = combined(reverse, forward, how or "mean")
@@ -210,6 +212,9 @@ def _require_all(matrix: NamedMatrix, file: InputFile) -> None:
         count = int(gaps.sum()) // (1 if matrix.columns else 2)
         raise file.error(
             f"it has no distance for {counted(count, 'pair')}, such as "
-            f"{matrix.cell(*np.argwhere(gaps)[0])}. Pass --absent largest if they lie beyond a "
-            "cutoff, or --absent missing if they are unknown."
+            f"{matrix.cell(*np.argwhere(gaps)[0])}.",
+            advice=[
+                Advice("pass {absent} if they lie beyond a cutoff", absent="largest"),
+                Advice("{absent} if they are unknown", absent="missing"),
+            ],
         )

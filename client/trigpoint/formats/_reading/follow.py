@@ -11,7 +11,7 @@ from itertools import chain, dropwhile, groupby
 from pathlib import Path
 from typing import Any
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import AnyAdvice, InvalidInput
 from trigpoint._object_table import size_of
 from trigpoint._objects import Objects, Strings
 from trigpoint.formats._file_types.tables import json as json_format
@@ -42,11 +42,11 @@ _BINARY = re.compile(rb"\x1f\x8b|PK\x03|PAR1|\x93NUMPY|\x89HDF")
 
 
 class _Pipe(InputFile):
-    def warn(self, text: str, line: int | None = None) -> None:
+    def warn(self, text: str, line: int | None = None, advice: AnyAdvice = ()) -> None:
         """Each line would repeat it."""
         if text not in self.warned:
             self.warned.add(text)
-            super().warn(text, line)
+            super().warn(text, line, advice)
 
 
 def follow(

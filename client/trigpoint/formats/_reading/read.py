@@ -6,6 +6,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from trigpoint._errors import Advice, InvalidInput
 from trigpoint._object_table import AnyObjects, size_of, table_of, with_table
 from trigpoint._objects import Distances, Network, Shapes, Strings, Vectors
 from trigpoint.formats._contents import Contents, VectorBlocks
@@ -122,7 +123,8 @@ class Additions:
         if path is None or path == "none" or "names" in file.used:
             return None
         if file.options.missing == "drop":
-            raise file.error("--names cannot tell which rows --missing drop leaves. Pass only one.")
+            advice = Advice("pass only one of {names} and {missing}", names=None, missing="drop")
+            raise file.error("the names cannot be matched with the rows left.", advice=advice)
         if objects.ids:
             return None
         names = read_names(path, file, count, may_repeat=True)
@@ -150,14 +152,16 @@ def refuse_unused(contents: Contents, file: InputFile, format: Format) -> None:
         # These ask that something be left undone, and it was.
         declined = value == "none" or (name, value) == ("transpose", False)
         if value is not None and name not in used and not declined:
-            flag = "--" + "no-" * (value is False) + name.replace("_", "-")
+            given = {name: value if isinstance(value, bool) else None}
             if name == "label_column" and file.other_columns:
-                raise file.error(
-                    f"there is no column {quoted(value)} for {flag}.{file.other_columns}"
-                )
+                fault = f"there is no column {quoted(value)} for the labels.{file.other_columns}"
+                raise file.error(fault, advice=Advice("correct {label_column}", **given))
             found = ", ".join(_summary(contents) or file.notes[:1])
-            applies = option.metadata["applies_to"]
-            raise file.error(f"{flag} would do nothing to its {found}. It is for {applies}.")
+            advice = f"{{{name}}} would do nothing to its {found}. It is for "
+            hint = {"metadata": None} if "{metadata}" in option.metadata["applies_to"] else {}
+            raise InvalidInput(
+                file.name, Advice(f"{advice}{option.metadata['applies_to']}.", **given, **hint)
+            )
 
 
 def print_note(contents: Contents, file: InputFile) -> None:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from trigpoint._errors import Error, InvalidInput, warn
+from trigpoint._errors import Advice, AnyAdvice, Error, InvalidInput, warn
 from trigpoint.formats._options import ReadOptions, Target
 
 if TYPE_CHECKING:
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from trigpoint.formats._source.text import Text
 
 NO_DATA = "it holds no data. Check that the export worked."
+CHOOSE_SHEET = Advice("choose one with {sheet}", sheet=None)
 
 
 @dataclass(eq=False)
@@ -74,7 +75,7 @@ class InputFile:
     def expect(self, *kinds: str) -> None:
         """Raise an error if the kind that is asked for is not among those the file can hold."""
         if self.wanted not in (None, *kinds):
-            origin = "--input asks for" if self.target is None else "the map is made of"
+            origin = "you asked for" if self.target is None else "the map is made of"
             raise self.error(f"it holds {' or '.join(kinds)}, but {origin} {self.wanted}.")
 
     def use(self, *options: str) -> None:
@@ -84,8 +85,8 @@ class InputFile:
         if text not in self.notes:
             self.notes.append(text)
 
-    def warn(self, text: str, line: int | None = None) -> None:
-        warn(f"{self._location(line)}: {text}")
+    def warn(self, text: str, line: int | None = None, advice: AnyAdvice = ()) -> None:
+        warn(f"{self._location(line)}: {text}", advice=advice)
 
     def warn_once(self, text: str) -> None:
         """For what each block of a streamed table would say again."""
@@ -93,8 +94,8 @@ class InputFile:
             self.warned.add(text)
             self.warn(f"{text}.")
 
-    def error(self, text: str, line: int | None = None) -> InvalidInput:
-        return InvalidInput(f"{self._location(line)}: {text}")
+    def error(self, text: str, line: int | None = None, advice: AnyAdvice = ()) -> InvalidInput:
+        return InvalidInput(f"{self._location(line)}: {text}", advice)
 
     def _location(self, line: int | None) -> str:
         return self.name + ("" if line is None else f", {self.line_noun} {line}")
@@ -118,9 +119,14 @@ def as_invalid_input(name: str, format: str = "file") -> Iterator[None]:
         if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
             raise
         raise InvalidInput(
-            f"{name} is not a readable {format} ({str(error).strip()[:200]}). "
-            "Export it again, or name its format with --input-format."
+            f"{name} is not a readable {format} ({str(error).strip()[:200]}).",
+            ["export it again", Advice("name its format with {input_format}", input_format=None)],
         ) from error
+
+
+def pass_one_of(option: str, first: str, *others: str) -> list[Advice]:
+    rest = (Advice(f"{{{option}}}", **{option: value}) for value in others)
+    return [Advice(f"pass {{{option}}}", **{option: first}), *rest]
 
 
 def quoted(text: str) -> str:

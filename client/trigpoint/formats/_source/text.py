@@ -9,7 +9,7 @@ from functools import cached_property, partial
 from itertools import pairwise
 from typing import IO
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import Advice, InvalidInput
 from trigpoint.formats._options import ReadOptions
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES, ByteSource
 
@@ -112,10 +112,11 @@ class Text:
     def _undecodable(self) -> InvalidInput:
         with io.TextIOWrapper(self.source.open(), self.encoding, "replace") as text:
             line = next((k for k, line in enumerate(text, 1) if "\ufffd" in line), None)
-        return self._error(f"this is not {self.encoding} text. Pass the right --encoding.", line)
+        advice = Advice("pass the right {encoding}", encoding=None)
+        return self._error(f"this is not {self.encoding} text.", line, advice)
 
-    def _error(self, text: str, line: int | None) -> InvalidInput:
-        return InvalidInput(f"{self.source.name}{f', line {line}' if line else ''}: {text}")
+    def _error(self, text: str, line: int | None, *advice: Advice) -> InvalidInput:
+        return InvalidInput(f"{self.source.name}{f', line {line}' if line else ''}: {text}", advice)
 
 
 def codec_name(encoding: str, file_name: str) -> str:

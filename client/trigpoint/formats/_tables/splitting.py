@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
+from trigpoint._errors import Advice
 from trigpoint.formats._source.input_file import InputFile, quoted
 from trigpoint.formats._source.text import Lines
 from trigpoint.formats._tables.layout import detect_decimal, wrong_length
@@ -179,5 +180,6 @@ def find_separator(lines: Lines, file: InputFile) -> tuple[str, Lines]:
         return NO_SEPARATOR if (separator, file.wanted) == (" ", "strings") else separator, lines
     separator = _SEPARATORS.get(given.lower(), given)
     if len(separator) != 1 or separator in '"\r\n':
-        raise file.error(f"--separator must be one character, tab or space, not {quoted(given)}.")
+        advice = Advice("{separator} must be one character, tab or space", separator=None)
+        raise file.error(f"{quoted(given)} cannot separate fields.", advice=advice)
     return separator, lines

@@ -37,6 +37,6 @@ def test_a_diagonal_of_ones_means_similarities(read, keep):
 @pytest.mark.parametrize("weighted", [False, True])
 def test_an_adjacency_matrix_is_not_taken_for_distances(read, weighted):
     links = np.where(D < 42, D if weighted else D > 0, 0)
-    with pytest.raises(InvalidInput, match="--input distances, --input similarities"):
+    with pytest.raises(InvalidInput, match="--input distances, or --input similarities"):
         read(table(links))
     np.testing.assert_array_equal(read(table(links), input="similarities").matrix, links)

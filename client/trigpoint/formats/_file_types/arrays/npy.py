@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from trigpoint._errors import Advice
 from trigpoint._objects import Shapes, Strings
 from trigpoint.formats._contents import Contents, Export
 from trigpoint.formats._inference.triangles import condensed_size, uncondensed
@@ -82,8 +83,11 @@ def read_array(array: NDArray[Any], file: InputFile) -> Contents | RawTable:
         return Shapes(list(array))
     if array.ndim > 2 and wanted != "vectors":
         raise file.error(
-            f"its shape is {array.shape}. Pass --input vectors to flatten each object, or "
-            "--input shapes if each is a list of points."
+            f"its shape is {array.shape}.",
+            advice=[
+                Advice("pass {input} to flatten each object", input="vectors"),
+                Advice("{input} if each is a list of points", input="shapes"),
+            ],
         )
     return RawTable.of_numbers(array.reshape(len(array), -1))
 

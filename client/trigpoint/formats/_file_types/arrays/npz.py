@@ -11,7 +11,7 @@ from trigpoint.formats._file_types.arrays.npy import read_array, read_header
 from trigpoint.formats._inference.kinds import interpret
 from trigpoint.formats._inference.sparse import read_sparse
 from trigpoint.formats._source.byte_source import MAX_ARRAY_BYTES
-from trigpoint.formats._source.input_file import InputFile, listed
+from trigpoint.formats._source.input_file import CHOOSE_SHEET, InputFile, listed
 from trigpoint.formats._tables.columns import allowed_name, of_one_type
 from trigpoint.formats._tables.raw_table import RawTable, array_texts, array_values
 from trigpoint_worker.core.table import ID, LABEL
@@ -50,8 +50,8 @@ def read(file: InputFile) -> Contents:
         for column, name in ((ID, ids), (LABEL, labels)):
             if name is not None and name != chosen:
                 if options.missing == "drop":
-                    reason = f"--missing drop cannot be used with an array of {column}s."
-                    raise file.error(f"{reason} Remove the incomplete rows from both arrays.")
+                    reason = f"incomplete rows cannot be dropped beside an array of {column}s."
+                    raise file.error(f"{reason} Remove them from both arrays.")
                 objects = objects.with_columns({column: array_texts(arrays[name])})
                 file.note(f"{column}s from array {name!r}")
         metadata = objects.metadata
@@ -87,6 +87,6 @@ def _chosen(shapes: dict[str, tuple[int, ...]], file: InputFile) -> str:
     if given and given not in names and given.isdecimal() and 0 < int(given) <= len(names):
         given = names[int(given) - 1]
     if given not in names and (given or len(names) > 1):
-        raise file.error(f"its arrays are {listed(names)}. Choose one with --sheet.")
+        raise file.error(f"its arrays are {listed(names)}.", advice=CHOOSE_SHEET)
     file.note(f"array {given or names[0]!r}")
     return given or names[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from trigpoint.formats._contents import Contents
 from trigpoint.formats._inference.vectors import read_transposed, read_vectors
-from trigpoint.formats._source.input_file import InputFile, listed, quoted
+from trigpoint.formats._source.input_file import CHOOSE_SHEET, InputFile, listed, quoted
 from trigpoint.formats._tables.raw_table import RawTable
 
 _ABOVE_KINDS = ("#otuid", "#otu_id", "#asvid", "#featureid")
@@ -57,7 +57,7 @@ def _one_cutoff(table: RawTable, cutoff: int, columns: list[int], file: InputFil
     if len(cutoffs) == 1:
         return table.select(columns)
     if chosen is None:
-        raise file.error(f"it has the cutoffs {listed(cutoffs)}. Choose one with --sheet.")
+        raise file.error(f"it has the cutoffs {listed(cutoffs)}.", advice=CHOOSE_SHEET)
     table = table.whole(texts, file)
     return table.select(
         columns, [i for i, name in enumerate(table.names(cutoff)) if name == chosen]

@@ -7,7 +7,7 @@ import numpy as np
 from trigpoint._objects import Vectors
 from trigpoint.formats._file_types.biology.annotated import annotated_vectors
 from trigpoint.formats._file_types.biology.hdf5 import Hdf5File
-from trigpoint.formats._source.input_file import InputFile, listed, quoted
+from trigpoint.formats._source.input_file import CHOOSE_SHEET, InputFile, listed, quoted
 from trigpoint.formats._tables.raw_table import array_values
 from trigpoint_worker.tables.cells import as_text
 
@@ -22,7 +22,7 @@ def read_hdf5(opened: Hdf5File, file: InputFile) -> Vectors | None:
     other = None if path.startswith("obsm/") else "raw/var" if path == "raw/X" else "var"
     if file.options.transpose:
         if other is None:
-            raise file.error("--transpose needs X or a layer, whose columns have names.")
+            raise file.error("only X or a layer can be transposed, as its columns have names.")
         matrix, own, other = matrix.T, other, own
     ids, columns = _frame(opened, own, with_columns=True)
     features = _frame(opened, other, with_columns=False)[0] if other else None
@@ -39,10 +39,12 @@ def _chosen(opened: Hdf5File, file: InputFile) -> str:
     given = file.options.sheet or "X"
     found = next((p for p in (given, f"obsm/{given}", f"layers/{given}") if p in paths), None)
     if found is None:
-        choices = f"Choose from {listed(paths, 12)} with --sheet" if paths else "Export it again"
-        raise file.error(f"it has no matrix {quoted(given)}. {choices}.")
+        fault = f"it has no matrix {quoted(given)}" + (
+            f", but {listed(paths, 12)}." if paths else "."
+        )
+        raise file.error(fault, advice=CHOOSE_SHEET if paths else "export it again")
     others = [path for path in paths if path != found and not file.options.sheet]
-    file.note(f"matrix {found}" + (f" (--sheet chooses {listed(others, 3)})" if others else ""))
+    file.note(f"matrix {found}" + (f" (other sheets: {listed(others, 3)})" if others else ""))
     return found
 
 

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
+from trigpoint._errors import Advice
 from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
 from trigpoint.formats._pairwise.names_file import with_names
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
@@ -49,7 +50,7 @@ def distances(words: Sequence[str], missing: str, line: int, file: InputFile) ->
     values, is_word = parse_column(cells, file.options.decimal or ".")
     if is_word.any():
         fault = f"{quoted(words[int(is_word.argmax())])} is not a number"
-        raise file.error(f"{fault}. Correct it, or pass --decimal.", line)
+        raise file.error(f"{fault}.", line, ["correct it", Advice("pass {decimal}", decimal=None)])
     return values
 
 

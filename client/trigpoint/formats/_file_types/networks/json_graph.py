@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._pairwise.names_file import names_in
 from trigpoint.formats._pairwise.pairs import PairList, read_pairs
@@ -37,7 +38,8 @@ def read_graph(
             raise file.error("a link needs a source and a target.", k)
         given = _member(link, keys)
         if given is None and (file.options.value_column or file.wanted == "distances"):
-            raise file.error(f"it has no {keys[0]!r}. Name its value with --value-column.", k)
+            advice = Advice("name its value with {value_column}", value_column=None)
+            raise file.error(f"it has no {keys[0]!r}.", k, advice)
         if (value := 1 if given is None else number(as_text(given))) is None:
             raise file.error(f"{quoted(as_text(given))} is not a number. Correct it.", k)
         first.append(as_text(ends[0]))

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint._object_table import with_table
 from trigpoint._objects import Vectors
 from trigpoint.formats._file_types.networks.json_graph import read_graph
@@ -37,7 +38,8 @@ def _read_map(table: RawTable, file: InputFile) -> Vectors:
     axes = [j for name in "xy" for j in range(table.width) if table.heading(j) == name]
     advice = f"To lay out the network, read {network or 'its network file'}"
     if len(axes) != 2:
-        raise file.error(f"this VOSviewer map has no coordinates. {advice}, with --names.")
+        with_names = Advice(f"{advice}, with {{names}}", names=None)
+        raise file.error("this VOSviewer map has no coordinates.", advice=with_names)
     if network and file.wanted is None:
         file.warn(f"these are the coordinates of a finished VOSviewer map. {advice}.")
     file.use("id_column")

@@ -7,7 +7,7 @@ from typing import Any
 from trigpoint._errors import InvalidInput
 from trigpoint.formats._contents import Columns, plain_values
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
-from trigpoint.formats._source.input_file import InputFile, listed, quoted
+from trigpoint.formats._source.input_file import CHOOSE_SHEET, InputFile, listed, quoted
 from trigpoint.formats._tables.layout import detect_decimal, find_layout
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint_worker.tables.cells import Numeric, as_text, is_number, match_names
@@ -95,7 +95,7 @@ def _only_sheet(workbook: Any, file: InputFile) -> Rows:
     tables = [name for name, rows in sheets.items() if _holds_numbers(rows)] or list(sheets)
     if len(tables) > 1:
         choices = listed([quoted(name) for name in tables], 12)
-        raise file.error(f"it has several sheets of data: {choices}. Choose one with --sheet.")
+        raise file.error(f"it has several sheets of data: {choices}.", advice=CHOOSE_SHEET)
     if tables and len(workbook.sheet_names) > 1:
         file.note(f"sheet {quoted(tables[0])}")
     return sheets[tables[0]] if tables else {}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Shapes
 from trigpoint.formats._contents import Columns, Contents, plain_values
@@ -198,8 +199,11 @@ def _keys_name_columns(members: dict[str, Any], file: InputFile) -> bool:
     if {True} in textual or "id" in members or (inner and all(map(str.isdigit, inner))):
         return True
     raise file.error(
-        f"its keys ({listed(list(members), 3)}) may name columns or objects. Pass --header if "
-        "they name columns, or --no-header if they are ids."
+        f"its keys ({listed(list(members), 3)}) may name columns or objects.",
+        advice=[
+            Advice("pass {header} if they name columns", header=True),
+            Advice("{header} if they are ids", header=False),
+        ],
     )
 
 

@@ -46,7 +46,9 @@ def test_sheet_chooses_an_embedding_or_a_layer(sample):
     np.testing.assert_array_equal(sample("cells.h5ad.gz", sheet="X_pca").matrix, X[:, :2] / 2)
     np.testing.assert_array_equal(sample("cells.h5ad.gz", sheet="layers/spliced").matrix, 2 * X)
     assert sample("cells.h5ad.gz", transpose=True).ids == GENES
-    with pytest.raises(InvalidInput, match="Choose from X, obsm/X_pca, layers/spliced"):
+    with pytest.raises(
+        InvalidInput, match=r"but X, obsm/X_pca, layers/spliced\. Choose one with --sheet"
+    ):
         sample("cells.h5ad.gz", sheet="X_umap")
 
 
