@@ -10,10 +10,10 @@ from trigpoint._errors import InvalidInput
 from trigpoint._inputs.conversion import texts, whole_number
 from trigpoint_proto.codec import read_struct
 from trigpoint_worker.models.recipe import Recipe as Recipe
+from trigpoint_worker.spaces.metrics import usual_metric as usual_metric
 
 # The names that ecologists know from vegan, scikit-bio and QIIME 2.
 _METHOD_ALIASES = {"nmds": "nonmetric", "pcoa": "classical", "t-sne": "tsne"}
-_METRIC_ALIASES = {"bray": "braycurtis", "bray-curtis": "braycurtis", "manhattan": "cityblock"}
 
 
 def recipe_of(
@@ -31,7 +31,7 @@ def recipe_of(
     return Recipe(
         method=usual_method(method),
         dims=None if automatic else whole_number(dims, "dims", 1, " or 'auto'", bits=32),
-        metric=usual_metric(metric),
+        metric=metric,
         **landmark_choice(landmarks),
         seed=whole_number(seed, "seed", 0),
         options=_as_sent(options),
@@ -40,10 +40,6 @@ def recipe_of(
 
 def usual_method(name: Any) -> Any:
     return _METHOD_ALIASES.get(name.lower(), name) if isinstance(name, str) else name
-
-
-def usual_metric(name: Any) -> Any:
-    return _METRIC_ALIASES.get(name.lower(), name) if isinstance(name, str) else name
 
 
 def landmark_choice(landmarks: Any) -> dict[str, Any]:

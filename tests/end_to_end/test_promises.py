@@ -23,10 +23,12 @@ LINKS = np.where(cdist(VECTORS, VECTORS[:FITTED]) < 6.5, 50 / (1 + DISTANCES), 0
 WORDS = ["".join(_rng.choice(list("acgt"), _rng.integers(12, 20))) for _ in LABELS]
 SHAPES = [_rng.normal(size=(_rng.integers(3, 9), 2)) + label for label in LABELS]
 SPARSE = scipy.sparse.random_array((FITTED + NEW, 3000), density=0.02, rng=1, format="csr")
+GAPS = np.where(_rng.random(VECTORS.shape) < 0.3, np.nan, np.round(VECTORS, 1))
 COLUMNS = [str(row) for row in OLD_ROWS]
 
 KINDS = {
     "vectors": lambda rows: VECTORS[rows],
+    "gaps": lambda rows: GAPS[rows],
     "sparse": lambda rows: SPARSE[rows],
     "distances": lambda rows: trigpoint.Distances(DISTANCES[rows], columns=COLUMNS),
     "network": lambda rows: trigpoint.Network(LINKS[rows], columns=COLUMNS),
@@ -60,6 +62,9 @@ CASES = [
     Case("vectors", options={"landmarks": "all", "weighting": "inverse"}),
     Case("vectors", options={"metric": "cosine", "standardize": True, "dims": 5}),
     Case("vectors", options={"metric": "braycurtis", "selection": "k-centers", "starts": 3}),
+    *(Case("gaps", method, {"missing": "pairwise"}) for method in ("sammon", "pca", "tsne")),
+    Case("gaps", "classical", {"metric": "gower", "categorical": "0"}),
+    Case("gaps", options={"missing": "mean", "standardize": True}),
     Case("distances", "linear", {"dims": 20}),
     Case("network", "classical", {"metric": "max-minus"}),
 ]

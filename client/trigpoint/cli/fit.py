@@ -38,7 +38,9 @@ def _method_flag(option: options.Option) -> tuple[str, Any, Any]:
     return option.name, option.type | None, declared
 
 
-MethodFlags: Any = make_dataclass("MethodFlags", map(_method_flag, all_options().values()))
+# --missing is among the flags for reading.
+_OPTIONS = [option for option in all_options().values() if option.name != "missing"]
+MethodFlags: Any = make_dataclass("MethodFlags", map(_method_flag, _OPTIONS))
 
 
 def command(

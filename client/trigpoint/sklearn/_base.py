@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -17,9 +18,10 @@ from trigpoint._objects import Metric
 from trigpoint._recipes import recipe_of, usual_method
 from trigpoint._server_errors import public_errors
 from trigpoint_worker.core.block import Block
+from trigpoint_worker.core.categories import category_codes
 from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.fitting.fit import fit_in_memory
-from trigpoint_worker.methods import METHODS, find_method
+from trigpoint_worker.methods import METHODS, find_method, keeps_gaps
 from trigpoint_worker.models.model import Placement
 from trigpoint_worker.models.recipe import Recipe
 from trigpoint_worker.spaces import metrics_of
@@ -36,15 +38,22 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
     random_state: Any
     # For an estimator that version 0.2 pickled.
     shrinkage = "none"
+    missing: str | None = None
+    categorical: Sequence[str | int] | None = None
+    _coded: Sequence[int] = ()
 
     def __sklearn_tags__(self) -> Any:
         tags, precomputed = super().__sklearn_tags__(), self.metric == "precomputed"
         method = usual_method(self.method)
         takes_gaps = method in METHODS and find_method(method).takes_gaps
         tags.input_tags.pairwise = tags.input_tags.positive_only = precomputed
-        tags.input_tags.allow_nan = precomputed and takes_gaps
+        tags.input_tags.allow_nan = takes_gaps if precomputed else self._keeps_gaps()
+        tags.input_tags.string = tags.input_tags.categorical = self.metric == "gower"
         tags.input_tags.sparse = not precomputed
         return tags
+
+    def _keeps_gaps(self) -> bool:
+        return keeps_gaps(str(self.metric), {"missing": self.missing})
 
     def _options(self) -> dict[str, Any]:
         return {}
@@ -57,6 +66,8 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
                 recipe = replace(recipe, landmark_ids=columns)
             else:
                 objects = self._block(X, reset=True)
+                if self.metric == "gower" and not issparse(X):
+                    recipe = replace(recipe, options=recipe.options | {"categorical": self._coded})
             if labels is not None and len(labels) != len(objects):
                 raise InvalidInput(f"y has {len(labels)} labels, but X has {len(objects)} rows")
             objects = replace(objects, table=ObjectTable.of(objects.ids, labels))
@@ -83,7 +94,7 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
                 raise InvalidInput(f"X is not like the {model.kind} that this was fitted on")
             if not len(objects):
                 raise InvalidInput("X has no rows")
-            model.space.check(objects, model.space.metric)
+            model.check(objects)
             return model.place(objects)
 
     def _recipe(self) -> Recipe:
@@ -98,7 +109,12 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
                 "landmarks must be a count, a list of row numbers, 'all' or 'auto', not "
                 f"{landmarks!r}"
             )
-        options = {"selection": self.selection, **self._options()}
+        options = {
+            "selection": self.selection,
+            "missing": self.missing,
+            "categorical": self.categorical,
+            **self._options(),
+        }
         return recipe_of(self.method, axes, self.metric, landmarks, seed, options)
 
     def _block(self, X: Any, reset: bool) -> Block:
@@ -110,6 +126,8 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
                 return Block.of_texts(texts)
             if self.metric not in metrics_of("vectors"):
                 raise InvalidInput(f"the metric {self.metric} needs X to be a list of str")
+        if self.metric == "gower" and not issparse(X):
+            return self._mixed_block(X, reset)
         tags = self.__sklearn_tags__().input_tags
         X = validate_data(
             self,
@@ -122,6 +140,31 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
             ensure_non_negative=tags.positive_only,
         )
         return Block.of_rows("distances" if tags.pairwise else "vectors", X)
+
+    def _mixed_block(self, X: Any, reset: bool) -> Block:
+        declared = [str(dtype).lower().startswith("categor") for dtype in getattr(X, "dtypes", ())]
+        cells = validate_data(
+            self,
+            X.astype(object) if hasattr(X, "iloc") else X,
+            reset=reset,
+            dtype=None if hasattr(X, "shape") else object,
+            ensure_all_finite=False,
+            ensure_min_samples=2 if reset else 1,
+        )
+        names = list(getattr(self, "feature_names_in_", ())) or None
+        coded = set(
+            self._recipe().categorical_among(cells.shape[1], names) if reset else self._coded
+        )
+        coded |= {at for at, is_declared in enumerate(declared) if is_declared and reset}
+        for at, column in enumerate(cells.T):
+            if at not in coded and (text := next((v for v in column if isinstance(v, str)), None)):
+                if not reset:
+                    raise InvalidInput(
+                        f"column {at} of X held numbers in the fit, not {text!r:.40}"
+                    )
+                coded.add(at)
+        self._coded = sorted(coded)
+        return Block.of_rows("vectors", np.column_stack([category_codes(c) for c in cells.T]))
 
     def _measure_to_fit(self, X: Any, metric: Metric, recipe: Recipe) -> tuple[Block, list[str]]:
         recipe.verify()

@@ -1,5 +1,6 @@
 """A map and the classifier on it, as one estimator."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -26,6 +27,10 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        missing: What NaN in X means. "pairwise" compares two rows over the columns that both have,
+            "mean" fills in the means of the fit, and None refuses it.
+        categorical: For the metric "gower", the names or numbers of the columns whose numbers stand
+            for categories. Text, booleans and pandas' categories always do.
         shrinkage: "auto" corrects that new objects of a wide table land too near the centre.
             "none" is the plain projection.
         method: The method of the map, such as "linear", "sammon" or "discriminant".
@@ -48,6 +53,8 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         classifier: str = "linear",
         landmarks: LandmarkChoice = "auto",
         selection: str = "auto",
+        missing: str | None = None,
+        categorical: Sequence[str | int] | None = None,
         shrinkage: str = "none",
         random_state: Any = 0,
     ) -> None:
@@ -57,6 +64,8 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         self.classifier = classifier
         self.landmarks = landmarks
         self.selection = selection
+        self.missing = missing
+        self.categorical = categorical
         self.shrinkage = shrinkage
         self.random_state = random_state
 

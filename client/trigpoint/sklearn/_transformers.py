@@ -1,5 +1,6 @@
 """Maps as transformers: `transform` places new objects, and moves no old one."""
 
+from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -19,12 +20,16 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MapEstimat
         metric: str | Metric = "euclidean",
         landmarks: LandmarkChoice = "auto",
         selection: str = "auto",
+        missing: str | None = None,
+        categorical: Sequence[str | int] | None = None,
         random_state: Any = 0,
     ) -> None:
         self.n_components = n_components
         self.metric = metric
         self.landmarks = landmarks
         self.selection = selection
+        self.missing = missing
+        self.categorical = categorical
         self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -101,6 +106,10 @@ class ClassicalScaling(_Transformer):
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        missing: What NaN in X means. "pairwise" compares two rows over the columns that both have,
+            "mean" fills in the means of the fit, and None refuses it.
+        categorical: For the metric "gower", the names or numbers of the columns whose numbers stand
+            for categories. Text, booleans and pandas' categories always do.
         shrinkage: "auto" corrects that new objects of a wide table land too near the centre.
             "none" is the plain projection.
         random_state: An int, which is the service's `seed`; a RandomState; or None.
@@ -119,6 +128,8 @@ class ClassicalScaling(_Transformer):
         metric: str | Metric = "euclidean",
         landmarks: LandmarkChoice = "auto",
         selection: str = "auto",
+        missing: str | None = None,
+        categorical: Sequence[str | int] | None = None,
         shrinkage: str = "none",
         random_state: Any = 0,
     ) -> None:
@@ -126,6 +137,8 @@ class ClassicalScaling(_Transformer):
         self.metric = metric
         self.landmarks = landmarks
         self.selection = selection
+        self.missing = missing
+        self.categorical = categorical
         self.shrinkage = shrinkage
         self.random_state = random_state
 
@@ -148,6 +161,10 @@ class LinearProjection(ClassicalScaling):
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        missing: What NaN in X means. "pairwise" compares two rows over the columns that both have,
+            "mean" fills in the means of the fit, and None refuses it.
+        categorical: For the metric "gower", the names or numbers of the columns whose numbers stand
+            for categories. Text, booleans and pandas' categories always do.
         shrinkage: "auto" corrects that new objects of a wide table land too near the centre.
             "none" is the plain projection.
         random_state: An int, which is the service's `seed`; a RandomState; or None.
@@ -176,6 +193,10 @@ class Sammon(_Transformer):
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        missing: What NaN in X means. "pairwise" compares two rows over the columns that both have,
+            "mean" fills in the means of the fit, and None refuses it.
+        categorical: For the metric "gower", the names or numbers of the columns whose numbers stand
+            for categories. Text, booleans and pandas' categories always do.
         weighting: How a pair's weight depends on its dissimilarity: "uniform", "inverse" (Sammon's
             own) or "inverse-square".
         init: The first starting layout: "classical", "random" or "trivis".
@@ -197,6 +218,8 @@ class Sammon(_Transformer):
         metric: str | Metric = "euclidean",
         landmarks: LandmarkChoice = "auto",
         selection: str = "auto",
+        missing: str | None = None,
+        categorical: Sequence[str | int] | None = None,
         weighting: str = "uniform",
         init: str = "classical",
         starts: int = 1,
@@ -207,6 +230,8 @@ class Sammon(_Transformer):
         self.metric = metric
         self.landmarks = landmarks
         self.selection = selection
+        self.missing = missing
+        self.categorical = categorical
         self.weighting = weighting
         self.init = init
         self.starts = starts
@@ -227,6 +252,10 @@ class NonmetricMDS(_Transformer):
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        missing: What NaN in X means. "pairwise" compares two rows over the columns that both have,
+            "mean" fills in the means of the fit, and None refuses it.
+        categorical: For the metric "gower", the names or numbers of the columns whose numbers stand
+            for categories. Text, booleans and pandas' categories always do.
         ties: "primary" lets equal dissimilarities become different distances; "secondary" does not.
         init: The first starting layout: "classical", "random" or "trivis".
         starts: How many starting layouts to try. All but the first are random. By default a
@@ -247,6 +276,8 @@ class NonmetricMDS(_Transformer):
         metric: str | Metric = "euclidean",
         landmarks: LandmarkChoice = "auto",
         selection: str = "auto",
+        missing: str | None = None,
+        categorical: Sequence[str | int] | None = None,
         ties: str = "primary",
         init: str = "classical",
         starts: int | None = None,
@@ -256,6 +287,8 @@ class NonmetricMDS(_Transformer):
         self.metric = metric
         self.landmarks = landmarks
         self.selection = selection
+        self.missing = missing
+        self.categorical = categorical
         self.ties = ties
         self.init = init
         self.starts = starts
@@ -277,6 +310,10 @@ class TSNE(_Transformer):
         landmarks: The objects that are fitted; the others are placed. A count, a list of row
             numbers, "all" or "auto".
         selection: How a count of landmarks is chosen: "auto", "random" or "k-centers".
+        missing: What NaN in X means. "pairwise" compares two rows over the columns that both have,
+            "mean" fills in the means of the fit, and None refuses it.
+        categorical: For the metric "gower", the names or numbers of the columns whose numbers stand
+            for categories. Text, booleans and pandas' categories always do.
         perplexity: About how many of its nearest landmarks attract each landmark.
         exaggeration: More gives tighter clusters, and less keeps more neighbours.
         anchoring: The pull towards the Sammon map, which keeps the global order. 0 is none.
@@ -296,6 +333,8 @@ class TSNE(_Transformer):
         metric: str | Metric = "euclidean",
         landmarks: LandmarkChoice = "auto",
         selection: str = "auto",
+        missing: str | None = None,
+        categorical: Sequence[str | int] | None = None,
         perplexity: float = TsneOptions.perplexity,
         exaggeration: float = TsneOptions.exaggeration,
         anchoring: float = TsneOptions.anchoring,
@@ -305,6 +344,8 @@ class TSNE(_Transformer):
         self.metric = metric
         self.landmarks = landmarks
         self.selection = selection
+        self.missing = missing
+        self.categorical = categorical
         self.perplexity = perplexity
         self.exaggeration = exaggeration
         self.anchoring = anchoring

@@ -57,7 +57,7 @@ class DatasetSource(ObjectSource):
         self.empty_block = Block.of_rows(
             "vectors", np.empty((0, len(kinds or ()) or columns.width))
         )
-        measure = recipe.space_for(self.empty_block), recipe.metric_for("vectors")
+        measure = recipe.checking_space(self.empty_block), recipe.metric_for("vectors")
         self.reader = tasks.PartReader(columns, *measure, settings.max_id_bytes, kinds)
         self._cached: tuple[Index, Block] = np.empty(0, np.int64), self.empty_block
 

@@ -40,7 +40,7 @@ def for_fit(
     for objects, columns in _within_limits(incoming, settings):
         if first is None:
             first = IncomingBlock(objects.take(slice(1)), columns)
-            space = recipe.space_for(objects)
+            space = recipe.checking_space(objects)
             _check_length("a column's name", columns, settings)
             if declared is not None:
                 check_fit_size(recipe, first, declared, settings)
@@ -60,7 +60,7 @@ def for_fit(
 def for_map(incoming: Iterable[IncomingBlock], model: Model, settings: Settings) -> Iterator[Block]:
     """The objects, with the columns that the map expects."""
     for objects in with_columns_of(incoming, model, settings):
-        model.space.check(objects, model.space.metric)
+        model.check(objects)
         yield objects
 
 
@@ -224,7 +224,9 @@ def _conform(
     if recipe.options.get("counts"):
         objects = match_counts(objects, columns, width, wanted)
     elif columns is not None and wanted is not None and columns != wanted:
-        return (match_columns if recipe.uses_links else _by_name)(objects, columns, wanted)
+        if recipe.uses_links:
+            return match_columns(objects, columns, wanted)
+        return _by_name(objects, columns, wanted, recipe.keeps_gaps(kind))
     if objects.width != width:
         advice = ": give one for each landmark, or name them" if kind == "distances" else ""
         raise InvalidInput(
@@ -233,7 +235,8 @@ def _conform(
     return objects
 
 
-def _by_name(objects: Block, columns: list[str], wanted: list[str]) -> Block:
+def _by_name(objects: Block, columns: list[str], wanted: list[str], gaps: bool) -> Block:
+    """With `gaps`, an absent column is missing."""
     at = {name: column for column, name in enumerate(columns)}
     twice = {name for column, name in enumerate(columns) if at[name] != column}
     if needed := twice.intersection(wanted):
@@ -244,7 +247,12 @@ def _by_name(objects: Block, columns: list[str], wanted: list[str]) -> Block:
     order = np.array([at.get(name, objects.width) for name in wanted])
     if objects.kind == "network":
         return replace(objects, width=objects.width + 1).take_columns(order)
-    if absent := [name for name in wanted if name not in at]:
+    absent = [name for name in wanted if name not in at]
+    if gaps and 0 < len(absent) < len(wanted):
+        vectors = objects.dense()
+        gap = np.full((len(vectors), 1), np.nan, np.result_type(vectors, np.float32))
+        return objects.with_rows(np.hstack([vectors, gap])).take_columns(order)
+    if absent:
         what = "landmark" if objects.kind == "distances" else "column"
         more = f" and {len(absent) - 1} more" if len(absent) > 1 else ""
         raise InvalidInput(

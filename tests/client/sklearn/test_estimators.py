@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pandas
 import pytest
-from scipy.spatial.distance import cdist, cityblock
+from scipy.spatial.distance import cdist, cityblock, squareform
 from sklearn.datasets import load_iris
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -138,3 +138,21 @@ def test_a_wide_table_gives_scikit_learns_projection_unless_shrinkage_is_correct
     assert np.allclose(np.abs(ClassicalScaling().fit(old).transform(new)), expected)
     corrected = ClassicalScaling(shrinkage="auto").fit(old)
     assert corrected.transform(new).std() == pytest.approx(corrected.embedding_.std(), rel=0.06)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+@pytest.mark.parametrize("parameters", [{"missing": "pairwise"}, {"metric": "gower"}])
+def test_scikit_learns_own_checks_pass_with_gaps(parameters):
+    check_estimator(ClassicalScaling(**parameters))
+
+
+def test_gower_takes_a_frame_of_numbers_text_and_gaps():
+    colours = pandas.array(["red", "blue", None, "red"], "string")
+    frame = pandas.DataFrame({"size": [0, 2, 4, np.nan], "colour": colours, "code": [1, 2, 9, 9]})
+    expected = squareform([5 / 6, 1, 1 / 2, 3 / 4, 1, 0])
+    ours = LinearProjection(3, metric="gower", categorical=["code"]).fit(frame)
+    plain = LinearProjection(3, metric="precomputed").fit(expected)
+    np.testing.assert_allclose(ours.eigenvalues_, plain.eigenvalues_, atol=1e-12)
+    np.testing.assert_allclose(ours.transform(frame[2:3]), ours.embedding_[2:3])
+    with pytest.raises(trigpoint.InvalidInput, match="held numbers in the fit, not 'big'"):
+        ours.transform(frame.assign(size="big"))

@@ -45,11 +45,18 @@ class ExplainedColumns:
         own = model.columns or list(map(str, range(model.width)))
         features = [] if kinds is None else [*own, *kinds]
         names = [*features, *types]
+        coded = model.recipe.categorical_among(model.width, model.columns) if features else []
         if wanted:
             chosen = np.array(_find(wanted, names, features, types))
+            if len(given := np.intersect1d(chosen, coded)):
+                raise InvalidInput(
+                    f"the column {names[given[0]]!r} holds categories, which have no direction"
+                )
         else:
             numeric = [kind in (INTEGER, NUMBER) for kind in types.values()]
-            chosen = np.flatnonzero([True] * len(features) + numeric)
+            chosen = np.setdiff1d(np.flatnonzero([True] * len(features) + numeric), coded).astype(
+                int
+            )
             if model.clusters is not None:
                 chosen = chosen[[names[at] != CLUSTER for at in chosen]]
         if not len(chosen):
@@ -81,7 +88,7 @@ class ExplainedColumns:
     def _sums(
         self, coordinates: Matrix, table: ObjectTable, objects: Block | None
     ) -> list[ColumnSums]:
-        """Features have no gaps, which makes their sums smaller, so metadata is kept apart."""
+        """Features seldom have gaps, which makes their sums smaller, so metadata is kept apart."""
         values: list[Any] = []
         if objects is not None and len(self.features):
             chosen = widened(objects, self.kinds).take_columns(self.features)

@@ -38,5 +38,12 @@ def rough_median(vectors: Matrix) -> Vector:
     return np.sort(some, axis=0)[len(some) // 2].astype(np.float64)  # type: ignore[no-any-return]
 
 
+def known_median(vectors: Matrix) -> Vector:
+    """The middle one of each column's values that are not NaN, or 0 if there is none."""
+    ordered = np.sort(vectors, axis=0)  # NaN comes last
+    middle = ordered[(ordered == ordered).sum(axis=0) // 2, np.arange(vectors.shape[1])]
+    return np.asarray(np.nan_to_num(middle), np.float64)
+
+
 def largest_offset(vectors: Matrix, centre: Vector) -> float:
     return float(np.maximum(vectors.max(axis=0) - centre, centre - vectors.min(axis=0)).max())

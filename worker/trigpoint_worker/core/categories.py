@@ -16,6 +16,10 @@ import numpy as np
 
 from trigpoint_worker.core.arrays import Vector
 
+CATEGORY_GAP = 2.0**100
+"""To be measured, codes are multiplied by the square of this. Two categories then differ by more
+than it, and two numbers, in multiples of their column's range, by less."""
+
 _NUMBER = re.compile(r"[-+]?(\d{1,15}(\.\d*)?|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 _WORDS = {"": math.nan, "true": 1.0, "false": 0.0}
 
@@ -31,7 +35,7 @@ def category_codes(values: Iterable[Any]) -> Vector:
 
 
 def _code(value: Any) -> float:
-    if value is None:
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):  # those of pandas
         return math.nan
     if isinstance(value, Number | np.bool_):
         return float(value)  # type: ignore[arg-type]

@@ -1,6 +1,6 @@
 """One pass over a table of counts: its kinds, their maxima, and the rows to warn of."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
 
@@ -47,14 +47,17 @@ class _Survey:
     negative: _Rows
 
 
-def survey_counts(recipe: Recipe, source: ObjectSource) -> tuple[Features | None, list[str]]:
+def survey_counts(
+    recipe: Recipe, source: ObjectSource, means: Vector | None
+) -> tuple[Features | None, list[str]]:
     """What `counts` and `transform` need to know of the fitted objects, and any warnings."""
     given, metric = recipe.shared_options, recipe.metric
     steps = list(given.transform or ())
+    filling = None if means is None else Features(means=means)
     if not (given.counts or steps or metric in _RATIO_METRICS):
-        return None, []
+        return filling, []
     before = list(takewhile(lambda step: step not in ("wisconsin", "clr"), steps))
-    early = Features(transforms=before, counts=given.counts or bool(steps))
+    early = Features(transforms=before, counts=given.counts or bool(steps), means=means)
     parts = source.each_shard("measuring columns", _survey, early, "wisconsin" in steps)
     found = next(parts)
     maxima, kinds, empty, negative = found.maxima, dict(found.kinds), found.empty, found.negative
@@ -87,11 +90,10 @@ def survey_counts(recipe: Recipe, source: ObjectSource) -> tuple[Features | None
             "not proportions"
         )
     if not early.counts:
-        return None, warnings
+        return filling, warnings
     kept_maxima = maxima if "wisconsin" in steps else None
-    return Features(
-        transforms=steps, maxima=kept_maxima, kinds=names, counts=given.counts
-    ), warnings
+    features = Features(transforms=steps, maxima=kept_maxima, kinds=names, means=means)
+    return replace(features, counts=given.counts), warnings
 
 
 def _survey(objects: Block, early: Features, by_column: bool) -> _Survey:

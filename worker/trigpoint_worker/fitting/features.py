@@ -1,12 +1,14 @@
-"""Learns a fit's `Features`. `standardize` and `select_features` share a pass over all objects."""
+"""Learns a fit's `Features`. Each kind takes a pass over all objects."""
 
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from trigpoint_worker.core.arrays import Index, Matrix, Vector
+from trigpoint_worker.core.arrays import Index, Matrix, Vector, known_median
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.categories import CATEGORY_GAP
+from trigpoint_worker.core.errors import Advice, InvalidInput
 from trigpoint_worker.fitting.counts import survey_counts
 from trigpoint_worker.fitting.source import ObjectSource
 from trigpoint_worker.models.features import Features
@@ -19,13 +21,54 @@ _Sums = dict[str, Matrix]
 """For each label, three rows with a cell for each column: the count, Σx and Σx²."""
 
 
-def learn_features(recipe: Recipe, source: ObjectSource) -> tuple[Features | None, list[str]]:
+def learn_features(
+    recipe: Recipe, source: ObjectSource, first: Block, columns: list[str] | None
+) -> tuple[Features | None, list[str]]:
     """The features, if the objects are not measured as they are, and any warnings."""
-    features, warnings = survey_counts(recipe, source)
+    means = _learn_means(source, columns) if recipe.shared_options.missing == "mean" else None
+    features, warnings = survey_counts(recipe, source, means)
+    if first.kind == "vectors" and recipe.metric == "gower":
+        categorical = recipe.categorical_among(first.width, columns)
+        features = _learn_ranges(features or Features(), source, categorical)
     standardize, select = recipe.shared_options.standardize, recipe.shared_options.select_features
     if standardize or select is not None:
         features = _learn_scaling(features or Features(), source, standardize, select)
     return features, warnings
+
+
+def _learn_means(source: ObjectSource, columns: list[str] | None) -> Vector:
+    counts, totals = sum(source.each_shard("measuring columns", _known_sums), np.zeros((2, 1)))
+    if not counts.all():
+        column = int(counts.argmin())
+        raise InvalidInput(
+            f"column {columns[column] if columns else column!r} has no value, and so no mean",
+            ["leave it out", Advice("pass {missing}", missing="pairwise")],
+        )
+    return np.asarray(totals / counts)
+
+
+def _known_sums(objects: Block) -> Matrix:
+    """Two rows: how many objects have a value in each column, and the sum of those values."""
+    missing = np.isnan(objects.values)
+    gaps, values = missing.astype(np.float64), np.where(missing, np.float64(0), objects.values)
+    if objects.indices is None:
+        return np.stack([len(objects) - gaps.sum(axis=0), values.sum(axis=0, dtype=np.float64)])
+    lacking, totals = (np.bincount(objects.indices, each, objects.width) for each in (gaps, values))
+    return np.stack([len(objects) - lacking, totals])
+
+
+def _learn_ranges(features: Features, source: ObjectSource, categorical: list[int]) -> Features:
+    """Gower's scaling. A constant column keeps its unit, as in R's `daisy`."""
+    parts = source.each_shard("measuring columns", _extremes, features)
+    least, most = reduce(lambda a, b: (np.fmin(a[0], b[0]), np.fmax(a[1], b[1])), parts)
+    shift, scale = np.nan_to_num(least), np.where(most > least, most - least, 1)
+    shift[categorical], scale[categorical] = 0, CATEGORY_GAP**-2
+    return replace(features, kept=np.arange(len(shift)), shift=shift, scale=scale)
+
+
+def _extremes(objects: Block, features: Features) -> tuple[Vector, Vector]:
+    vectors = features.apply(objects).dense()
+    return np.fmin.reduce(vectors).astype(np.float64), np.fmax.reduce(vectors).astype(np.float64)
 
 
 def _learn_scaling(
@@ -40,6 +83,7 @@ def _learn_scaling(
         for label, rows in part.items():
             sums[label] = sums.get(label, 0) + rows
     count, total, squares = np.sum(list(sums.values()), axis=0)
+    count = np.maximum(count, 1)
     mean = total / count
     deviation = np.sqrt(np.maximum(squares / count - mean**2, 0)) * extent
     shift = middle + mean * extent
@@ -57,8 +101,8 @@ def _learn_scaling(
 def _rough_scaling(some: Block) -> tuple[Vector, Vector]:
     """A shift and scale that bring each column near ±1, where squares do not cancel or overflow."""
     vectors = some.dense().astype(np.float64)
-    shift = np.sort(vectors, axis=0)[len(vectors) // 2]
-    extent = np.abs(vectors - shift).max(axis=0)
+    shift = known_median(vectors)
+    extent = np.fmax.reduce(np.abs(vectors - shift), initial=0)
     return shift, np.where(extent > 0, extent, extent.max() or 1.0)
 
 
@@ -67,7 +111,7 @@ def _column_sums(objects: Block, rough: Features, by_label: bool) -> _Sums:
     labels = np.array((by_label and objects.table.label_texts()) or [""] * len(objects))
     groups = {str(label): vectors[labels == label] for label in np.unique(labels)}
     return {
-        label: np.stack([np.full(x.shape[1], len(x)), x.sum(axis=0), (x * x).sum(axis=0)])
+        label: np.stack([(x == x).sum(axis=0), np.nansum(x, axis=0), np.nansum(x * x, axis=0)])
         for label, x in groups.items()
     }
 
@@ -82,8 +126,8 @@ def _best_by_fisher_index(sums: _Sums, varies: Vector, select: int) -> Index:
     count, total, squares = np.stack(classes, axis=1)
     if select > count.shape[1]:
         raise InvalidInput(f"select_features is {select}, but there are {count.shape[1]} columns")
-    means = total / count
-    between = (count * (means - total.sum(axis=0) / count.sum(axis=0)) ** 2).sum(axis=0)
+    means, overall = total / np.maximum(count, 1), total.sum(axis=0) / count.sum(axis=0).clip(1)
+    between = (count * (means - overall) ** 2).sum(axis=0)
     within = (squares - count * means**2).sum(axis=0)
     index = varies * between / np.maximum(within, 1e-12)
     return np.sort(np.argsort(-index, kind="stable")[:select])

@@ -98,7 +98,7 @@ def fit_landmarks(
     space, method = recipe.space_for(first), find_method(recipe.method)
     of_columns = _of_columns(source, first, columns) if space.precomputed else None
     candidates = Candidates(source, of_columns)
-    features, warnings = learn_features(recipe, source)
+    features, warnings = learn_features(recipe, source, first, columns)
     if features is not None and features.kinds:
         space = recipe.space_for(first, len(features.kinds))
     spec = MetricSpec(space, recipe.metric_for(first.kind), features)
@@ -139,7 +139,7 @@ def fit_in_memory(
 ) -> tuple[Model, Placement]:
     """The fit that the service runs, on the caller's thread and with nothing stored."""
     recipe.verify()
-    recipe.space_for(objects).check(objects, recipe.metric_for(objects.kind))
+    recipe.checking_space(objects).check(objects, recipe.metric_for(objects.kind))
     count = len(objects)
     if recipe.keeps_largest_component:
         objects, columns = largest_component(objects, columns), None
@@ -180,6 +180,7 @@ def _fit_start(
     ids = landmarks.all_ids()
     prepared = spec.prepare(landmarks)
     space = spec.space.from_landmarks(prepared, spec.metric, method.double)
+    space = space.for_method(method.takes_gaps)
     if method.keeps_neighbors and not space.precomputed and len(ids) > _MATRIX_UP_TO:
         comparison: Comparison = _RowByRow(prepared, np.empty((0, len(ids))), space=space)
     else:

@@ -3,9 +3,12 @@
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix
+from trigpoint_worker.core.categories import CATEGORY_GAP
 from trigpoint_worker.kernels import kernel
 
 SUM, LARGEST, UNEQUAL = range(3)
+# These skip a column in which either value is NaN. The last is a sum, in which categories count 1.
+KNOWN_SUM, KNOWN_LARGEST, KNOWN_UNEQUAL, KNOWN_MIXED = range(3, 7)
 COLUMNS_AT_ONCE = 4
 # The totals of this many rows and landmarks stay in the nearest cache, and this many columns of
 # those landmarks in the next. Workers on one machine then do not compete for its memory.
@@ -48,7 +51,32 @@ def _combine_four(
             for j in range(len(row)):
                 front = max(abs(a - p[j]), abs(b - q[j]))
                 row[j] = max(row[j], front, max(abs(c - r[j]), abs(d - s[j])))
-        else:
+        elif how == UNEQUAL:
             for j in range(len(row)):
                 front = np.float64(a != p[j]) + np.float64(b != q[j])
                 row[j] += front + np.float64(c != r[j]) + np.float64(d != s[j])
+        elif how == KNOWN_SUM:
+            for j in range(len(row)):
+                row[j] += _size(a - p[j]) + _size(b - q[j]) + _size(c - r[j]) + _size(d - s[j])
+        elif how == KNOWN_LARGEST:
+            for j in range(len(row)):
+                front = max(_size(a - p[j]), _size(b - q[j]))
+                row[j] = max(row[j], front, max(_size(c - r[j]), _size(d - s[j])))
+        elif how == KNOWN_UNEQUAL:
+            for j in range(len(row)):
+                front = np.float64(abs(a - p[j]) > 0) + np.float64(abs(b - q[j]) > 0)
+                row[j] += front + np.float64(abs(c - r[j]) > 0) + np.float64(abs(d - s[j]) > 0)
+        else:
+            for j in range(len(row)):
+                row[j] += _mixed(a - p[j]) + _mixed(b - q[j]) + _mixed(c - r[j]) + _mixed(d - s[j])
+
+
+@kernel
+def _size(difference: float) -> float:
+    """0 for NaN."""
+    return abs(difference) if abs(difference) > 0 else np.float32(0)  # type: ignore[return-value]
+
+
+@kernel
+def _mixed(difference: float) -> float:
+    return 1.0 if abs(difference) > CATEGORY_GAP else _size(difference)

@@ -24,6 +24,7 @@ KERNEL_PARAMETERS = {
     "cosine": (),
 }
 TRANSFORMS = ("sqrt", "log1p", "relative", "hellinger", "wisconsin", "clr")
+_MISSING = ("pairwise", "mean")
 _INITS = ("classical", "random", "trivis")
 _INIT_HELP = "The start. Some methods also take a file of coordinates."
 _STARTS_HELP = (
@@ -53,6 +54,13 @@ def _parse_grid(given: Any) -> tuple[int, ...] | None:
     return tuple(map(int, sides)) if whole and math.prod(sides) > 1 else None
 
 
+def _parse_columns(given: Any) -> tuple[str | int, ...] | None:
+    if isinstance(given, str):
+        return tuple(name.strip() for name in given.split(","))
+    whole = all(isinstance(each, str) or each == int(each) >= 0 for each in given)
+    return tuple(each if isinstance(each, str) else int(each) for each in given) if whole else None
+
+
 @dataclass(frozen=True)
 class SharedOptions:
     """The options that do not belong to one method."""
@@ -71,6 +79,19 @@ class SharedOptions:
     standardize: bool = options.flag("Give each column mean 0 and variance 1.")
     select_features: int | None = options.integer(
         "Keep this many columns, the best by their labels.", None, 1, 10**9
+    )
+    missing: str | None = options.option(
+        "NaN is a missing value: compare over the columns that both have, or fill in the means.",
+        None,
+        "pairwise or mean",
+        lambda given: given if given in _MISSING else None,
+        choices=_MISSING,
+    )
+    categorical: tuple[str | int, ...] | None = options.option(
+        "For the metric gower, the columns whose numbers stand for categories.",
+        None,
+        "a list of the names or numbers of columns",
+        _parse_columns,
     )
     classifier: str = options.choice("The classifier for labelled objects.", "linear", "quadratic")
 
@@ -327,7 +348,7 @@ def find_method(name: str) -> Method:
 
 def keeps_gaps(metric: str | None, given: Mapping[str, Any]) -> bool:
     """Whether a map with this metric and these options takes NaN in a vector as a missing value."""
-    return metric == "gower" or given.get("missing") in ("mean", "pairwise")
+    return metric == "gower" or given.get("missing") in _MISSING
 
 
 def all_options() -> dict[str, options.Option]:

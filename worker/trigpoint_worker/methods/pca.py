@@ -21,6 +21,9 @@ from trigpoint_worker.spaces.base import Comparison
 _WIDEST_COVARIANCE = 1_024
 _MAX_PIECES = 8
 _NOISE = 1e-14
+_FEW_AXES = 8
+# A direction that the known features determine this much worse than the best one is left at 0.
+_UNDETERMINED = 1e-3
 _SAME = 1e-6  # in the space's unit
 
 
@@ -54,10 +57,27 @@ class PcaProjection(Projection):
         """Each object's uncorrected point, followed by its distance from the mean."""
         centred = _centred(objects, self.mean, self.unit)
         points = self._project(centred)
-        return np.column_stack([points, np.sqrt(np.einsum("ij,ij->i", centred, centred))])
+        return _with_lengths(points, centred)
 
     def _project(self, centred: Matrix) -> Matrix:
-        return np.asarray(centred @ self.components)
+        """An object with gaps gets the point that best gives its known values, by least squares.
+
+        Its gaps in `centred` become 0.
+        """
+        points = np.asarray(centred @ self.components)
+        if len(rows := np.flatnonzero(np.isnan(points[:, 0]))):
+            missing = np.isnan(centred)
+            np.copyto(centred, 0, where=missing)
+            points[rows] = _solve(self._products(~missing[rows]), (centred @ self.components)[rows])
+        return points
+
+    def _products(self, known: Matrix) -> Matrix:
+        """For each object, the dot products of the axes over its known features."""
+        axes, dims = self.components, self.components.shape[1]
+        if dims > _FEW_AXES:
+            return np.stack([(some := axes[row]).T @ some for row in known])
+        terms = (axes[:, :, None] * axes[:, None, :]).reshape(len(axes), -1)
+        return np.asarray(known.astype(np.float64) @ terms).reshape(-1, dims, dims)
 
     @cached_property
     def _learnt_tree(self) -> Any:
@@ -69,14 +89,30 @@ class PcaProjection(Projection):
 def fit_pca(training: Training, options: SpectralOptions) -> Fit:
     sample, unit = training.sample, training.space.unit
     assert sample is not None
-    mean = _mean(sample, unit)
-    wanted, freedom = training.dims or eigen.MAX_AUTO_AXES, len(sample) - 1
-    pairs, trace, sum_of_squares = _covariance_pairs(sample, mean, unit, wanted)
+    gaps = training.space.tag == "pairwise" and bool(np.isnan(sample.values).any())
+    mean = _known_mean(sample) if gaps else _mean(sample, unit)
 
-    def signatures_on(vectors: Matrix) -> Matrix:
-        measure = PcaProjection(mean, unit, vectors).signatures
+    def centre(objects: Block) -> Matrix:
+        centred = _centred(objects, mean, unit)
+        if gaps:
+            np.copyto(centred, 0, where=np.isnan(centred))
+        return centred
+
+    wanted, freedom = training.dims or eigen.MAX_AUTO_AXES, len(sample) - 1
+    pairs, trace, sum_of_squares = _covariance_pairs(sample, centre, gaps, wanted)
+
+    def of_sample(measure: Callable[[Block], Matrix]) -> Matrix:
         pieces = tiles(len(sample), sample.width)
         return np.concatenate(each(lambda rows: measure(sample.take(rows)), pieces))
+
+    def signatures_on(vectors: Matrix) -> Matrix:
+        """Of the objects as the axes were learned from them."""
+
+        def measure(objects: Block) -> Matrix:
+            centred = centre(objects)
+            return _with_lengths(centred @ vectors, centred)
+
+        return of_sample(measure)
 
     found = Components.of(
         pairs, training.dims, _NOISE * trace, sample, lambda _, axes: signatures_on(axes)[:, :-1]
@@ -92,7 +128,23 @@ def fit_pca(training: Training, options: SpectralOptions) -> Fit:
     assert isinstance(fit.projection, PcaProjection)
     if fit.projection.correction is None or training.count == len(fit.coordinates):
         return fit
+    learnt = of_sample(projection.signatures) if gaps else learnt
     return replace(fit, projection=replace(fit.projection, learnt=learnt))
+
+
+def _solve(products: Matrix, sums: Matrix) -> Matrix:
+    """Each object's normal equations. The determinant shows, cheaply, that most are well posed."""
+    sizes = np.trace(products, axis1=1, axis2=2)[:, None, None]
+    plain = np.linalg.det(products / np.where(sizes > 0, sizes, 1)) > _UNDETERMINED
+    points, sums = np.empty(sums.shape), sums[:, :, None]
+    points[plain] = np.linalg.solve(products[plain], sums[plain])[:, :, 0]
+    inverses = np.linalg.pinv(products[~plain], _UNDETERMINED, hermitian=True)
+    points[~plain] = (inverses @ sums[~plain])[:, :, 0]
+    return points
+
+
+def _with_lengths(points: Matrix, centred: Matrix) -> Matrix:
+    return np.column_stack([points, np.sqrt(np.einsum("ij,ij->i", centred, centred))])
 
 
 def _centred(objects: Block, mean: Vector, unit: float) -> Matrix:
@@ -112,28 +164,45 @@ def _mean(sample: Block, unit: float) -> Vector:
     return np.asarray(first + steps / len(sample) * unit)
 
 
+def _known_mean(sample: Block) -> Vector:
+    vectors = sample.dense()
+    known = ~np.isnan(vectors)
+    return np.asarray(
+        vectors.sum(axis=0, dtype=np.float64, where=known) / known.sum(axis=0).clip(1)
+    )
+
+
 def _covariance_pairs(
-    sample: Block, mean: Vector, unit: float, wanted: int
+    sample: Block, centre: Callable[[Block], Matrix], gaps: bool, wanted: int
 ) -> tuple[eigen.Eigenpairs, float, Callable[[], float]]:
     """Of the covariance matrix, which is formed only if it is small: eigenpairs, the trace, and a
-    function that gives the sum of its squared cells."""
+    function that gives the sum of its squared cells.
+
+    Gaps count as the mean, which keeps the axes of a wide table, as in smartpca. On a table with
+    more rows than columns, each covariance is instead over the objects that have both values.
+    """
     count, width = len(sample), sample.width
     pieces = spans(count, max(-(-count // _MAX_PIECES), 256))
     # For many axes of many objects, a whole decomposition stays the quicker for longer.
     if width <= _WIDEST_COVARIANCE or width <= min(20 * wanted, 4 * count):
 
-        def scatter(rows: slice) -> Matrix:
-            piece, total = sample.take(rows), np.zeros((width, width))
-            for some in spans(len(piece), 2_048):
-                centred = _centred(piece.take(some), mean, unit)
-                total += centred.T @ centred
-            return total
+        def products(values_of: Callable[[Block], Matrix]) -> Matrix:
+            def scatter(rows: slice) -> Matrix:
+                piece, total = sample.take(rows), np.zeros((width, width))
+                for some in spans(len(piece), 2_048):
+                    values = values_of(piece.take(some))
+                    total += values.T @ values
+                return total
 
-        covariance = np.sum(each(scatter, pieces), axis=0) / (count - 1)
+            return np.asarray(np.sum(each(scatter, pieces), axis=0))
+
+        pairwise = gaps and width < count
+        counts = products(lambda some: 1.0 - np.isnan(some.dense())) if pairwise else count
+        covariance = products(centre) / np.maximum(counts - 1, 1)
         pairs = eigen.leading(covariance, width)
         return pairs, float(covariance.trace()), lambda: float(pairs.values @ pairs.values)
 
-    parts = each(lambda rows: _centred(sample.take(rows), mean, unit), pieces)
+    parts = each(lambda rows: centre(sample.take(rows)), pieces)
 
     def times(vectors: Matrix) -> Matrix:
         images = each(lambda part: part.T @ (part @ vectors), parts)

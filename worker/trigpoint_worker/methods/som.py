@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
@@ -16,8 +17,9 @@ from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.solvers.kohonen import Grid, train
 from trigpoint_worker.solvers.scaling import scale
 from trigpoint_worker.solvers.stress import MetricStress, Weighting
-from trigpoint_worker.spaces.base import Comparison
+from trigpoint_worker.spaces.base import Comparison, Space
 from trigpoint_worker.spaces.euclidean import EuclideanSpace
+from trigpoint_worker.spaces.pairwise import PairwiseSpace
 
 _MAX_AXES = 3
 _MAX_NODES = 2**14
@@ -37,6 +39,8 @@ class SomProjection(RescaledProjection):
     """Less `centre`, in multiples of `spread`."""
     norms: Annotated[Vector, "nodes"]
     positions: Annotated[Matrix, "nodes axes"]
+    gaps: bool = False
+    """Whether an object may lack values. It is then compared over those that it has."""
 
     def verify(self) -> None:
         if not (len(self.codebook) and self.codebook.dtype == self.norms.dtype == np.float32):
@@ -51,14 +55,20 @@ class SomProjection(RescaledProjection):
 
     def distances(self, objects: Block) -> Matrix:
         """Objects × nodes. Nodes are measured as landmarks are, so near ties ignore the batch."""
+        return self._nodes.pairs(objects)
+
+    @cached_property
+    def _nodes(self) -> Space:
+        if self.gaps:
+            vectors = self.codebook.astype(np.float64) * self.spread + self.centre
+            return PairwiseSpace("euclidean", self.spread, False, self.spread, self.centre, vectors)
         frame = self.centre, self.spread, self.codebook, self.norms
-        nodes = EuclideanSpace("euclidean", self.spread, False, *frame)
-        return nodes.compare(objects).dissimilarities
+        return EuclideanSpace("euclidean", self.spread, False, *frame)
 
 
 def fit_som(training: Training, given: SomOptions) -> Fit:
     space, sample, comparison = training.space, training.sample, training.landmarks
-    assert isinstance(space, EuclideanSpace)
+    assert isinstance(space, EuclideanSpace | PairwiseSpace)
     assert sample is not None
     grid, rng = _grid(given.grid, training.dims, training.count, sample.width), training.rng()
     shuffled = rng.permutation(len(sample))
@@ -73,10 +83,24 @@ def fit_som(training: Training, given: SomOptions) -> Fit:
         seed_nodes = grid.nodes_under(_mds(training, seeds, len(grid.shape)))
     else:
         seed_nodes = rng.integers(len(grid), size=len(seeds))
-    codebook = train(grid, given.neighborhood, vectors, space.landmarks[seeds], seed_nodes, ordered)
-    norms = np.einsum("ij,ij->i", codebook, codebook)
-    positions = grid.positions.astype(np.float64)
-    projection = SomProjection(1.0, space.centre, space.spread, codebook, norms, positions)
+    gaps, starts = isinstance(space, PairwiseSpace), space.landmarks[seeds]
+    if gaps:
+        starts = np.nan_to_num((starts - space.centre) / space.spread).astype(np.float32)
+
+    def trained() -> SomProjection:
+        codebook = train(grid, given.neighborhood, vectors, starts, seed_nodes, ordered)
+        norms = np.einsum("ij,ij->i", codebook, codebook)
+        positions = grid.positions.astype(np.float64)
+        return SomProjection(1.0, space.centre, space.spread, codebook, norms, positions, gaps)
+
+    if gaps and (missing := np.isnan(vectors)).any():
+        # A first training takes the centre for each gap, and the second the object's own node.
+        vectors[missing] = 0
+        first = trained()
+        for rows in tiles(len(sample), len(grid)):
+            winners = first.distances(sample.take(shuffled[rows])).argmin(axis=1)
+            np.copyto(vectors[rows], first.codebook[winners], where=missing[rows])
+    projection = trained()
 
     points, errors, apart = _match(projection, sample)
     if not np.array_equal(np.asarray(sample.positions), np.asarray(comparison.objects.positions)):
@@ -84,10 +108,10 @@ def fit_som(training: Training, given: SomOptions) -> Fit:
     scaling = best_scaling(comparison, points)
     details = {
         "grid": list(grid.shape),
-        "quantization_error": float(errors.mean(dtype=np.float64)) * space.unit,
+        "quantization_error": float(errors.mean(dtype=np.float64)) * space.spread,
         "topographic_error": float(apart.mean()),
         "scaled_stress": scaling.stress,
-        "u_matrix": (grid.u_matrix(codebook) * space.unit).tolist(),
+        "u_matrix": (grid.u_matrix(projection.codebook) * space.spread).tolist(),
     }
     return Fit(replace(projection, stretch=scaling.stretch), points, details=details)
 

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Annotated
 
+import numpy as np
+
 from trigpoint_worker.core.arrays import Index, Vector
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.columns import widened
@@ -25,8 +27,13 @@ class Features:
     """The fitted objects' `extra` columns, which follow the map's own. A refit thus takes in new
     kinds without rewriting any stored object."""
     counts: bool = False
+    means: Vector | None = None
+    """Of each column. They take the place of missing values."""
 
     def apply(self, objects: Block) -> Block:
+        if self.means is not None and (missing := np.isnan(objects.values)).any():
+            means = self.means[objects.indices] if objects.is_sparse else self.means
+            objects = replace(objects, values=np.where(missing, means, objects.values))
         if self.counts or self.transforms:
             what = f"the transform {self.transforms[0]} needs" if self.transforms else "counts are"
             reject_where(objects, lambda values: values < 0, f"{what} 0 or more")

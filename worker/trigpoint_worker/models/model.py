@@ -110,6 +110,11 @@ class Model:
         """Whether no choice in placing an object depends on the others, not even by rounding."""
         return bool(getattr(self.space, "repeatable", False)) and self.projection.ignores_batch
 
+    def check(self, objects: Block) -> None:
+        """Reject, by name, an object that cannot be placed. It has the map's columns."""
+        space = space_named("pairwise") if self.recipe.keeps_gaps(self.kind) else self.space
+        space.check(objects, self.space.metric)
+
     def prepare(self, objects: Block) -> Block:
         return prepare(objects, self.features, type(self.space), self.space.metric)
 

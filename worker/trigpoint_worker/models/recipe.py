@@ -5,9 +5,10 @@ from typing import Any
 
 from trigpoint_worker.core import options
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.methods import TRANSFORMS, SharedOptions, all_options, find_method
-from trigpoint_worker.spaces import Space, find_space, metrics_of
+from trigpoint_worker.core.errors import Advice, InvalidInput
+from trigpoint_worker.methods import TRANSFORMS, SharedOptions, all_options, find_method, keeps_gaps
+from trigpoint_worker.spaces import Space, find_space, metrics_of, space_named
+from trigpoint_worker.spaces.metrics import usual_metric
 
 _FULL_UP_TO_IF_PRECOMPUTED = 10_000
 _SCIKIT_LEARN_NAMES = {"n_components": "dims", "random_state": "seed"}
@@ -24,6 +25,9 @@ class Recipe:
     all_landmarks: bool = False
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "metric", usual_metric(self.metric))
 
     @property
     def shared_options(self) -> SharedOptions:
@@ -71,6 +75,25 @@ class Recipe:
     def metric_for(self, kind: str) -> str:
         return self.metric or metrics_of(kind)[0]
 
+    def keeps_gaps(self, kind: str) -> bool:
+        """Whether NaN in an object of this kind is a missing value of a vector."""
+        return kind == "vectors" and keeps_gaps(self.metric, self.options)
+
+    def checking_space(self, objects: Block) -> type[Space]:
+        """The space whose `check` suits objects like these as they come, with any gaps."""
+        space = self.space_for(objects)
+        return space_named("pairwise") if self.keeps_gaps(objects.kind) else space
+
+    def categorical_among(self, width: int, names: list[str] | None) -> list[int]:
+        """The numbers of the columns that hold categories."""
+        known: dict[str | int, int] = {str(number): number for number in range(width)}
+        known |= {name: number for number, name in enumerate(names or ())}
+        known |= {number: number for number in range(width)}
+        for column in (given := self.shared_options.categorical or ()):
+            if column not in known:
+                raise InvalidInput(f"categorical names the column {column!r}, which does not exist")
+        return [known[column] for column in given]
+
     def space_for(self, objects: Block, new_kinds: int = 0) -> type[Space]:
         """The space for objects like these, with further columns, if the method can use it."""
         method, metric = find_method(self.method), self.metric_for(objects.kind)
@@ -81,7 +104,8 @@ class Recipe:
             method.needs == "vectors" or shared.standardize or shared.select_features
         ):
             sparse_width = objects.width + new_kinds
-        space = find_space(objects.kind, metric, sparse_width)
+        pairwise = self.keeps_gaps(objects.kind) and shared.missing != "mean"
+        space = find_space(objects.kind, metric, sparse_width, pairwise)
         if method.needs == "links" and metric != "links":
             raise InvalidInput(
                 f"{self.method} maps a network of similarities as they are, with no metric. "
@@ -100,11 +124,16 @@ class Recipe:
                 f"{metric}. The methods classical and sammon can map these"
             )
         suits = dict.fromkeys(["standardize", "select_features"], plain_vectors)
-        suits |= dict.fromkeys(["transform", "counts"], objects.kind == "vectors")
+        suits |= dict.fromkeys(
+            ["transform", "counts", "missing", "categorical"], objects.kind == "vectors"
+        )
         for name in suits:
             if getattr(shared, name) and not suits[name]:
                 raise InvalidInput(f"the option {name} does not apply to {given}: leave it out")
         _check_transform(shared, metric)
+        _check_gower(shared, metric)
+        if pairwise:
+            _check_pairwise(shared, self.options.get("kernel"))
         return space
 
     def landmarks_among(self, count: int, precomputed: bool) -> int:
@@ -130,6 +159,37 @@ class Recipe:
         if self.uses_links and chosen != count:
             raise InvalidInput(f"{self.method} lays out every node: leave out `landmarks`")
         return chosen
+
+
+def _check_gower(given: SharedOptions, metric: str) -> None:
+    if metric != "gower":
+        if given.categorical:
+            raise InvalidInput(
+                f"{metric} cannot compare categories", Advice("pass {metric}", metric="gower")
+            )
+        return
+    unsuited = {
+        "standardize": given.standardize,
+        "select_features": given.select_features,
+        "missing": given.missing == "mean",
+        "transform": given.transform and given.categorical,
+    }
+    if names := [name for name, value in unsuited.items() if value]:
+        raise InvalidInput(
+            "gower scales each number by its range, compares categories as they are, and skips "
+            f"missing values: leave out the option {names[0]}"
+        )
+
+
+def _check_pairwise(given: SharedOptions, kernel: str | None) -> None:
+    """Reject what needs all of an object's values."""
+    needs = [f"the transform {t}" for t in given.transform or () if t not in ("sqrt", "log1p")]
+    needs += [f"the {kernel} kernel"] if kernel in ("poly", "sigmoid", "cosine") else []
+    if needs:
+        raise InvalidInput(
+            f"{needs[0]} needs all of an object's values, so it cannot skip missing ones",
+            ["choose another", Advice("fill them in with {missing}", missing="mean")],
+        )
 
 
 def _check_transform(given: SharedOptions, metric: str) -> None:

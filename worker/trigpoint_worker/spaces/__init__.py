@@ -13,6 +13,7 @@ from trigpoint_worker.spaces.metrics import METRICS
 _SPACES = {
     "euclidean": "euclidean:EuclideanSpace",
     "columnwise": "columnwise:ColumnwiseSpace",
+    "pairwise": "pairwise:PairwiseSpace",
     "sparse": "sparse:SparseSpace",
     "precomputed": "precomputed:PrecomputedSpace",
     "strings": "strings:StringSpace",
@@ -37,11 +38,13 @@ def metrics_of(kind: str) -> list[str]:
     return list(METRICS.get(kind, ()))
 
 
-def find_space(kind: str, metric: str, sparse_width: int = 0) -> type[Space]:
+def find_space(kind: str, metric: str, sparse_width: int = 0, gaps: bool = False) -> type[Space]:
+    """`gaps` asks for the space of vectors with missing values."""
     if metric not in metrics_of(kind):
         raise unknown(f"metric for {kind}:", metric, metrics_of(kind))
-    tags = METRICS[kind][metric].spaces
+    tags = ("pairwise",) if gaps else METRICS[kind][metric].spaces
     sparse = kind == "vectors" and sparse_width > _WIDEST_DENSE
     if sparse and "sparse" not in tags:
-        raise InvalidInput(f"{metric} cannot compare sparse vectors this wide: make them dense")
+        what = "a map with missing values" if gaps else metric
+        raise InvalidInput(f"{what} cannot compare sparse vectors this wide: make them dense")
     return space_named("sparse" if sparse else tags[0])

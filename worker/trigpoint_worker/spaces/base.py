@@ -10,14 +10,15 @@ import numpy as np
 
 from trigpoint_worker.core.arrays import Index, Matrix, Vector, tiles
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.errors import Advice, AnyAdvice, InvalidInput
 from trigpoint_worker.core.options import unknown
 from trigpoint_worker.core.values import PickledByFields
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.spaces.metrics import METRICS, Metric, metrics_in
 
 # Objects nearer to a landmark than this many units count as copies of it.
-_SAME = 1e-6
+SAME = 1e-6
+_FINITE = "every value must be a finite number. Correct it, or leave the object out"
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,9 @@ class Space(PickledByFields, ABC):
         """Reject, by name, an object that the metric cannot measure. Later code trusts this."""
         finite = objects.values.dtype.kind != "f" or np.isfinite(objects.values).all()
         if not finite or objects.extra is not None:
-            advice = "every value must be a finite number. Correct it, or leave the object out"
+            advice: list[str | Advice] = [_FINITE]
+            if objects.kind == "vectors" and not np.isinf(objects.values).any():
+                advice = [_FINITE, Advice("fit with {missing}", missing="pairwise")]
             reject_where(objects, lambda values: ~np.isfinite(values), advice)
         if objects.extra is not None and cls.definition(metric).uses_width:
             name = objects.extra.names[objects.extra.indices[0]]
@@ -106,6 +109,10 @@ class Space(PickledByFields, ABC):
     def dtype(self) -> type[np.floating[Any]]:
         return np.float64 if self.double else np.float32
 
+    def for_method(self, takes_gaps: bool) -> Self:
+        """This space, with what it needs to place objects by a method."""
+        return self
+
     def among(self, landmarks: Block) -> Comparison:
         """The landmarks compared with themselves."""
         square = np.empty((len(landmarks), len(landmarks)), self.dtype)
@@ -142,7 +149,7 @@ class Space(PickledByFields, ABC):
         self, comparison: Comparison, nearest: Vector, fingerprints: Vector
     ) -> tuple[Index, Index]:
         """The rows that are copies of a landmark, and those landmarks."""
-        rows = (nearest <= _SAME).nonzero()[0]
+        rows = (nearest <= SAME).nonzero()[0]
         if not len(rows):
             return rows, rows
         copies = comparison.take(rows)
@@ -151,7 +158,7 @@ class Space(PickledByFields, ABC):
         return rows, gaps.argmin(axis=1)
 
 
-def reject_values(objects: Block, bad: Matrix, advice: str) -> None:
+def reject_values(objects: Block, bad: Matrix, advice: AnyAdvice) -> None:
     """Raise an error that names the first of `objects.values` for which `bad` is set, if any."""
     if bad.any():
         flat = int(bad.argmax())
@@ -159,7 +166,7 @@ def reject_values(objects: Block, bad: Matrix, advice: str) -> None:
         raise _bad_value(objects, row, column, objects.values.flat[flat], advice)
 
 
-def reject_where(objects: Block, is_bad: Callable[[Matrix], Matrix], advice: str) -> None:
+def reject_where(objects: Block, is_bad: Callable[[Matrix], Matrix], advice: AnyAdvice) -> None:
     """`reject_values`, for the `extra` columns too."""
     reject_values(objects, is_bad(objects.values), advice)
     if (extra := objects.extra) is not None and (bad := is_bad(extra.values)).any():
@@ -168,9 +175,11 @@ def reject_where(objects: Block, is_bad: Callable[[Matrix], Matrix], advice: str
         raise _bad_value(objects, extra.owners[at], name, extra.values[at], advice)
 
 
-def _bad_value(objects: Block, row: int, column: int | str, value: float, advice: str) -> Exception:
+def _bad_value(
+    objects: Block, row: int, column: int | str, value: float, advice: AnyAdvice
+) -> Exception:
     shown = f"{value:g}".replace("nan", "NaN").replace("inf", "infinity")
-    return InvalidInput(f"{objects.name_of(row)} has {shown} in column {column!r}: {advice}")
+    return InvalidInput(f"{objects.name_of(row)} has {shown} in column {column!r}", advice)
 
 
 def _require_direction(objects: Block, metric: str, centred: bool) -> None:

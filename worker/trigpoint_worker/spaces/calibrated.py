@@ -32,7 +32,7 @@ class CalibratedSpace(Space):
 
     def calibrated(self, landmarks: Block) -> Self:
         """This space, with about the farthest that any landmark is from the first as its unit."""
-        farthest = float(self.measure(landmarks.take(slice(1))).max())
+        farthest = float(np.fmax.reduce(self.measure(landmarks.take(slice(1))), axis=None))
         return replace(self, unit=power_of_two(farthest) * self._length)
 
     def compare(self, objects: Block) -> Comparison:

@@ -18,7 +18,11 @@ class VectorSpace(Protocol):
     def width(self) -> int: ...
 
     def differences(self, objects: Block, how: str) -> Matrix:
-        """Of a − b: the "sum" or "largest" of |·|, the count of "unequal"; if sparse, "squares"."""
+        """Of a − b: the "sum" or "largest" of |·|, the count of "unequal".
+
+        The sparse and the pairwise space also sum "squares". The pairwise one has "mixed" too: the
+        sum of |·|, in which unequal categories count 1.
+        """
 
     def absolute_sums(self, objects: Block) -> Matrix:
         """Σ|a + b|."""
@@ -30,7 +34,7 @@ class VectorSpace(Protocol):
 @dataclass(frozen=True)
 class Metric:
     spaces: tuple[str, ...]
-    """The tags of the spaces that compute it: the usual one, then any for wide sparse vectors."""
+    """The tags of the spaces that compute it: the usual one first."""
     kernel: Any = None
     """What those spaces call. Vectors: a function of a `VectorSpace` and the objects. Strings: a
     scorer's name in `rapidfuzz.distance`. Shapes: "mean" or "max". Similarities: a function of
@@ -45,6 +49,9 @@ class Metric:
     """The similarities that it accepts."""
     uses_width: bool = False
     """Whether a column of zeros changes it, so that it cannot count a new kind."""
+    growth: float = 0
+    """The power of the number of columns with which the kernel's result grows. It scales a result
+    over the columns that two vectors share up to all."""
 
 
 def _bray_curtis(space: VectorSpace, objects: Block) -> Matrix:
@@ -68,23 +75,32 @@ def _edit(scorer: str, cost: Callable[[float], float] = lambda n: n + n * n / 16
 
 
 # The space "euclidean" computes its three metrics by a matrix product, from their scaling alone.
-_DOT, _COLUMNS, _SIMILAR = ("euclidean", "sparse"), ("columnwise", "sparse"), ("similarities",)
+_DOT, _COLUMNS = ("euclidean", "sparse", "pairwise"), ("columnwise", "sparse", "pairwise")
+_SIMILAR = ("similarities",)
 
 METRICS = {
     "vectors": {
-        "euclidean": Metric(_DOT, lambda s, x: np.sqrt(s.differences(x, "squares")), "length"),
+        "euclidean": Metric(
+            _DOT, lambda s, x: np.sqrt(s.differences(x, "squares")), "length", growth=0.5
+        ),
         "cosine": Metric(_DOT, lambda s, x: s.differences(x, "squares") / 2, "unit"),
         "correlation": Metric(
             _DOT, lambda s, x: s.differences(x, "squares") / 2, "centred-unit", uses_width=True
         ),
-        "cityblock": Metric(_COLUMNS, lambda s, x: s.differences(x, "sum"), "length"),
+        "cityblock": Metric(_COLUMNS, lambda s, x: s.differences(x, "sum"), "length", growth=1),
         "chebyshev": Metric(
             _COLUMNS, lambda s, x: s.differences(x, "largest"), "length", cost=lambda n: 10 * n
         ),
         "braycurtis": Metric(_COLUMNS, _bray_curtis, "ratio"),
         "jaccard": Metric(_COLUMNS, _jaccard, "binary"),
         "hamming": Metric(
-            _COLUMNS, lambda s, x: s.differences(x, "unequal") / s.width, uses_width=True
+            _COLUMNS, lambda s, x: s.differences(x, "unequal") / s.width, uses_width=True, growth=1
+        ),
+        "gower": Metric(
+            ("pairwise",),
+            lambda s, x: s.differences(x, "mixed") / s.width,
+            uses_width=True,
+            growth=1,
         ),
     },
     "distances": {"precomputed": Metric(("precomputed",))},
@@ -114,6 +130,18 @@ METRICS = {
     },
 }
 """By the kind of object, and then by name. The first of a kind is its default."""
+
+# The names that users know from vegan, scikit-bio, QIIME 2 and RDKit.
+_SYNONYMS = {
+    "bray": "braycurtis",
+    "bray-curtis": "braycurtis",
+    "manhattan": "cityblock",
+    "tanimoto": "jaccard",
+}
+
+
+def usual_metric(name: Any) -> Any:
+    return _SYNONYMS.get(name.lower(), name) if isinstance(name, str) else name
 
 
 def metrics_in(tag: str) -> dict[str, Metric]:

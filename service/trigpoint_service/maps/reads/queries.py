@@ -67,7 +67,7 @@ class Queries:
 
     def _check(self, opened: OpenMap, objects: Block) -> None:
         self.catalog.require(opened.version.ref)
-        opened.model.space.check(objects, opened.model.space.metric)
+        opened.model.check(objects)
 
     def place_checked(self, model: Model, objects: Block) -> Placement:
         if is_small(objects, model):
