@@ -267,8 +267,9 @@ class Objects(_message.Message):
 
         For distances and networks, the ids of the objects that the columns stand for. Without them, a
         matrix to fit is square, and the columns of one to place follow `Map.landmark_ids`. Extra
-        columns do not count for placing, but a vos map stores them as links. An absent landmark is an
-        error in distances, and unlinked in a network.
+        columns do not count for placing, but a vos map stores them as links, and a map of distances
+        keeps the smallest for FindNeighbors. An absent landmark is an error in distances, and unlinked
+        in a network.
 
         In a stream they apply until a later message gives others.
         """
@@ -474,6 +475,7 @@ class Points(_message.Message):
     BATCH_FIELD_NUMBER: _builtins.int
     BATCHES_FIELD_NUMBER: _builtins.int
     METADATA_FIELD_NUMBER: _builtins.int
+    NEAREST_FIELD_NUMBER: _builtins.int
     batch: _builtins.int
     """0 for fitted objects, then 1, 2, ... for each add or upsert; -1 for objects that were only placed."""
     @_builtins.property
@@ -502,6 +504,12 @@ class Points(_message.Message):
     def metadata(self) -> _containers.RepeatedCompositeFieldContainer[Global___Column]:
         """A column in which none of these objects has a value may be left out."""
 
+    @_builtins.property
+    def nearest(self) -> Global___Array:
+        """The dissimilarity to the nearest landmark, in the metric's unit. Where every fitted object is a
+        landmark, theirs is to the nearest other one. NaN for the points in a dataset's output.
+        """
+
     def __init__(
         self,
         *,
@@ -513,10 +521,11 @@ class Points(_message.Message):
         batch: _builtins.int = ...,
         batches: _abc.Iterable[_builtins.int] | None = ...,
         metadata: _abc.Iterable[Global___Column] | None = ...,
+        nearest: Global___Array | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "error", b"error", "novelty", b"novelty"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["coordinates", b"coordinates", "error", b"error", "nearest", b"nearest", "novelty", b"novelty"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "batches", b"batches", "coordinates", b"coordinates", "error", b"error", "ids", b"ids", "labels", b"labels", "metadata", b"metadata", "novelty", b"novelty"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["batch", b"batch", "batches", b"batches", "coordinates", b"coordinates", "error", b"error", "ids", b"ids", "labels", b"labels", "metadata", b"metadata", "nearest", b"nearest", "novelty", b"novelty"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

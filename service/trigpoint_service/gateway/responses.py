@@ -42,13 +42,14 @@ def points(found: Rows, plain: bool, order: Iterable[str] = ()) -> objects_pb2.P
     write_array(message.coordinates, found.points.coordinates, plain)
     write_array(message.error, found.points.error, plain)
     write_array(message.novelty, found.novelty, plain)
+    write_array(message.nearest, found.nearest, plain)
     return message
 
 
 def in_chunks(found: Rows, mixed_batches: bool = True) -> Iterator[Rows]:
     """Pieces that each suit one message."""
     count, dims = found.points.coordinates.shape
-    row_bytes = 8 * (dims + 3) + found.table.text_length() // count
+    row_bytes = 8 * (dims + 4) + found.table.text_length() // count
     cuts = {*range(0, count, max(1, CHUNK_BYTES // row_bytes)), count}
     if not mixed_batches:
         cuts.update((np.flatnonzero(np.diff(found.table.columns[BATCH])) + 1).tolist())

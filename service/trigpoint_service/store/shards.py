@@ -246,9 +246,6 @@ class Shards:
             return ObjectTable({ID: list(map(str, numbers.tolist())), **table.columns})
         return table
 
-    def ids(self, shard: Shard) -> list[str]:
-        return self.table(shard, with_metadata=False).ids or []
-
     def labels(self, shard: Shard) -> list[str | None] | None:
         return self.table(shard, with_numbers=False, with_metadata=False).labels
 

@@ -98,7 +98,9 @@ def test_ids_are_found_as_a_dictionary_would_find_them(store):
             ids = list(map(str, range(start, start + size)))
             ids = ids if size in (7, 2, 300) else [*chance.sample(ids, size - 1), odd.pop()]
             slots = np.arange(len(expected), len(expected) + size)
-            assert tx.shards.ids(tx.shards.append(collection, ObjectTable.of(ids), slots)) == ids
+            assert (
+                tx.shards.table(tx.shards.append(collection, ObjectTable.of(ids), slots)).ids == ids
+            )
             expected |= zip(ids, slots, strict=True)
             start += size
         slots = np.arange(len(expected), len(expected) + len(odd))

@@ -84,15 +84,17 @@ def _nearest(space: Space, queries: Block, among: int, k: int) -> tuple[Index, M
     def fill(rows: slice) -> None:
         mantissas, exponents = np.frexp(space.pairs(queries.take(rows))[:, :among] * space.unit)
         rounded = np.ldexp(np.rint(mantissas * 2.0**_BITS), exponents - _BITS)
-        columns[rows] = _least(np.where(np.isnan(rounded), np.inf, rounded), k)
+        columns[rows] = smallest_columns(np.where(np.isnan(rounded), np.inf, rounded), k)
         distances[rows] = np.take_along_axis(rounded, columns[rows], axis=1)
 
     each(fill, spans(len(queries), max(1, _CELLS // among)))
     return columns, distances
 
 
-def _least(values: Matrix, k: int) -> Index:
-    """The first k columns of a stable argsort, without sorting the rest."""
+def smallest_columns(values: Matrix, k: int) -> Index:
+    """The first k columns of a stable argsort, without sorting the rest. No value may be NaN."""
+    if values.shape[1] <= k:
+        return np.argsort(values, axis=1, kind="stable")
     last = np.partition(values, k - 1, axis=1)[:, k - 1 : k]
     below, tied = values < last, values == last
     room = k - below.sum(axis=1, keepdims=True)

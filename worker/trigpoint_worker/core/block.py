@@ -43,7 +43,7 @@ class Block:
     table: ObjectTable = field(default_factory=ObjectTable, metadata=NOT_STORED)
     """Stored apart from the arrays, so that it can be read without them."""
     extra: ExtraColumns | None = None
-    """The values in columns that the map lacks, on a map of counts or of links."""
+    """The values in columns that the map lacks, on a map of counts, links or distances."""
 
     @classmethod
     def of_rows(cls, kind: str, matrix: Any) -> "Block":
@@ -204,7 +204,7 @@ class Block:
                 f"the weights are {self.weights.shape}, but the distances {self.values.shape}",
             )
         if self.extra is not None:
-            suits = self.kind in ("vectors", "network") and len(self.extra) == len(self)
+            suits = self.kind not in ("strings", "shapes") and len(self.extra) == len(self)
             _require(suits, "the extra columns are not those of these objects")
         for name, given in {"position": self.positions, **self.table.columns}.items():
             if given is not None:

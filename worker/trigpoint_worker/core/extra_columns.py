@@ -1,18 +1,18 @@
 """The values of some objects in named columns that their map lacks."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Any
 
 import numpy as np
 
-from trigpoint_worker.core.arrays import Index, Vector
+from trigpoint_worker.core.arrays import Index, Matrix, Vector
 
 
 @dataclass(frozen=True, eq=False)
 class ExtraColumns:
-    """Sparse rows: the counts of new kinds, or the links to nodes that were not fitted."""
+    """Sparse rows: counts of new kinds, or links or distances to objects that are no landmarks."""
 
     names: list[str]
     """Those with a value. They are sorted, so a row is summed in one order however it came."""
@@ -27,6 +27,20 @@ class ExtraColumns:
 
         rows = csr_array(matrix, dtype=np.float64, copy=True)
         rows.eliminate_zeros()
+        return ExtraColumns._of_cells(names, rows)
+
+    @staticmethod
+    def of_finite(names: Sequence[str], columns: Index, values: Matrix) -> "ExtraColumns | None":
+        """From rows of values and rows of their columns. A zero is a value, and infinity none."""
+        from scipy.sparse import csr_array
+
+        kept = np.isfinite(values)
+        offsets = np.append(0, np.cumsum(kept.sum(axis=1)))
+        rows = csr_array((values[kept], columns[kept], offsets), (len(values), len(names)))
+        return ExtraColumns._of_cells(names, rows)
+
+    @staticmethod
+    def _of_cells(names: Sequence[str], rows: Any) -> "ExtraColumns | None":
         if not rows.nnz:
             return None
         used = sorted(np.unique(rows.indices).tolist(), key=names.__getitem__)
@@ -60,13 +74,19 @@ class ExtraColumns:
         """The row of each value."""
         return np.repeat(np.arange(len(self)), np.diff(self.offsets))
 
+    def cells(self, among: Container[str] | None = None) -> Iterator[tuple[int, str, float]]:
+        """The row, the column's name and the value of each, or of those in some columns."""
+        at = np.array([among is None or name in among for name in self.names])[self.indices]
+        names = map(self.names.__getitem__, self.indices[at].tolist())
+        return zip(self.owners[at].tolist(), names, self.values[at].tolist(), strict=True)
+
     def sparse(self) -> Any:
         from scipy.sparse import csr_array
 
         return csr_array((self.values, self.indices, self.offsets), (len(self), len(self.names)))
 
     def take(self, rows: slice | Index) -> "ExtraColumns | None":
-        return ExtraColumns.of(self.names, self.sparse()[rows])
+        return ExtraColumns._of_cells(self.names, self.sparse()[rows])
 
     def size(self, how: str) -> Vector:
         """Of each row: the "sum" or "largest" of |·|, its "length", or how many are "unequal" 0."""

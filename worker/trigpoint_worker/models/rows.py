@@ -9,6 +9,7 @@ import numpy as np
 from trigpoint_worker.core.arrays import Index, Vector
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.table import BATCH, ObjectTable
+from trigpoint_worker.core.values import changed
 from trigpoint_worker.models.model import Model, Placement
 
 
@@ -20,15 +21,17 @@ class Rows:
     slots: Index = field(default_factory=lambda: np.empty(0, np.int64))
     """Each object's place in its map's order. Empty unless they are in a store."""
     novelty: Vector = field(default_factory=lambda: np.empty(0))
-    """Empty until `with_novelty`, as it depends on the model."""
+    nearest: Vector = field(default_factory=lambda: np.empty(0))
+    """In the metric's unit. It and novelty depend on the model, and are empty until `measured`."""
     warnings: Sequence[str] = ()
     """Of placing these objects. `take` and `join` drop them."""
 
     def __len__(self) -> int:
         return len(self.points)
 
-    def with_novelty(self, model: Model) -> "Rows":
-        return replace(self, novelty=model.novelty(self.points.nearest))
+    def measured(self, model: Model) -> "Rows":
+        nearest = self.points.nearest
+        return changed(self, novelty=model.novelty(nearest), nearest=nearest * model.space.unit)
 
     def block(self) -> Block:
         """The objects, if they were read, with every column but the batch."""
@@ -37,8 +40,9 @@ class Rows:
 
     def take(self, rows: slice | Index) -> "Rows":
         objects = None if self.objects is None else self.objects.take(rows).anonymous()
-        slots, novelty = (each[rows] if len(each) else each for each in (self.slots, self.novelty))
-        return Rows(self.table.take(rows), self.points.take(rows), objects, slots, novelty)
+        known = self.slots, self.novelty, self.nearest
+        slots, novelty, nearest = (each[rows] if len(each) else each for each in known)
+        return Rows(self.table.take(rows), self.points.take(rows), objects, slots, novelty, nearest)
 
     def keeping(self, kept: Any) -> "Rows":
         """`kept` has a boolean for each row."""
@@ -61,6 +65,7 @@ class Rows:
             join(blocks) if blocks else None,
             np.concatenate([part.slots for part in parts]),
             np.concatenate([part.novelty for part in parts]),
+            np.concatenate([part.nearest for part in parts]),
         )
 
 

@@ -9,6 +9,7 @@ from trigpoint_service.cache import Cache
 from trigpoint_service.executors.base import Executor
 from trigpoint_service.executors.local import InlineExecutor
 from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.maps.reads import given_distances
 from trigpoint_service.maps.reads.queries import require_objects
 from trigpoint_service.maps.reads.reading import require_found
 from trigpoint_service.maps.validation import IncomingBlock, for_map, in_shards
@@ -20,7 +21,7 @@ from trigpoint_worker.analysis import neighbors, shortlist
 from trigpoint_worker.analysis.neighbors import SearchResult
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.core.table import ID, ObjectTable
+from trigpoint_worker.core.table import BATCH, ID, ObjectTable
 from trigpoint_worker.models.rows import Rows
 
 _BYTES_FOR_AN_ID = 64
@@ -41,11 +42,19 @@ class NeighborSearch:
         """The nearest stored objects, and which were searched."""
         if k < 1:
             raise InvalidInput(f"k must be 1 or more, not {k}")
+        model = opened.model
         if not isinstance(query, list):
-            [objects] = for_map([query], opened.model, self.settings)
+            incoming = given_distances.with_smallest(self.store, opened, [query], k)
+            [objects] = for_map(incoming, model, self.settings)
+            if model.space.precomputed:
+                return given_distances.search(self.store, opened, objects, k)
             return self._search(opened, objects, k)
-        found, scope = self._search(opened, self._stored(opened, query), k + 1)
-        return _without(found, [{id_} for id_ in query], k), scope
+        objects = self._stored(opened, query)
+        if model.space.precomputed:
+            stored = self._candidates(opened, objects, k)
+            return given_distances.search(self.store, opened, objects, k, stored)
+        found, scope = self._search(opened, objects, k + 1)
+        return _without(found, query, k), scope
 
     def _stored(self, opened: OpenMap, ids: list[str]) -> Block:
         require_objects(opened, "neighbours")
@@ -55,12 +64,10 @@ class NeighborSearch:
             version = tx.versions.get(opened.version.ref)
             require_found(version, ids, found := tx.rows.find(version.collection, ids))
             slots, order = np.unique([found[id_] for id_ in ids], return_inverse=True)
-            return tx.rows.at(version.collection, slots, Parts(objects=True)).block().take(order)
+            return _named(tx.rows.at(version.collection, slots, Parts(objects=True))).take(order)
 
     def _search(self, opened: OpenMap, queries: Block, k: int) -> tuple[SearchResult, str]:
         model, size = opened.model, opened.version.size
-        if model.space.precomputed:
-            return self._search_landmarks(opened, queries, k)
         require_objects(opened, "neighbours")
         if not size:
             raise InvalidInput(f"the map {opened.version.name!r} has no objects left to search")
@@ -101,34 +108,22 @@ class NeighborSearch:
         """Its objects as they were given, and as the shortlist needs them."""
 
         def load() -> tuple[tuple[Block, Block], int]:
-            table = ObjectTable({ID: tx.shards.ids(shard)})
-            objects = replace(tx.shards.objects(shard), table=table, positions=shard.slots())
+            range_ = opened.version.collection, shard.start, shard.stop
+            objects = _named(tx.rows.unmarked_between(*range_, Parts(objects=True)))
             listed = shortlist.applies(opened.model, objects.take(slice(1)))
             found = objects, opened.model.prepare(objects) if listed else objects
-            size = sum(block.nbytes for block in set(found)) + table.text_length()
+            size = sum(block.nbytes for block in set(found)) + objects.table.text_length()
             return found, size + _BYTES_FOR_AN_ID * shard.size
 
         return self.cache.fetch(("objects", opened.version.uid, shard.id), load)
 
-    def _search_landmarks(
-        self, opened: OpenMap, queries: Block, k: int
-    ) -> tuple[SearchResult, str]:
-        model, ids = opened.model, opened.model.landmark_ids
-        with self.store.read() as tx:
-            stored = tx.rows.find(opened.version.collection, ids)
-        if not stored:
-            raise InvalidInput(f"the map {opened.version.name!r} has no landmarks left to search")
-        removed = set(ids) - stored.keys()
-        wanted = k + len(removed)
-        [found] = InlineExecutor().map(neighbors.among_landmarks, [queries], model, wanted)
-        scope = f"the {len(stored):,} landmarks, as only their distances are known"
-        return _without(found, [removed] * len(queries), k), scope
-
 
 def _named(rows: Rows) -> Block:
-    return replace(
-        rows.block(), table=ObjectTable({ID: rows.table.ids or []}), positions=rows.slots
-    )
+    """With ids and slots. Distances also have batches, which say whether one still holds."""
+    objects = rows.block()
+    names = (ID, BATCH) if objects.kind == "distances" else (ID,)
+    table = ObjectTable({name: rows.table.columns[name] for name in names})
+    return replace(objects, table=table, positions=rows.slots)
 
 
 def _in_order(objects: Block) -> Block:
@@ -136,11 +131,11 @@ def _in_order(objects: Block) -> Block:
     return objects if (np.diff(positions) > 0).all() else objects.take(np.argsort(positions))
 
 
-def _without(found: SearchResult, unwanted: list[set[str]], k: int) -> SearchResult:
-    """The first `k` of each row, other than the ids that are `unwanted` in it."""
+def _without(found: SearchResult, unwanted: list[str], k: int) -> SearchResult:
+    """The first `k` of each row, other than the id that is `unwanted` in it."""
     kept = [
-        [column for column, id_ in enumerate(row) if id_ not in ids]
-        for ids, row in zip(unwanted, found.ids, strict=True)
+        [column for column, id_ in enumerate(row) if id_ != own]
+        for own, row in zip(unwanted, found.ids, strict=True)
     ]
     width = min(k, *map(len, kept))
     kept = [columns[:width] for columns in kept]

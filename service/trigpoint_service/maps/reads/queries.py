@@ -148,6 +148,4 @@ def require_stored_points(opened: OpenMap) -> None:
 def _points(blocks: list[Block], placed: Placement, model: Model) -> Rows:
     ids = list(chain.from_iterable(block.all_ids() for block in blocks))
     table = placed.table.with_columns({ID: ids, BATCH: [-1] * len(ids)})
-    return Rows(
-        table, placed, novelty=model.novelty(placed.nearest), warnings=link_warnings(blocks)
-    )
+    return Rows(table, placed, warnings=link_warnings(blocks)).measured(model)

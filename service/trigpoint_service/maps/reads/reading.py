@@ -84,7 +84,7 @@ def read_points(
     """With all their columns. `roots` are where the output of a dataset may be."""
     if not opened.version.summary.output:
         for rows in read_rows(store, opened.version, Parts(metadata=True), selection):
-            yield rows.with_novelty(opened.model)
+            yield rows.measured(opened.model)
     elif selection.batches is None or 0 in selection.batches:
         for points in _read_output(store, opened, roots):
             if (kept := selection.matches(points.table, len(points))).any():
@@ -102,7 +102,7 @@ def get_points(
         with store.read() as tx:
             tx.versions.get(version.ref)
             slots = np.unique(list(tx.rows.find(version.collection, ids).values()))
-            found = tx.rows.at(version.collection, slots, Parts(metadata=True)).with_novelty(model)
+            found = tx.rows.at(version.collection, slots, Parts(metadata=True)).measured(model)
     found = found or Rows(ObjectTable(), Placement(np.empty((0, model.dims)), *np.empty((2, 0))))
     at = {id_: row for row, id_ in enumerate(found.table.ids or [])}
     if not skip_absent:
@@ -152,6 +152,5 @@ def _read_output(store: Store, opened: OpenMap, roots: str) -> Iterator[Rows]:
     output = Output(DatasetPath(opened.version.summary.output, parse_roots(roots)), written.job)
     for table, coordinates, error, novelty in output.read(written.parts, opened.model.dims):
         table = table.with_columns({BATCH: [0] * len(error)})
-        yield Rows(
-            table, Placement(coordinates, error, np.full(len(error), np.nan)), novelty=novelty
-        )
+        unknown = np.full(len(error), np.nan)
+        yield Rows(table, Placement(coordinates, error, unknown), novelty=novelty, nearest=unknown)

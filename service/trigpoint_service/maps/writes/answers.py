@@ -38,7 +38,7 @@ class Answer:
     def encode(self, sent: ObjectTable) -> str:
         """Without the columns of `sent`, which will be at hand if the request is sent again."""
         table, placed = self.points.table, self.points.points
-        measures = placed.error, self.points.novelty, placed.nearest
+        measures = placed.error, self.points.novelty, self.points.nearest
         numbers = np.column_stack([placed.coordinates, *measures])
         new = {n: v for n, v in table.columns.items() if n != BATCH and v != sent.columns.get(n)}
         text = base64.b64encode(numbers.astype("<f8", copy=False).tobytes()).decode()
@@ -55,10 +55,10 @@ class Answer:
         if not has_nearest:
             numbers = np.column_stack([numbers, np.full(size, np.nan)])
         table = sent.with_columns(decode_columns(columns, size) | {BATCH: [batch] * size})
-        placed = Placement(numbers[:, :-3], numbers[:, -3], numbers[:, -1])
-        return Answer(
-            Rows(table, placed, novelty=numbers[:, -2], warnings=warnings), version, drift_warning
-        )
+        error, novelty, nearest = numbers[:, -3:].T
+        placed = Placement(numbers[:, :-3], error, np.full(size, np.nan))
+        points = Rows(table, placed, novelty=novelty, nearest=nearest, warnings=warnings)
+        return Answer(points, version, drift_warning)
 
 
 def keep(tx: Transaction, draft: int, number: int, points: Rows) -> None:

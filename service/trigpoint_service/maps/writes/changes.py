@@ -61,7 +61,7 @@ class Changes:
         """Store objects in the batch that `end_batch` closes, unless their table has batches.
 
         If they are `in_draft`, `given` lacks their values, which are then moved and not copied.
-        Returns them as stored, with their novelty.
+        Returns them as stored, and `measured`.
         """
         version, ids = self.version, given.table.ids
         taken = self._find(ids or [])
@@ -78,7 +78,7 @@ class Changes:
         table = self._known_columns(given.table).without_omitted().with_defaults(given.points.table)
         batches = table.columns.get(BATCH) or [version.last_batch + 1] * len(ids)
         table = table.with_columns({ID: ids, BATCH: batches})
-        rows = Rows(table, given.points, None, slots, self._model.novelty(given.points.nearest))
+        rows = Rows(table, given.points, None, slots).measured(self._model)
         self._store(rows, given, in_draft, start)
         self._batch.append((slots, rows.novelty))
         return rows

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
+from trigpoint_service.maps.reads import given_distances
 from trigpoint_service.maps.reads.queries import Queries, can_group, require_stored_points
 from trigpoint_service.maps.validation import IncomingBlock
 from trigpoint_service.maps.writes import answers, drafts
@@ -136,6 +137,8 @@ def to_store(
     With `early`, what the commit would refuse is refused here, before any object is placed.
     """
     count = 0
+    if opened.version.summary.stores_objects:
+        incoming = given_distances.with_smallest(store, opened, incoming)
     for objects in validation.for_map(incoming, opened.model, settings):
         ids = objects.ids or []
         if upsert and not ids:
