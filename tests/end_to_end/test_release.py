@@ -1,12 +1,14 @@
-"""The last release's own code against today's: its SDK, and the databases that it wrote."""
+"""The releases' own code against today's: SDKs, gateways, and the databases that they wrote."""
 
 import signal
 import subprocess
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
 
+import trigpoint
 from tests.service.gateway.wire import Wire
 from tests.service.maps.stored_map import StoredMap
 from tests.support.processes import wait_until
@@ -35,6 +37,60 @@ USE_THE_SDK = """
         client.delete("own")
         points = client.open("streamed").points()
         print(json.dumps([points.ids, points.batch.tolist(), points.coordinates.tolist()]))
+"""
+
+USE_WHAT_0_2_ADDED = """
+    import asyncio, datetime, json, sys, threading
+    import numpy as np
+    import pandas as pd
+
+    def refusal(call):
+        try:
+            call()
+        except trigpoint.Error as error:
+            return error
+
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(6, (20, 3)), columns=list("xyz"))
+    client = trigpoint.connect(sys.argv[1], retry_seconds=0)
+    own = client.fit(counts, name="own", counts=True, metric="bray", metadata={"n": range(20)})
+    day = datetime.date(2026, 3, 1)
+    first = own.add({"id": "a", "x": 1, "z": 2}, metadata={"day": day}, request_id="once")
+    again = own.add({"id": "a", "x": 1, "z": 2}, metadata={"day": day}, request_id="once")
+    assert first.batch.tolist() == again.batch.tolist() == [1]
+    own.upsert(counts[:1], ids=["a"], labels=["kept"])
+    own.update("a", metadata={"n": 7})
+    assert own.points(where={"n": 7}).ids == ["7", "a"] and own.points(after=1).ids == ["a"]
+    assert own.get("a").metadata == {"n": [7], "day": [day]} and "a" in own
+    assert own.explain().columns == ["x", "y", "z", "n"] and not own.drift().drifted
+    own.plot(sys.argv[2])
+    latest = own.refit()
+    assert len(own.points(after=0)) == 1
+    assert isinstance(refusal(lambda: own.add(counts[:1])), trigpoint.Conflict)
+    assert isinstance(refusal(lambda: latest.get("absent")), trigpoint.NotFound)
+    assert "replace=True" in str(refusal(lambda: client.fit(counts, name="own")))
+    network = client.fit(trigpoint.Network(1 - np.eye(4)), name="network")
+    assert network.links().matrix.sum() == 12
+
+    # It tells by the message that this limit passes, and so may be tried again.
+    def held_open():
+        yield counts.to_numpy()
+        done.wait()
+
+    done = threading.Event()
+    patient = trigpoint.connect(sys.argv[1]).open("own")
+    holder = threading.Thread(target=patient.place, args=[held_open()])
+    holder.start()
+    while not (busy := refusal(latest.points)) and holder.is_alive():
+        pass
+    done.set()
+    holder.join()
+    assert isinstance(busy, trigpoint.Unavailable) and isinstance(busy, trigpoint.LimitExceeded)
+
+    async def add():
+        async with trigpoint.aio.connect(sys.argv[1]) as client:
+            return await (await client.open("own")).add(counts[:1], ids=["b"])
+
+    print(json.dumps(asyncio.run(add()).coordinates.tolist()))
 """
 
 # What the release's add job does, without the 35 ms around each.
@@ -103,7 +159,24 @@ def release(tmp_path_factory):
     return Release(tmp_path_factory.mktemp("release"))
 
 
-def test_the_released_sdk_works_against_this_gateway(release, tmp_path):
+@pytest.fixture(scope="module")
+def release_0_2(tmp_path_factory):
+    return Release(tmp_path_factory.mktemp("release"), "0.2")
+
+
+@pytest.fixture(scope="module")
+def old_gateway(release_0_2, tmp_path_factory):
+    """Today's client, with a gateway of 0.2."""
+    with (
+        release_0_2.gateway(tmp_path_factory.mktemp("old")) as address,
+        trigpoint.connect(address) as client,
+    ):
+        yield client
+
+
+@pytest.mark.parametrize("which", ["release", "release_0_2"])
+def test_a_released_sdk_works_against_this_gateway(which, request, tmp_path):
+    release = request.getfixturevalue(which)
     with Wire(tmp_path) as wire:
         streamed = StoredMap.fit(wire, "streamed", year=list(range(30)))
         streamed.put(np.ones(3), ["new"], note=["text"])
@@ -113,6 +186,39 @@ def test_the_released_sdk_works_against_this_gateway(release, tmp_path):
         ids, batches, coordinates = release.run(USE_THE_SDK, wire.address, tmp_path / "file")
         found = list(zip(ids, batches, map(tuple, coordinates), strict=True))
         assert found == [(point["id"], point["batch"], point["at"]) for point in streamed.read()]
+
+
+def test_the_calls_that_0_2_added_work_against_this_gateway(release_0_2, tmp_path):
+    with Wire(tmp_path, max_streams=1) as wire:
+        added = release_0_2.run(USE_WHAT_0_2_ADDED, wire.address, tmp_path / "page.html")
+        assert added == wire.client().open("own").get("b").coordinates.tolist()
+
+
+def test_this_sdk_works_against_a_gateway_of_0_2(old_gateway, name):
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(6, (20, 3)), columns=list("xyz"))
+    own = old_gateway.fit(counts, name=name, method="linear", counts=True, metric="braycurtis")
+    old_gateway.open(name).update("0", metadata={"depth": [10]})
+    added = own.add(counts[:1].assign(depth=500), ids=["again"])
+    assert added.coordinates == pytest.approx(own.get("0").coordinates)
+    assert len(own.add(iter([counts.to_numpy()]))) == 20
+    assert len(own.refit().points(where={"depth": 500})) == 1
+    with pytest.warns(trigpoint.MapWarning, match="the latest is 2"):
+        assert len(own.points(after=0)) == 21
+    with pytest.raises(trigpoint.AlreadyExists, match="replace=True"):
+        old_gateway.fit(counts, name=name)
+
+
+def test_what_a_gateway_of_0_2_would_ignore_is_refused(old_gateway, name):
+    vectors = np.random.default_rng(0).random((20, 3))
+    old_gateway.fit(vectors, name=name, method="linear", metric="braycurtis").refit()
+    with pytest.raises(trigpoint.Error, match="too old for following a map: upgrade it"):
+        old_gateway.open(name, follow=True)
+    with pytest.raises(trigpoint.Error, match="too old for deleting one version"):
+        old_gateway.delete(name, version=1)
+    with pytest.raises(trigpoint.InvalidInput, match="shrinkage"):
+        old_gateway.fit(vectors, name=name, method="linear", shrinkage="none", replace=True)
+    assert [len(old_gateway.open(name, version)) for version in (1, 2)] == [20, 20]
+    assert old_gateway.open(name).version == 2
 
 
 @pytest.mark.parametrize("kind", ["sqlite", "postgresql"])

@@ -7,12 +7,23 @@ import subprocess
 import sys
 import tarfile
 import textwrap
+from contextlib import contextmanager
 from pathlib import Path
 
 from tests.support.data import require
+from tests.support.processes import Process
 
 _COMMITS = {"0.1": "9a1aa12", "0.2": "798171a"}
 _FOLDERS = "client", "proto", "service", "worker"
+_SERVE = """
+    import signal, sys
+    from trigpoint_service.gateway.server import Gateway
+    from trigpoint_service.settings import Settings
+
+    gateway = Gateway("127.0.0.1:0", Settings(store=sys.argv[1]))
+    print(f"serving at {gateway.address}", flush=True)
+    signal.pause()
+"""
 
 
 class Release:
@@ -29,12 +40,9 @@ class Release:
 
     def run(self, program, *arguments):
         """What a Python program prints, as JSON, when it imports the release."""
-        check = f"import trigpoint; assert trigpoint.__file__.startswith({str(self._folder)!r})\n"
-        path = os.pathsep.join(str(self._folder / name) for name in _FOLDERS)
         done = subprocess.run(
-            [sys.executable, "-c", check + textwrap.dedent(program), *map(str, arguments)],
-            # The maps are so small that compiling the kernels would take longer than it saves.
-            env=os.environ | {"PYTHONPATH": path, "NUMBA_DISABLE_JIT": "1"},
+            self._command(program, *arguments),
+            env=os.environ | self._environment(),
             cwd=self._folder,
             capture_output=True,
             text=True,
@@ -42,3 +50,19 @@ class Release:
         )
         assert not done.returncode, done.stderr
         return json.loads(done.stdout)
+
+    @contextmanager
+    def gateway(self, folder):
+        """The address of the release's gateway, in a process of its own."""
+        command = self._command(_SERVE, f"sqlite:///{folder}/maps.db")
+        with Process(command, folder / "log", self._environment(), cwd=self._folder) as process:
+            yield process.wait_for(r"serving at (\S+)\n")[1]
+
+    def _command(self, program, *arguments):
+        check = f"import trigpoint; assert trigpoint.__file__.startswith({str(self._folder)!r})\n"
+        return [sys.executable, "-c", check + textwrap.dedent(program), *map(str, arguments)]
+
+    def _environment(self):
+        path = os.pathsep.join(str(self._folder / name) for name in _FOLDERS)
+        # The maps are so small that compiling the kernels would take longer than it saves.
+        return {"PYTHONPATH": path, "NUMBA_DISABLE_JIT": "1"}
