@@ -1,11 +1,11 @@
-"""The docs' examples run, and their links lead somewhere."""
+"""The docs' examples run and print what the docs show, and their links lead somewhere."""
 
 import os
 import re
 import subprocess
 import sys
 from collections import defaultdict
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import pytest
@@ -31,13 +31,34 @@ def script_of(page):
     return script
 
 
+def output_shown_by(page):
+    """Each block of text that comes directly after an example that is run."""
+    text = (ROOT / page).read_text("utf-8")
+    return [
+        shown[3]
+        for example, shown in pairwise(BLOCK.finditer(text))
+        if example[2] in ("python", "sh") and not example[1] and shown[2] == "text"
+        if text[example.end() : shown.start()].isspace()
+    ]
+
+
 @pytest.mark.parametrize("page", list(filter(script_of, PAGES)))
-def test_the_examples_run(page, tmp_path):
+def test_the_examples_run_and_print_what_the_page_shows(page, tmp_path):
     path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
     environment = os.environ | {"TRIGPOINT_HOME": str(tmp_path / "home"), "PATH": path}
-    command = [sys.executable, "-c", script_of(page)]
-    done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    command = [sys.executable, "-u", "-c", script_of(page)]
+    both = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    done = subprocess.run(command, cwd=tmp_path, env=environment, text=True, **both)
+    assert done.returncode == 0, done.stdout
+    rest = f"\n{done.stdout}"
+    for shown in output_shown_by(page):
+        assert f"\n{shown}" in rest, f"the page shows\n{shown}but its examples print{rest}"
+        rest = "\n" + rest.partition(f"\n{shown}")[2]
+
+
+def test_shown_output_is_told_from_other_text():
+    assert output_shown_by("docs/map-file.md")
+    assert not output_shown_by("docs/monitoring.md")
 
 
 def names_made_by(page):

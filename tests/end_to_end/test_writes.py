@@ -3,6 +3,7 @@
 import asyncio
 import math
 import uuid
+from collections import Counter
 from datetime import date
 
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 
 import trigpoint
 from trigpoint import InvalidInput, NotFound
+from trigpoint_service.metrics import CALLS
 
 pytestmark = pytest.mark.filterwarnings("ignore::trigpoint.MapWarning")
 
@@ -25,11 +27,14 @@ def fitted(embedded, name):
     )
 
 
-def test_one_add_is_one_call(fitted, embedded, monkeypatch):
-    calls, call = [], embedded._connection.call
-    monkeypatch.setattr(embedded._connection, "call", lambda *a: calls.append(a[0]) or call(*a))
+def test_one_add_is_one_call(fitted):
+    def calls():
+        samples = (each for each in CALLS.collect()[0].samples if each.name.endswith("_total"))
+        return Counter({tuple(each.labels.values()): each.value for each in samples})
+
+    before = calls()
     added = fitted.add(VECTORS[6], "g", "p", {"text": "Rain at last"})
-    assert calls == [embedded._connection.maps.Put]
+    assert calls() - before == {("Put", "OK"): 1}
     assert (added.ids, added.labels, added.batch.tolist()) == (["g"], ["p"], [1])
     assert added.metadata == {"text": ["Rain at last"]}
     assert added.coordinates == pytest.approx(fitted.place(VECTORS[6]).coordinates)

@@ -4,6 +4,8 @@ import subprocess
 import sys
 
 import pytest
+from matplotlib.artist import Artist
+from matplotlib.figure import Figure
 
 from tests.client.plots.scenes import RECTANGLE, clusters, scene_of, survey
 from trigpoint._errors import InvalidInput
@@ -33,14 +35,16 @@ def test_an_unknown_ending_is_refused_with_the_known_ones(tmp_path, name):
     assert not list(tmp_path.iterdir())
 
 
-def test_a_failure_while_drawing_leaves_the_old_file(tmp_path, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
+def test_a_failure_while_drawing_leaves_the_old_file(tmp_path):
+    class Interrupted(Artist):
+        def draw(self, renderer):
+            raise KeyboardInterrupt
 
-    monkeypatch.setattr("trigpoint.plots.figure.render_figure", interrupt)
+    plot = Plot(scene_of(RECTANGLE), ax=(ax := Figure().subplots()))
+    ax.add_artist(Interrupted())
     (path := tmp_path / "map.png").write_text("old")
     with pytest.raises(KeyboardInterrupt):
-        Plot(scene_of(RECTANGLE)).save(path)
+        plot.save(path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
 
 

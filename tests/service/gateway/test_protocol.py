@@ -2,8 +2,10 @@
 
 import queue
 import re
+import sqlite3
 import zlib
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +27,6 @@ from trigpoint_proto.codec import read_array
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1.job_service_pb2 import ListJobsRequest
 from trigpoint_service.gateway.server import Gateway
-from trigpoint_service.maps.catalog import Catalog
 from trigpoint_service.settings import Settings
 from trigpoint_worker.core.errors import Unavailable
 
@@ -174,9 +175,11 @@ def test_an_error_has_its_reason_in_the_details_and_a_long_one_keeps_its_code(wi
     assert "sammon" in status.message
 
 
-def test_a_bug_is_told_to_the_log_and_not_to_the_caller(wire, monkeypatch, caplog):
-    monkeypatch.setattr(Catalog, "open", lambda *_: {}["private detail"])
-    code, message = refusal(wire.maps.GetMap, pb.GetMapRequest())
+def test_a_bug_is_told_to_the_log_and_not_to_the_caller(serve, tmp_path, caplog):
+    (wire := serve()).fit("damaged")
+    with closing(sqlite3.connect(tmp_path / "maps.db")) as database, database:
+        database.execute("""UPDATE versions SET summary = '{"private detail": 1}'""")
+    code, message = refusal(wire.maps.ListMaps, pb.ListMapsRequest())
     assert code == "INTERNAL"
     assert "private detail" not in message
     assert "private detail" in caplog.text
