@@ -17,7 +17,7 @@ _held: ContextVar[list["MapWarning"] | None] = ContextVar("held_warnings", defau
 _LIBRARIES = {
     "matplotlib": ("a figure", "matplotlib>=3.10"),
     "pandas": ("a DataFrame", "pandas>=2.2.2"),
-    "pyarrow": ("a Parquet or Arrow file", "pyarrow>=18.0"),
+    "pyarrow": ("Parquet or Arrow data", "pyarrow>=18.0"),
     "scipy": ("a sparse matrix or a network", "scipy>=1.15"),
 }
 
@@ -84,17 +84,22 @@ class DriftWarning(MapWarning):
     """Recently added objects are unlike those that the map was fitted on."""
 
 
+def require_library(name: str) -> None:
+    """Say what to install, if this is one that trigpoint-client leaves out, and it is absent."""
+    if name in _LIBRARIES and not find_spec(name):
+        what, requirement = _LIBRARIES[name]
+        advice = f"install it with `pip install '{requirement}'`"
+        raise _NotInstalled(f"{what} needs {name}, which is not installed", advice) from None
+
+
 @contextmanager
 def naming_libraries() -> Iterator[None]:
-    """Say what to install, if the block imports a library that trigpoint-client leaves out."""
+    """`require_library`, for whichever the block turns out to import."""
     try:
         yield
     except ModuleNotFoundError as error:
-        if error.name not in _LIBRARIES:
-            raise
-        what, requirement = _LIBRARIES[error.name]
-        advice = f"install it with: pip install '{requirement}'"
-        raise _NotInstalled(f"{what} needs {error.name}, which is not installed", advice) from None
+        require_library(error.name or "")
+        raise
 
 
 def require_engine(what: str, *otherwise: Advice) -> None:

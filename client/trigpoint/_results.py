@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from trigpoint._errors import naming_libraries
+from trigpoint._errors import require_library
 
 if TYPE_CHECKING:
     import pandas
@@ -50,8 +50,8 @@ class Points:
 
         Its columns are `axis1`, `axis2`, ..., `error`, `novelty`, `label`, and then the metadata.
         """
-        with naming_libraries():
-            import pandas
+        require_library("pandas")
+        import pandas
 
         axes = {f"axis{k}": axis for k, axis in enumerate(self.coordinates.T, start=1)}
         labels = {} if self.labels is None else {"label": self.labels}
@@ -209,8 +209,8 @@ class Explanation:
 
         It has the direction (`axis1`, `axis2`, ...), `r2`, `center1`, ..., `count` and `source`.
         """
-        with naming_libraries():
-            import pandas
+        require_library("pandas")
+        import pandas
 
         return pandas.DataFrame(self._table(), index=pandas.Index(self.columns, name="column"))
 

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from trigpoint._errors import naming_libraries
 from trigpoint._object_table import ObjectTable, make_points, make_table
 from trigpoint._objects import Network
 from trigpoint._results import (
@@ -100,8 +99,7 @@ def explanation(responses: Iterable[map_service_pb2.ExplainResponse]) -> Explana
 
 
 def network(responses: Iterable[map_service_pb2.ReadLinksResponse]) -> Network:
-    with naming_libraries():
-        from scipy.sparse import csr_array
+    from scipy.sparse import csr_array
 
     ids: list[str] = []
     ends, strengths = [np.empty((0, 2), np.int64)], [np.empty(0)]

@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any, Generic, ParamSpec, TypeVar
 
-from trigpoint._errors import Cancelled
+from trigpoint._errors import Cancelled, naming_libraries
 
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
@@ -98,7 +98,8 @@ async def off_loop(work: Callable[[], Result], *, quick: bool = False) -> Result
         finally:
             cancelled.set()
 
-    return work() if quick else await Step(work, wait)
+    with naming_libraries():
+        return work() if quick else await Step(work, wait)
 
 
 def raise_if_cancelled() -> None:

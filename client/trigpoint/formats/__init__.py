@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import InvalidInput, naming_libraries, require_library
 from trigpoint._objects import Network, Objects
 from trigpoint._results import Points
 from trigpoint.formats._contents import Columns, Contents, Export, MetadataTable, VectorBlocks
@@ -149,6 +149,7 @@ def read_metadata(
     return MetadataTable(objects.ids or [], objects.labels, objects.metadata)
 
 
+@naming_libraries()
 def write_points(
     points: Points,
     path: str | Path | None,
@@ -198,6 +199,7 @@ def point_printer(format: str | None = None) -> Callable[[Points], None]:
     return _write.PointPrinter(format)
 
 
+@naming_libraries()
 def write_table(columns: Columns, path: str | Path | None, format: str | None = None) -> None:
     """Write columns of text or numbers to a file, whole or not at all.
 
@@ -231,7 +233,7 @@ def check_output(
     """
     from trigpoint.formats import _write
 
-    _write.choose(path, format, table)
+    require_library(_write.choose(path, format, table).library)
 
 
 def holds_links(path: str | Path | None, format: str | None = None) -> bool:

@@ -23,6 +23,8 @@ class Format:
     options: tuple[str, ...] = ()
     """The options that apply to any such file. Text always takes `encoding` and `skip_rows`."""
     holds_links: bool = False
+    library: str = ""
+    """One that writing needs, and that trigpoint-client leaves out."""
 
     def load(self) -> Any:
         return import_module(f"{__package__}._file_types.{self.module}")
@@ -35,7 +37,9 @@ _VOSVIEWER = "networks.vosviewer_export"
 FORMATS = {
     "npy": Format("arrays.npy", ".npy file", "write", binary=True, points_only=True),
     "npz": Format("arrays.npz", ".npz file", binary=True),
-    "parquet": Format("tables.parquet", "Parquet file", "write", (".pq",), binary=True),
+    "parquet": Format(
+        "tables.parquet", "Parquet file", "write", (".pq",), binary=True, library="pyarrow"
+    ),
     "excel": Format(
         "tables.excel", "workbook", "write", (".xlsx",), binary=True, options=("sheet", *_OF_SHEETS)
     ),
@@ -61,9 +65,11 @@ FORMATS = {
     "node-link": Format("networks.json_graph", within=("json",)),
     "vosviewer-map": Format(_VOSVIEWER, None, "write", (".vosviewer",), points_only=True),
     "vosviewer-network": Format(
-        _VOSVIEWER, None, "write_network", points_only=True, holds_links=True
+        _VOSVIEWER, None, "write_network", points_only=True, holds_links=True, library="scipy"
     ),
-    "vosviewer-json": Format(_VOSVIEWER, None, "write_json", points_only=True, holds_links=True),
+    "vosviewer-json": Format(
+        _VOSVIEWER, None, "write_json", points_only=True, holds_links=True, library="scipy"
+    ),
 }
 READABLE = {name: format for name, format in FORMATS.items() if format.noun}
 

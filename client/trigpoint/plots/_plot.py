@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Unpack
 
-from trigpoint._errors import InvalidInput, naming_libraries
+from trigpoint._errors import InvalidInput, require_library
 from trigpoint.formats import replacing
 from trigpoint.plots._budget import MAX_CHARACTERS, MAX_CHARACTERS_IN_A_NOTEBOOK, columns_that_fit
 from trigpoint.plots._options import (
@@ -33,12 +33,15 @@ def check_picture(path: str | os.PathLike[str]) -> None:
 
     Raises:
         InvalidInput: It does not end in .html, .png, .svg or .pdf.
+        ImportError: It names a figure, and Matplotlib is not installed.
     """
     if Path(path).suffix.lower() not in ENDINGS:
         raise InvalidInput(
             f"Cannot tell what kind of picture {os.fspath(path)!r} is. "
             "End its name with .html, .png, .svg or .pdf."
         )
+    if Path(path).suffix.lower() != ".html":
+        require_library("matplotlib")
 
 
 class Plot:
@@ -112,8 +115,7 @@ class Plot:
         return render_page(self._view(points), characters)
 
     def _figure(self, kind: str) -> bytes:
-        with naming_libraries():
-            from trigpoint.plots.figure import draw_figure, render_figure
+        from trigpoint.plots.figure import draw_figure, render_figure
 
         own = self._axes.get_figure(root=True) if self._axes else None
         return render_figure(own or draw_figure(self._view(MAX_IN_A_FIGURE)), kind)

@@ -189,6 +189,27 @@ def test_a_flag_that_would_do_nothing_is_refused(line, run):
         run(line)
 
 
+def test_points_goes_on_through_a_refit_by_the_flags_that_it_prints(run, name):
+    def poll(flags):
+        done = CliRunner().invoke(app, ["points", name, *flags.split()], catch_exceptions=False)
+        return len(rows_of(done.stdout)), re.search(r"pass (--after.*)", done.stderr)[1]
+
+    run(f"fit old.csv --name {name} --method linear")
+    assert poll("--after -1") == (30, flags := "--after 0 --version 1 --follow")
+    assert poll(flags) == (0, flags)
+    run(f"refit {name}")
+    run(f"add {name} new.csv")
+    with pytest.warns(trigpoint.MapWarning, match="the latest is 2"):
+        assert poll("--after 0 --version 1") == (0, flags)
+    run(f"delete {name} --version 1")
+    assert poll(flags) == (40, flags := "--after 1 --version 2 --follow")
+    assert poll(flags) == (0, flags)
+    with pytest.raises(trigpoint.NotFound, match="no version 1"):
+        run(f"points {name} --version 1")
+    with pytest.raises(trigpoint.InvalidInput, match="--after and --version"):
+        run(f"points {name} --follow")
+
+
 def test_info_names_the_most_novel_objects_of_a_map_that_has_drifted(run, name, embedded):
     fitted = embedded.fit(PLANE, name=name)
     assert "added last" not in run(f"info {name}")

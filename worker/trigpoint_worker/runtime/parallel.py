@@ -117,8 +117,9 @@ class _Cores:
 
 
 _cores = _Cores()
-# A forked process has none of the pool's threads.
-os.register_at_fork(after_in_child=_cores.reset)
+# A forked process has none of the pool's threads. A client on Windows imports this module too.
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_cores.reset)
 
 
 def use_cores(count: int) -> None:

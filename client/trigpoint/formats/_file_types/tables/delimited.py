@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, replace
 from datetime import date
+from importlib.util import find_spec
 from itertools import takewhile
 from pathlib import Path
 from typing import IO, Any, AnyStr
@@ -26,6 +27,8 @@ _CHUNK_BYTES = 8 << 20
 _FOOTER_LINES = 30
 # Below this many cells, importing Arrow takes longer than writing without it.
 _MANY_CELLS = 500_000
+# trigpoint-client leaves it out, and then reads and writes large tables as it does small ones.
+_HAS_ARROW = find_spec("pyarrow") is not None
 _BLOCK_CELLS = 1_000_000
 # A spreadsheet may split at any of these, whichever one the file uses.
 _NEEDS_QUOTES = r'[",;\t\r\n]|^ | $|^#|^%|^//|^```'
@@ -59,7 +62,7 @@ def read(file: InputFile) -> RawTable:
 
 def write(columns: Columns, path: Path, separator: str = ",") -> None:
     rows = len(next(iter(columns.values()), ()))
-    lines = _lines_by_arrow if rows * len(columns) > _MANY_CELLS else _lines
+    lines = _lines_by_arrow if _HAS_ARROW and rows * len(columns) > _MANY_CELLS else _lines
     step = _BLOCK_CELLS // max(len(columns), 1) + 1
     with path.open("wb") as file:
         file.write(header(columns, separator).encode())
@@ -123,7 +126,7 @@ class _Chunks:
                     raise self.file.error(HAS_NUL, first + chunk.count(b"\n", 0, at))
                 if chunk.isspace():
                     continue
-                table = self._by_arrow(chunk, lines, text_columns)
+                table = self._by_arrow(chunk, lines, text_columns) if _HAS_ARROW else None
                 table = self._by_python(chunk, first) if table is None else table
                 if len(table):
                     table = replace(table, header=sample.header, positions=sample.positions)
