@@ -8,9 +8,10 @@ from typing import Any, TypeVar, Unpack
 
 from trigpoint._errors import InvalidInput, warn
 from trigpoint._handle import Description, Handle, PythonMetric, describe
-from trigpoint._inputs.attributes import Attributes, table_of_changes, wanted_values
+from trigpoint._inputs.attributes import Attributes, table_of_changes
 from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import id_list, texts, whole_number
+from trigpoint._inputs.where import Where
 from trigpoint._map_facts import MapFacts
 from trigpoint._object_table import ObjectTable
 from trigpoint._objects import Dataset, Metric, Network, Strings
@@ -88,7 +89,9 @@ class Map(MapFacts):
 
         Args:
             where: Keep those whose column has this value, or one of a list of values, as in
-                `{"label": "a", "year": [2025, 2026]}`. None matches a gap.
+                `{"label": "a", "year": [2025, 2026]}`. None matches a gap. A dict of "gt", "gte",
+                "lt" and "lte" is a range, as in `{"day": {"gte": first, "lt": end}}`. Beside
+                metadata, a column can be id, label, batch, error or novelty.
             after: Keep those of later batches. Pass the largest `batch` seen, to poll a map. With
                 `follow=True`, the first such call on a new version returns all its points, and
                 their `version` tells of that. Each thread and each `where` has its own first call.
@@ -102,17 +105,22 @@ class Map(MapFacts):
         Warns:
             MapWarning: `after` is given, but new objects go to a later version than this one.
         """
-        wanted = None if where is None else encoding.columns(wanted_values(where))
+        wanted = Where.of({} if where is None else where)
 
         async def read(known: Description, ref: MapRef, after: int | None = None) -> Points:
-            request = pb.ReadPointsRequest(map=ref, mixed_batches=True, where=wanted, after=after)
+            request = pb.ReadPointsRequest(
+                map=ref, mixed_batches=True, after=after, **wanted.fields
+            )
             return await self._connection.read(
                 self._connection.maps.ReadPoints, request, lambda parts: _points(parts, known)
             )
 
         if after is None:
-            return await self._handle.call(lambda known: read(known, self._handle.ref(known)))
-        key = pb.ReadPointsRequest(where=wanted).SerializeToString()
+            points = await self._handle.call(lambda known: read(known, self._handle.ref(known)))
+            if not points:
+                wanted.warn_of_no_match()
+            return points
+        key = pb.ReadPointsRequest(**wanted.fields).SerializeToString()
         return await self._handle.poll(read, whole_number(after, "after", -1), key)
 
     @blocking
@@ -308,19 +316,44 @@ class Map(MapFacts):
             self._handle.forget_labels()
 
     @blocking
-    async def remove(self, ids: Any, *, request_id: str | None = None) -> None:
-        """Remove objects: all of them, or none. No other point moves.
+    async def remove(
+        self,
+        ids: Any = None,
+        *,
+        where: Mapping[str, Any] | None = None,
+        request_id: str | None = None,
+    ) -> int:
+        """Remove objects, also from earlier versions: all of them, or none. No other point moves.
 
         Args:
             ids: Ids of objects on the map, or one id.
+            where: In place of `ids`: remove all that `points` would return for it.
             request_id: Makes the call safe to repeat: see `Unavailable`.
 
+        Returns:
+            How many objects were removed.
+
         Raises:
+            InvalidInput: Both or neither of `ids` and `where` are given, `where` is empty, or the
+                map has no such column or values of another type in it.
             NotFound: An id is not on the map.
             Conflict: The map has a newer version.
         """
-        request = pb.RemoveRequest(request_id=encoding.request_id(request_id), ids=id_list(ids))
-        await self._call("Remove", encoding.within_limit(request, "removing"))
+        if (ids is None) == (where is None):
+            raise InvalidInput("give either the ids of the objects to remove, or `where`")
+        request_id = encoding.request_id(request_id)
+        if where is None:
+            request = pb.RemoveRequest(request_id=request_id, ids=(ids := id_list(ids)))
+            await self._call("Remove", encoding.within_limit(request, "removing"))
+            return len(set(ids))
+        wanted = Where.of(where)
+        if not where:
+            raise InvalidInput("an empty `where` would remove every object", "give a condition")
+        request = pb.RemoveRequest(request_id=request_id, **wanted.fields)
+        count: int = (await self._call("Remove", encoding.within_limit(request, "removing"))).count
+        if not count:
+            wanted.warn_of_no_match()
+        return count
 
     @blocking
     async def classify(

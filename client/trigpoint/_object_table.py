@@ -39,8 +39,8 @@ def with_table(objects: AnyObjects, table: ObjectTable) -> AnyObjects:
 
 
 def make_points(
-    table: ObjectTable, version: int, coordinates: Any, error: Any, novelty: Any
+    table: ObjectTable, version: int, coordinates: Any, error: Any, novelty: Any, nearest: Any
 ) -> Points:
     batch = np.array(table.columns.get(BATCH, ()), np.int64)
-    ids = table.ids or []
-    return Points(ids, coordinates, error, novelty, table.labels, batch, version, table.metadata)
+    described = table.labels, batch, version, table.metadata
+    return Points(table.ids or [], coordinates, error, novelty, *described, nearest)

@@ -1,12 +1,13 @@
 """The results that a map's methods return."""
 
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trigpoint._errors import require_library
+from trigpoint._errors import InvalidInput, require_library
 
 if TYPE_CHECKING:
     import pandas
@@ -28,6 +29,9 @@ class Points:
             placed.
         version: The version of the map.
         metadata: Each metadata column's values by its name, with None in gaps.
+        nearest: The dissimilarity to the nearest landmark, in the metric's unit. Unlike novelty, it
+            has no ceiling. Where every fitted object is a landmark, theirs is to the nearest other
+            one. NaN if it is not known: in a dataset's output, and from a gateway of version 0.2.
     """
 
     ids: list[str]
@@ -38,6 +42,11 @@ class Points:
     batch: NDArray[np.int64]
     version: int
     metadata: dict[str, list[Any]] = field(default_factory=dict)
+    nearest: NDArray[np.float64] = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        if len(self.nearest) != len(self.ids):
+            object.__setattr__(self, "nearest", np.full(len(self.ids), np.nan))
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -45,20 +54,42 @@ class Points:
     def __repr__(self) -> str:
         return f"<Points: {len(self):,} on {self.coordinates.shape[1]} axes>"
 
-    def to_frame(self) -> "pandas.DataFrame":
+    def to_frame(self, include: str | Iterable[str] = ()) -> "pandas.DataFrame":
         """Return a DataFrame indexed by id.
 
         Its columns are `axis1`, `axis2`, ..., `error`, `novelty`, `label`, and then the metadata.
+
+        Args:
+            include: Further columns, to follow `novelty`: "batch", "nearest", or both.
+
+        Raises:
+            InvalidInput: Another column is asked for, or one that the metadata has too.
         """
         require_library("pandas")
         import pandas
 
-        axes = {f"axis{k}": axis for k, axis in enumerate(self.coordinates.T, start=1)}
         labels = {} if self.labels is None else {"label": self.labels}
         return pandas.DataFrame(
-            {**axes, "error": self.error, "novelty": self.novelty, **labels, **self.metadata},
+            {**self._numbers(include), **labels, **self.metadata},
             index=pandas.Index(self.ids, name="id"),
         )
+
+    def _numbers(self, include: str | Iterable[str]) -> dict[str, Any]:
+        """The columns between the id and the label, of a frame and of a file."""
+        axes = {f"axis{k}": axis for k, axis in enumerate(self.coordinates.T, start=1)}
+        names = "error", "novelty", *included(include, self.metadata)
+        return axes | {name: getattr(self, name) for name in names}
+
+
+def included(include: str | Iterable[str], metadata: Container[str] = ()) -> list[str]:
+    """The checked names of the columns that an output has only on request."""
+    names = [include] if isinstance(include, str) else list(include)
+    for name in names:
+        if name not in ("batch", "nearest"):
+            raise InvalidInput(f"only batch and nearest can be included, not {name!r:.40}")
+        if name in metadata:
+            raise InvalidInput(f"{name!r} cannot be included, as a metadata column has that name")
+    return names
 
 
 class WorstPoint(NamedTuple):

@@ -199,21 +199,6 @@ def table_of_changes(ids: Any, labels: Any, metadata: Any) -> ObjectTable:
     return Attributes(ids, labels, metadata).apply(ObjectTable(), None, slice(0, len(ids)))
 
 
-def wanted_values(where: Any) -> dict[str, list[Any]]:
-    """The argument `where`, as the plain values that each column may have."""
-    if not isinstance(where, Mapping) or not all(isinstance(name, str) for name in where):
-        raise InvalidInput(f"where must be a dict such as {{'label': 'a'}}, not {where!r:.40}")
-    wanted = {}
-    for name, given in where.items():
-        values = listed(given, f"where[{name!r}]")
-        if name in (ID, LABEL):
-            names = label_texts(values) if name == LABEL else texts(values, "ids") or []
-            values = [text or None for text in names]
-        with public_errors():
-            wanted[name] = rules.plain_values(name, values)
-    return wanted
-
-
 def _id_column(given: Any) -> _Columns:
     rows = RowNames.of_index(given.index) if is_series(given) else None
     return _Columns("ids", {ID: texts(given, "ids") or []}, rows)

@@ -29,11 +29,14 @@ def points(responses: Iterable[Any], dims: int, version: int) -> Points:
     for response in responses:
         message, version = response.points, response.version
         tables.append(_read_table(message))
-        parts.append(tuple(map(read_array, (message.coordinates, message.error, message.novelty))))
+        arrays = map(read_array, (message.coordinates, message.error, message.novelty))
+        sent = message.HasField("nearest")  # not by a gateway of version 0.2
+        nearest = read_array(message.nearest) if sent else np.full(len(message.ids), np.nan)
+        parts.append((*arrays, nearest))
     if len(parts) == 1 and parts[0][0].flags.writeable:
         return make_points(tables[0], version, *parts[0])
     table = ObjectTable.join(tables, [len(part[0]) for part in parts])
-    columns = zip(*parts or [(np.empty((0, dims)), np.empty(0), np.empty(0))], strict=True)
+    columns = zip(*parts or [(np.empty((0, dims)), *np.empty((3, 0)))], strict=True)
     return make_points(table, version, *map(np.concatenate, columns))
 
 
@@ -78,10 +81,13 @@ def classification(
 def neighbors(
     queries: list[str], responses: list[map_service_pb2.FindNeighborsResponse]
 ) -> Neighbors:
+    # On a map of distances, each request gets as many as are known for all of its queries.
+    distances = [read_array(response.distances) for response in responses]
+    k = min(part.shape[1] for part in distances)
     return Neighbors(
         queries=queries,
-        ids=[list(row.ids) for response in responses for row in response.neighbors],
-        distances=np.concatenate([read_array(response.distances) for response in responses]),
+        ids=[row.ids[:k] for response in responses for row in response.neighbors],
+        distances=np.concatenate([part[:, :k] for part in distances]),
         scope=responses[0].scope,
     )
 

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 import typer
 
 import trigpoint
+from trigpoint._results import included
 from trigpoint.formats import (
     ReadOptions,
     Target,
@@ -76,13 +77,27 @@ class OutputFlags:
     def check(self, table: bool = False) -> None:
         check_output(self.output, self.format, table=table)
 
+
+@dataclass(frozen=True)
+class PointFlags(OutputFlags):
+    include: str | None = flag("Further columns, separated by commas: batch, nearest.")
+
+    @property
+    def included(self) -> list[str]:
+        return included(self.include.split(",") if self.include else ())
+
+    def check(self, table: bool = False) -> None:
+        super().check(table=bool(self.included))
+
     def write(self, points: trigpoint.Points, source: trigpoint.Map) -> None:
         # Once a map is aligned to another, its eigenvalues are no longer those of its axes.
         details = {} if "alignment" in source.details else source.details
         spectrum = {k: v for k, v in details.items() if k in ("eigenvalues", "explained")}
         with_links = source.method == "vos" and holds_links(self.output, self.format)
         links = source.links() if with_links else None
-        write_points(points, self.output, self.format, links=links, **spectrum)
+        write_points(
+            points, self.output, self.format, links=links, include=self.included, **spectrum
+        )
 
 
 @dataclass(frozen=True)
@@ -95,7 +110,7 @@ class DatasetFlags:
     columns: str | None = flag("With --dataset: the vectors' columns, separated by commas.")
 
     def to_dataset(
-        self, file: str, reading: ReadOptions, out: OutputFlags
+        self, file: str, reading: ReadOptions, out: PointFlags
     ) -> trigpoint.Dataset | None:
         if not self.dataset:
             if self.columns:
@@ -104,6 +119,7 @@ class DatasetFlags:
             return None
         roles = "id_column", "label_column", "metadata_columns"
         refuse_unused("with --dataset", **vars(reading) | dict.fromkeys(roles), format=out.format)
+        refuse_unused("with --dataset", include=out.include)
         return trigpoint.Dataset(
             file,
             out.output,

@@ -11,7 +11,7 @@ from trigpoint._object_table import size_of, table_of, with_table
 from trigpoint._objects import Objects
 from trigpoint.cli._flags import (
     REQUEST_ID_HELP,
-    OutputFlags,
+    PointFlags,
     flag,
     read_for,
     refuse_unused,
@@ -30,7 +30,7 @@ class StoringFlags:
     )
     request_id: str | None = flag(REQUEST_ID_HELP)
 
-    def check(self, out: OutputFlags) -> None:
+    def check(self, out: PointFlags) -> None:
         if self.follow:
             refuse_unused("with --follow, which prints the points", output=out.output)
             refuse_unused("with --follow: upsert is safe to repeat", request_id=self.request_id)
@@ -45,13 +45,13 @@ class Writer:
     stored: int = 0
     refused: int = 0
 
-    def run(self, file: str, reading: ReadOptions, out: OutputFlags, flags: StoringFlags) -> None:
+    def run(self, file: str, reading: ReadOptions, out: PointFlags, flags: StoringFlags) -> None:
         if not flags.follow:
             points = self._store_file(file, reading, flags.request_id)
             self._note_total()
             out.write(points, self.target)
             return
-        write, version = point_printer(out.format), self.target.version
+        write, version = point_printer(out.format, include=out.included), self.target.version
         for objects in follow(file, reading, target_of(self.target), on_error=self._skip):
             for points in self._store_each(objects):
                 if points.version != version:

@@ -1,4 +1,4 @@
-from trigpoint.cli._flags import ConnectionFlags, File, Name, OutputFlags
+from trigpoint.cli._flags import ConnectionFlags, File, Name, PointFlags
 from trigpoint.cli._storing import StoringFlags, Writer
 from trigpoint.formats import ReadOptions
 
@@ -6,7 +6,7 @@ from trigpoint.formats import ReadOptions
 def command(
     name: Name,
     file: File,
-    out: OutputFlags,
+    out: PointFlags,
     flags: StoringFlags,
     reading: ReadOptions,
     connection: ConnectionFlags,

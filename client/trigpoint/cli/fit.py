@@ -53,7 +53,7 @@ def command(
     dims: Annotated[str, Option(help="The number of axes, or auto.")] = "2",
     metric: _flags.Metric = None,
     landmarks: Annotated[str, Option(help=_flags.LANDMARKS_HELP)] = "auto",
-    out: _flags.OutputFlags,
+    out: _flags.PointFlags,
     plot: Annotated[Path | None, Option(help="Also draw it: .html, .png, .svg or .pdf.")] = None,
     replace: _flags.Replace = False,
     reading: ReadOptions,

@@ -1,8 +1,8 @@
-from trigpoint.cli._flags import ConnectionFlags, Ids, Name, OutputFlags, Version
+from trigpoint.cli._flags import ConnectionFlags, Ids, Name, PointFlags, Version
 
 
 def command(
-    name: Name, ids: Ids, out: OutputFlags, connection: ConnectionFlags, version: Version = None
+    name: Name, ids: Ids, out: PointFlags, connection: ConnectionFlags, version: Version = None
 ) -> None:
     """Write the points with these ids, with their labels and metadata.
 

@@ -1,7 +1,7 @@
 """Read objects from files, and write points and tables to files."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from trigpoint._errors import InvalidInput, naming_libraries, require_library
 from trigpoint._objects import Network, Objects
-from trigpoint._results import Points
+from trigpoint._results import Points, included
 from trigpoint.formats._contents import Columns, Contents, Export, MetadataTable, VectorBlocks
 from trigpoint.formats._options import ReadOptions, Target, document_options, options_of
 from trigpoint.formats.atomic import replacing
@@ -158,6 +158,7 @@ def write_points(
     eigenvalues: ArrayLike | None = None,
     explained: ArrayLike | None = None,
     links: Network | None = None,
+    include: str | Iterable[str] = (),
 ) -> None:
     """Write points, with their labels and metadata, to a file: whole or not at all.
 
@@ -170,6 +171,7 @@ def write_points(
         eigenvalues: For an ordination file: the map's eigenvalue on each axis.
         explained: For an ordination file: the share that each axis explains.
         links: For VOSviewer: the links among the points, by id, in one direction or both.
+        include: For a table: further columns, as in `Points.to_frame`.
 
     Raises:
         InvalidInput: The format is unknown or cannot hold the points, or the path is not writable.
@@ -181,22 +183,26 @@ def write_points(
         fits = given is not None and np.shape(given) == points.coordinates.shape[1:]
         return np.asarray(given, np.float64) if fits else None
 
-    _write.write(Export(points, per_axis(eigenvalues), per_axis(explained), links), path, format)
+    spectrum = per_axis(eigenvalues), per_axis(explained)
+    _write.write(Export(points, *spectrum, links, included(include)), path, format)
 
 
-def point_printer(format: str | None = None) -> Callable[[Points], None]:
+def point_printer(
+    format: str | None = None, *, include: str | Iterable[str] = ()
+) -> Callable[[Points], None]:
     """Return a function that prints points to standard output at once, under one header.
 
     Args:
         format: "csv" (the default), "tsv" or "jsonl". Only "jsonl" can print a column that the
             first points lack.
+        include: Further columns, as in `Points.to_frame`.
 
     Raises:
         InvalidInput: The format cannot be written a line at a time.
     """
     from trigpoint.formats import _write
 
-    return _write.PointPrinter(format)
+    return _write.PointPrinter(format, included(include))
 
 
 @naming_libraries()

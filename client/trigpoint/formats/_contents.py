@@ -61,6 +61,7 @@ class Export:
     eigenvalues: NDArray[np.float64] | None = None
     explained: NDArray[np.float64] | None = None
     links: Network | None = None
+    include: Sequence[str] = ()
 
 
 def plain_values(column: Column) -> list[Any]:

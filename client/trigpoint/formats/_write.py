@@ -4,7 +4,7 @@ import gzip
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -45,9 +45,9 @@ def choose(path: str | Path | None, format: str | None, table: bool) -> Format:
 
 
 def write(contents: Export | Columns, path: str | Path | None, name: str | None) -> None:
-    format = choose(path, name, table=not isinstance(contents, Export))
+    format = choose(path, name, table=not isinstance(contents, Export) or bool(contents.include))
     if isinstance(contents, Export) and not format.points_only:
-        contents = _columns(contents.points)
+        contents = _columns(contents.points, contents.include)
     writer = getattr(format.load(), format.writer or "")
     with _destination(path) as file:
         if not str(path).lower().endswith(".gz"):
@@ -62,15 +62,15 @@ def write(contents: Export | Columns, path: str | Path | None, name: str | None)
 class PointPrinter:
     """Prints points as they come. Delimited text has the columns that the first points have."""
 
-    def __init__(self, format: str | None) -> None:
+    def __init__(self, format: str | None, include: Sequence[str]) -> None:
         format = _ENDINGS.get(f".{format}".lower(), (format or "csv").lower())
         if format not in ("csv", "tsv", "jsonl"):
             raise InvalidInput("Points can be printed one by one only as csv, tsv or jsonl.")
-        self._format = format
+        self._format, self._include = format, include
         self._names: list[str] = []
 
     def __call__(self, points: Points) -> None:
-        columns, module = _columns(points), FORMATS[self._format].load()
+        columns, module = _columns(points, self._include), FORMATS[self._format].load()
         if self._format == "jsonl":
             text = "".join(f"{record}\n" for record in module.records(columns))
         else:
@@ -83,12 +83,11 @@ class PointPrinter:
         sys.stdout.flush()
 
 
-def _columns(points: Points) -> Columns:
+def _columns(points: Points, include: Sequence[str]) -> Columns:
     """The output columns of every format that holds a table."""
-    axes = {f"axis{k}": axis for k, axis in enumerate(points.coordinates.T, start=1)}
     objects = table_of(points).with_columns({ID: None, BATCH: None})
     others = {name: values for name, values in objects.columns.items() if has_values(values)}
-    return {ID: points.ids, **axes, "error": points.error, "novelty": points.novelty, **others}
+    return {ID: points.ids, **points._numbers(include), **others}
 
 
 @contextmanager

@@ -765,39 +765,83 @@ class RemoveRequest(_message.Message):
     MAP_FIELD_NUMBER: _builtins.int
     IDS_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    WHERE_FIELD_NUMBER: _builtins.int
+    BOUNDS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional, ideally a UUID. Sending the request again with it gives the first answer."""
     @_builtins.property
     def map(self) -> _maps_pb2.MapRef: ...
     @_builtins.property
     def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def where(self) -> _containers.RepeatedCompositeFieldContainer[_objects_pb2.Column]:
+        """In place of `ids`: all objects that match these two, as in ReadPointsRequest. An object that
+        another call changes meanwhile is removed only if it still matches.
+        """
+
+    @_builtins.property
+    def bounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bound]: ...
     def __init__(
         self,
         *,
         map: _maps_pb2.MapRef | None = ...,
         ids: _abc.Iterable[_builtins.str] | None = ...,
         request_id: _builtins.str = ...,
+        where: _abc.Iterable[_objects_pb2.Column] | None = ...,
+        bounds: _abc.Iterable[Global___Bound] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "map", b"map", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounds", b"bounds", "ids", b"ids", "map", b"map", "request_id", b"request_id", "where", b"where"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___RemoveRequest: _TypeAlias = RemoveRequest  # noqa: Y015
 
 @_typing.final
-class RemoveResponse(_message.Message):
-    """Empty."""
+class Bound(_message.Message):
+    """One end of a range of values. A gap is in no range."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    COLUMN_FIELD_NUMBER: _builtins.int
+    OPERATOR_FIELD_NUMBER: _builtins.int
+    operator: _builtins.str
+    """How an object's value must compare with it: gt, gte, lt or lte."""
+    @_builtins.property
+    def column(self) -> _objects_pb2.Column:
+        """The column's name, and one value. In a column of times, a date stands for its first moment."""
+
     def __init__(
         self,
+        *,
+        column: _objects_pb2.Column | None = ...,
+        operator: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["column", b"column"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["column", b"column", "operator", b"operator"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Bound: _TypeAlias = Bound  # noqa: Y015
+
+@_typing.final
+class RemoveResponse(_message.Message):
+    """What was removed."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    COUNT_FIELD_NUMBER: _builtins.int
+    count: _builtins.int
+    def __init__(
+        self,
+        *,
+        count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -998,6 +1042,7 @@ class ReadPointsRequest(_message.Message):
     WHERE_FIELD_NUMBER: _builtins.int
     MIXED_BATCHES_FIELD_NUMBER: _builtins.int
     JOB_FIELD_NUMBER: _builtins.int
+    BOUNDS_FIELD_NUMBER: _builtins.int
     batch: _builtins.int
     """Only those of this batch: see `Job.batch`."""
     plain_numbers: _builtins.bool
@@ -1015,8 +1060,12 @@ class ReadPointsRequest(_message.Message):
     @_builtins.property
     def where(self) -> _containers.RepeatedCompositeFieldContainer[_objects_pb2.Column]:
         """Only those that have, in each of these columns, one of the values listed. A gap among them
-        matches a gap. Beside metadata, a column can be id, label or batch.
+        matches a gap. Beside metadata, a column can be id, label, batch, error or novelty.
         """
+
+    @_builtins.property
+    def bounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bound]:
+        """Only those within all of these, in the same columns as `where`."""
 
     def __init__(
         self,
@@ -1028,10 +1077,11 @@ class ReadPointsRequest(_message.Message):
         where: _abc.Iterable[_objects_pb2.Column] | None = ...,
         mixed_batches: _builtins.bool = ...,
         job: _builtins.str = ...,
+        bounds: _abc.Iterable[Global___Bound] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_after", b"_after", "_batch", b"_batch", "after", b"after", "batch", b"batch", "map", b"map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after", b"_after", "_batch", b"_batch", "after", b"after", "batch", b"batch", "job", b"job", "map", b"map", "mixed_batches", b"mixed_batches", "plain_numbers", b"plain_numbers", "where", b"where"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_after", b"_after", "_batch", b"_batch", "after", b"after", "batch", b"batch", "bounds", b"bounds", "job", b"job", "map", b"map", "mixed_batches", b"mixed_batches", "plain_numbers", b"plain_numbers", "where", b"where"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__after: _TypeAlias = _typing.Literal["after"]  # noqa: Y015
     _WhichOneofArgType__after: _TypeAlias = _typing.Literal["_after", b"_after"]  # noqa: Y015

@@ -162,8 +162,11 @@ class MapService(MapServiceServicer):
 
     def Remove(self, request: pb.RemoveRequest, context: Context) -> pb.RemoveResponse:
         write, ref = requests.write(request), requests.map_ref(request.map)
-        self.writer.remove(write, ref, request.ids)
-        return pb.RemoveResponse()
+        by_value = request.where or request.bounds
+        if by_value and request.ids:
+            raise InvalidInput("give either `ids`, or `where` and `bounds`")
+        wanted = requests.conditions(request) if by_value else request.ids
+        return pb.RemoveResponse(count=self.writer.remove(write, ref, wanted))
 
     def GetMap(self, request: pb.GetMapRequest, context: Context) -> pb.GetMapResponse:
         return pb.GetMapResponse(map=self._describe(self._open(request.map)))
@@ -202,8 +205,8 @@ class MapService(MapServiceServicer):
         number = version.number
         if not request.job:
             found = read_points(self.store, opened, self.settings.dataset_roots, selection)
-        elif selection.where or selection.batches is not None:
-            raise InvalidInput("with a `job`, leave out `batch`, `after` and `where`")
+        elif selection.columns or selection.batches is not None:
+            raise InvalidInput("with a `job`, leave out `batch`, `after`, `where` and `bounds`")
         else:
             check_name(request.job, "a job's id")
             job = self.runner.get(request.job)

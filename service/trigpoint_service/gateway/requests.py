@@ -16,7 +16,6 @@ from trigpoint_proto.codec import read_array, read_struct
 from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
 from trigpoint_service.jobs.plans import FitPlan
 from trigpoint_service.maps.catalog import ConditionalRef
-from trigpoint_service.maps.reads.selection import Selection
 from trigpoint_service.maps.validation import IncomingBlock
 from trigpoint_service.maps.writes.repeats import Content, Request
 from trigpoint_service.store.versions import MapRef, Version
@@ -24,6 +23,7 @@ from trigpoint_worker.core.arrays import Index, Matrix
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput, NotFound
 from trigpoint_worker.core.metadata import check_names, decode_columns
+from trigpoint_worker.core.selection import Bound, Selection
 from trigpoint_worker.core.table import LABEL, ObjectTable
 from trigpoint_worker.core.values import changed
 from trigpoint_worker.io.datasets.parts import Dataset
@@ -101,12 +101,22 @@ def selection(message: map_service_pb2.ReadPointsRequest, version: Version) -> S
         batches = range(
             max(message.batch, batches.start if batches is not None else 0), message.batch + 1
         )
+    wanted = replace(conditions(message), batches=batches)
+    return wanted.checked(version.name, version.column_types, version.size)
+
+
+def conditions(
+    message: map_service_pb2.ReadPointsRequest | map_service_pb2.RemoveRequest,
+) -> Selection:
+    """Yet to be `checked`."""
     where = decode_columns(message.where, None)
     if LABEL in where:
         where[LABEL] = [None if label == "" else label for label in where[LABEL]]
-    chosen = Selection(batches, where)
-    chosen.check(version)
-    return chosen
+    bounds = []
+    for bound in message.bounds:
+        [(name, [value])] = decode_columns([bound.column], 1).items()
+        bounds.append(Bound(name, bound.operator, value))
+    return Selection(None, where, bounds)
 
 
 def update_table(message: map_service_pb2.UpdateRequest) -> ObjectTable:

@@ -3,7 +3,7 @@
 import json
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,13 +12,14 @@ from trigpoint_service.store.statements import Statements
 from trigpoint_worker.core.arrays import Index, spans
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import NotFound
-from trigpoint_worker.core.metadata import decode_columns, encode_columns, types_of
+from trigpoint_worker.core.metadata import OMITTED, TEXT, decode_columns, encode_columns, types_of
 from trigpoint_worker.core.packing import pack, unpack
 from trigpoint_worker.core.table import BATCH, ID, LABEL, ObjectTable
 from trigpoint_worker.models.model import Placement
 
 # A table is stored in pages, so that one row is read without the others. Part of the format.
 _PAGE_ROWS = 1_000
+_LONGEST_EXTENT = 100
 
 
 class Shard(NamedTuple):
@@ -53,7 +54,8 @@ class EncodedShard(NamedTuple):
 
     shard: Shard
     parts: dict[str, bytes]
-    column_types: dict[str, str]
+    summary: tuple[str, str]
+    """The types and the extents of its metadata, as JSON."""
 
 
 def encode_shard(
@@ -81,7 +83,17 @@ def encode_shard(
         parts["objects"] = pack(objects.anonymous())
     first = None if offset is None else start + offset
     shard = Shard(0, start, stop, len(slots), max(batches), first, present)
-    return EncodedShard(shard, parts, types_of(table.metadata))
+    return EncodedShard(shard, parts, _summary(table.metadata))
+
+
+def _summary(metadata: Mapping[str, list[Any]]) -> tuple[str, str]:
+    types, extents = types_of(metadata), {}
+    for name, kind in types.items():
+        present = [value for value in metadata[name] if value is not None and value is not OMITTED]
+        ends = [min(present), max(present)]
+        if kind != TEXT or max(map(len, ends)) <= _LONGEST_EXTENT:
+            extents[name] = ends
+    return _to_json(types), _to_json(encode_columns(extents))
 
 
 def _pages(kind: str, table: ObjectTable, size: int) -> dict[str, bytes]:
@@ -124,6 +136,14 @@ class Shards:
         rows = self._sql.run("SELECT id, column_types FROM shards WHERE collection = ?", collection)
         return {shard: json.loads(types or "null") for shard, types in rows}
 
+    def extents(self, collection: int, names: Container[str]) -> dict[int, dict[str, list[Any]]]:
+        """By shard: the smallest and the largest value of these columns, where they are known."""
+        rows = self._sql.run("SELECT id, extents FROM shards WHERE collection = ?", collection)
+        return {
+            shard: decode_columns((c for c in json.loads(text or "[]") if c["name"] in names), 2)
+            for shard, text in rows
+        }
+
     def append(
         self,
         collection: int,
@@ -140,8 +160,8 @@ class Shards:
 
     def insert(self, collection: int, encoded: EncodedShard) -> Shard:
         """It must be numbered, or have its ids in the index."""
-        into = f"shards (collection, column_types, {', '.join(Shard._fields[1:])})"
-        values = collection, _to_json(encoded.column_types), *encoded.shard[1:]
+        into = f"shards (collection, column_types, extents, {', '.join(Shard._fields[1:])})"
+        values = collection, *encoded.summary, *encoded.shard[1:]
         shard = encoded.shard._replace(id=self._sql.create(into, *values))
         self._put(shard, encoded.parts)
         return shard
@@ -163,8 +183,8 @@ class Shards:
     def put_metadata(self, shard: Shard, metadata: Mapping[str, list[Any]]) -> None:
         """All its columns, with a value for each row."""
         self._put(shard, _pages("metadata", ObjectTable(metadata), shard.size))
-        types = _to_json(types_of(metadata))
-        self._sql.run("UPDATE shards SET column_types = ? WHERE id = ?", types, shard.id)
+        statement = "UPDATE shards SET column_types = ?, extents = ? WHERE id = ?"
+        self._sql.run(statement, *_summary(metadata), shard.id)
 
     def delete(self, unwanted: Sequence[Shard]) -> None:
         self._sql.among("DELETE FROM shards WHERE id", listed=[shard.id for shard in unwanted])

@@ -78,6 +78,7 @@ shards = sql.Table(
     Column("stop", BigInteger, nullable=False),
     Column("present", LargeBinary),
     Column("column_types", Text),
+    Column("extents", Text),
     Index("shards_in_order", "collection", "stop"),
     Index("shards_by_number", "collection", "first_number"),
     sqlite_autoincrement=True,

@@ -152,6 +152,8 @@ def test_objects_are_replaced_corrected_and_looked_up(run, name):
         "--where year=2026 --where year=2027": ["003", "new"],
         "--where day=2025-03-01 --where label=north": ["003"],
         "--where label=": ["new"],
+        "--where 'year>2025' --where 'year <= 2026'": ["003"],
+        "--where 'batch>=1' --where 'day<2025-03-02' --where 'novelty>=0'": ["003"],
         "--after 0": ["003", "new"],
         "--after 1": [],
     }.items():
@@ -159,6 +161,12 @@ def test_objects_are_replaced_corrected_and_looked_up(run, name):
     assert json.loads(run(f"info {name} --json"))["metadata"] == {"year": "integer", "day": "date"}
     with pytest.raises(trigpoint.InvalidInput, match="of type integer, which 'soon' is not"):
         run(f"points {name} --where year=soon")
+    with pytest.raises(trigpoint.InvalidInput, match="conflicts with another --where"):
+        run(f"remove {name} --where year=2025 --where 'year<2027'")
+    run(f"remove {name} --where 'year<2026'")
+    left = rows_of(run(f"points {name} --include batch,nearest"))
+    assert [(row["id"], row["batch"]) for row in left] == [("003", "1"), ("new", "1")]
+    assert float(left[1]["nearest"]) == pytest.approx(np.hypot(*PLANE[:30].T).min(), rel=1e-4)
 
 
 def test_a_command_with_a_request_id_is_carried_out_once(run, name):

@@ -8,6 +8,7 @@ import numpy as np
 
 from trigpoint_worker.core.arrays import Index, Vector
 from trigpoint_worker.core.block import Block, join
+from trigpoint_worker.core.selection import Selection
 from trigpoint_worker.core.table import BATCH, ObjectTable
 from trigpoint_worker.core.values import changed
 from trigpoint_worker.models.model import Model, Placement
@@ -32,6 +33,10 @@ class Rows:
     def measured(self, model: Model) -> "Rows":
         nearest = self.points.nearest
         return changed(self, novelty=model.novelty(nearest), nearest=nearest * model.space.unit)
+
+    def matches(self, selection: Selection) -> Vector:
+        """A boolean for each row. They must be `measured`."""
+        return selection.matches(self.table, self.points.error, self.novelty)
 
     def block(self) -> Block:
         """The objects, if they were read, with every column but the batch."""

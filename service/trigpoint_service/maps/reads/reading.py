@@ -1,19 +1,20 @@
 """Reads a map's objects and points."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from trigpoint_service.maps.catalog import OpenMap
-from trigpoint_service.maps.reads.selection import EVERYTHING, Selection
 from trigpoint_service.store.rows import MERGED_BYTES, Parts, Segment
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.analysis.quality import WorstPoint
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.errors import NotFound
+from trigpoint_worker.core.metadata import is_reserved
 from trigpoint_worker.core.packing import unpack
+from trigpoint_worker.core.selection import EVERYTHING, Selection
 from trigpoint_worker.core.table import BATCH, ID, ObjectTable
 from trigpoint_worker.io.datasets.output import Output
 from trigpoint_worker.io.datasets.paths import DatasetPath, parse_roots
@@ -38,7 +39,8 @@ def read_rows(
     """The objects that `version` had when it was read, in order, less any removed meanwhile.
 
     No transaction waits for a slow consumer. Each reads its own range of slots, so an object comes
-    exactly once, whatever is merged between them.
+    exactly once, whatever is merged between them. Shards in which nothing can match `selection` are
+    left out, and `read_matches` applies it to the rest.
     """
     collection, batches = version.collection, selection.batches
     if batches is not None and not batches:
@@ -46,29 +48,38 @@ def read_rows(
     with store.read() as tx:
         tx.versions.get(version.ref)
         segments = tx.rows.segments(collection)
-    for wanted in _ranges_or_slots(segments, batches.start if batches else 0, version.next_slot):
+        bounded = {bound.column for bound in selection.bounds}
+        extents = tx.shards.extents(collection, bounded) if bounded else {}
+    outside = {shard for shard, each in extents.items() if not selection.may_match(each)}
+    first_batch = batches.start if batches else 0
+    for wanted in _ranges_or_slots(segments, first_batch, outside, version.next_slot):
         with store.read() as tx:
             tx.versions.get(version.ref)
             if isinstance(wanted, range):
                 rows = tx.rows.between(collection, wanted.start, wanted.stop, parts)
             else:
                 rows = tx.rows.at(collection, wanted, parts)
-        if len(rows) and len(rows := rows.keeping(selection.matches(rows.table, len(rows)))):
+        if len(rows):
             yield rows
 
 
 def _ranges_or_slots(
-    segments: Sequence[Segment], first_batch: int, end: int
+    segments: Sequence[Segment], first_batch: int, outside: Container[int], end: int
 ) -> list[range | Index]:
-    """The slots before `end` that may have an object of this batch or a later one."""
+    """The slots before `end` that may have an object of this batch or a later one.
+
+    Of the shards that are `outside` the selection, only marked objects are wanted.
+    """
     found: list[range | Index] = []
     marked = 0  # bytes, in the last range
     for start, stop, shard, marks in (piece for each in segments for piece in each.pieces()):
         start, stop = min(start, end), min(stop, end)
         marked += (size := int(marks.sizes_in_bytes.sum()))
         last = found[-1] if found and marked <= MERGED_BYTES else None
-        if first_batch > (0 if shard is None else shard.last_batch):
-            slots = marks.slots[(marks.batches >= first_batch) & (marks.slots < end)]
+        is_earlier = first_batch > (0 if shard is None else shard.last_batch)
+        if is_earlier or (shard is not None and shard.id in outside):
+            later = marks.batches >= (first_batch if is_earlier else 0)
+            slots = marks.slots[later & (marks.removed == 0) & (marks.slots < end)]
             found += [slots] if len(slots) else []
         elif isinstance(last, range) and stop - last.start <= _READ_TOGETHER:
             found[-1] = range(last.start, stop)
@@ -83,12 +94,23 @@ def read_points(
 ) -> Iterator[Rows]:
     """With all their columns. `roots` are where the output of a dataset may be."""
     if not opened.version.summary.output:
-        for rows in read_rows(store, opened.version, Parts(metadata=True), selection):
-            yield rows.measured(opened.model)
+        yield from read_matches(store, opened, selection, Parts(metadata=True))
     elif selection.batches is None or 0 in selection.batches:
-        for points in _read_output(store, opened, roots):
-            if (kept := selection.matches(points.table, len(points))).any():
-                yield points.keeping(kept)
+        for rows in _read_output(store, opened, roots):
+            if (kept := rows.matches(selection)).any():
+                yield rows.keeping(kept)
+
+
+def read_matches(
+    store: Store, opened: OpenMap, selection: Selection, parts: Parts | None = None
+) -> Iterator[Rows]:
+    """The stored objects that match, `measured`, with `parts` and what the selection needs."""
+    parts = parts or Parts()
+    if not all(map(is_reserved, selection.columns)):
+        parts = parts._replace(metadata=True)
+    for stored in read_rows(store, opened.version, parts, selection):
+        if (kept := (rows := stored.measured(opened.model)).matches(selection)).any():
+            yield rows.keeping(kept)
 
 
 def get_points(

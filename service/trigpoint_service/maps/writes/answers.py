@@ -12,12 +12,12 @@ import numpy as np
 
 from trigpoint_service.maps.catalog import Catalog
 from trigpoint_service.maps.reads.reading import read_points
-from trigpoint_service.maps.reads.selection import Selection
 from trigpoint_service.store.jobs import Job, JobReport
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.errors import NotFound, Unavailable
 from trigpoint_worker.core.metadata import decode_columns, encode_columns
+from trigpoint_worker.core.selection import Selection
 from trigpoint_worker.core.table import BATCH, ObjectTable
 from trigpoint_worker.models.model import Placement
 from trigpoint_worker.models.rows import Rows

@@ -113,12 +113,13 @@ class Changes:
         self._overwritten.append(slots)
         self._count_marks(len(slots))
 
-    def remove(self, removal: Removal) -> None:
-        """From this version, and from every earlier one that has these ids."""
+    def remove(self, removal: Removal) -> int:
+        """From this version, and from every earlier one that has these ids. Returns how many."""
         if not removal.found:
             slots = self._require(removal.ids, "removed")
         else:
             self._flush()
+            removal = removal.still_matching(self._tx, self.version, self._model)
             slots = removal.slots_in(self._tx, self.version)
             # These were removed since they were found, but may have been added again.
             gone = np.flatnonzero(slots < 0)
@@ -133,6 +134,7 @@ class Changes:
                 earlier = Changes(self._tx, version, self._model, self._settings)
                 earlier.remove_slots(slots[slots >= 0])
                 earlier.save()
+        return len(removal.ids)
 
     def remove_slots(self, slots: Index) -> None:
         """From this version alone."""

@@ -1,11 +1,14 @@
 """Finds the objects of a removal, and the columns of metadata that are left after one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.maps.reads.reading import read_matches
 from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.shards import as_number
 from trigpoint_service.store.transactions import Store, Transaction
@@ -13,9 +16,19 @@ from trigpoint_service.store.versions import Version
 from trigpoint_worker.core.arrays import Index, spans
 from trigpoint_worker.core.errors import NotFound
 from trigpoint_worker.core.metadata import INTEGER, NUMBER, type_of
+from trigpoint_worker.core.selection import Selection
+from trigpoint_worker.models.model import Model
 
 # Objects in one step. Python lets the gateway's other calls run between steps, but not within one.
 _STEP = 1_000
+
+
+class _Search(NamedTuple):
+    """How the objects of a removal were chosen, and the state of the map before that."""
+
+    selection: Selection
+    revision: int
+    shards: Container[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +37,16 @@ class Removal:
     next_number: int
     """One more than the largest id that is a number."""
     found: dict[int, Index] = field(default_factory=dict)
-    """By collection: each id's slot before the map was locked, or -1. Empty for a small removal."""
+    """By collection: each id's slot before the map was locked, or -1. Empty for a few ids."""
+    search: _Search | None = None
 
     @staticmethod
     def prepare(store: Store, version: Version, given: Sequence[str]) -> "Removal":
         """Do all that takes long before the lock, so that other writes need not wait for it."""
         distinct: dict[str, None] = {}
-        largest = -1
         for some in spans(len(given), _STEP):
-            distinct |= dict.fromkeys(ids := given[some])
-            largest = max([largest, *(n for id_ in ids if (n := as_number(id_)) is not None)])
-        removal = Removal(list(distinct), largest + 1)
+            distinct |= dict.fromkeys(given[some])
+        removal = Removal(ids := list(distinct), _next_number(ids))
         if len(distinct) > _STEP:
             with store.read() as tx:
                 for each in (tx.versions.get(version.ref), *tx.versions.before(version)):
@@ -42,6 +54,41 @@ class Removal:
             if (slots := removal.found[version.collection]).min() < 0:
                 raise no_object(version, removal.ids[int(slots.argmin())], "removed")
         return removal
+
+    @staticmethod
+    def of_matches(store: Store, opened: OpenMap, selection: Selection) -> "Removal":
+        """`prepare`, for the objects that match."""
+        with store.read() as tx:
+            (version := tx.versions.get(opened.version.ref)).require_latest()
+            shards = {shard.id for shard in tx.shards.of(version.collection)}
+        selection = selection.checked(version.name, version.column_types, version.size)
+        search = _Search(selection, version.revision, shards)
+        ids, slots = list[str](), [np.empty(0, np.int64)]
+        for rows in read_matches(store, replace(opened, version=version), selection):
+            ids += rows.table.ids or []
+            slots.append(rows.slots)
+        found = {version.collection: np.concatenate(slots)}
+        with store.read() as tx:
+            found |= {v.collection: _look_up(tx, v, ids) for v in tx.versions.before(version)}
+        return Removal(ids, _next_number(ids), found, search)
+
+    def still_matching(self, tx: Transaction, version: Version, model: Model) -> "Removal":
+        """Without the matches that have since been removed, or changed so that they are none."""
+        if (search := self.search) is None:
+            return self
+        slots = self.found[version.collection]
+        kept = self.slots_in(tx, version) >= 0
+        for segment in tx.rows.segments(version.collection):
+            changed = segment.marks.slots[segment.marks.revisions > search.revision]
+            if segment.shard is not None and segment.shard.id not in search.shards:
+                changed = segment.slots()  # a merge may have applied later marks
+            if len(changed) and len(at := np.flatnonzero(kept & np.isin(slots, changed))):
+                rows = tx.rows.at(version.collection, slots[at], Parts(metadata=True))
+                kept[at] = rows.measured(model).matches(search.selection)
+        if kept.all():
+            return self
+        found = {collection: each[kept] for collection, each in self.found.items()}
+        return replace(self, ids=list(compress(self.ids, kept.tolist())), found=found)
 
     def slots_in(self, tx: Transaction, version: Version) -> Index:
         """Of each id, or -1. An id that was `found` keeps its slot until it is removed."""
@@ -51,6 +98,11 @@ class Removal:
         for segment in tx.rows.segments(version.collection):
             exists[segment.slots()] = True
         return np.where(exists[slots], slots, -1)
+
+
+def _next_number(ids: Sequence[str]) -> int:
+    numbers = (as_number(id_) for id_ in ids if id_.isdigit())
+    return 1 + max((number for number in numbers if number is not None), default=-1)
 
 
 def no_object(version: Version, id_: str, action: str) -> NotFound:

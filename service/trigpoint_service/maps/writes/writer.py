@@ -22,6 +22,7 @@ from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.links import link_warnings
 from trigpoint_worker.core.metadata import types_of
+from trigpoint_worker.core.selection import Selection
 from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.models.model import Placement
 from trigpoint_worker.models.rows import Rows
@@ -74,18 +75,34 @@ class Writer:
         validation.check_table(table, self.settings)
         validation.require_distinct(table.ids or [], set(), 0)
 
+        def apply(changes: Changes, _: None) -> tuple[None, str]:
+            changes.update(table)
+            return None, ""
+
         def write() -> None:
-            self._change(request, self._open(ref), table.ids or [], lambda c: c.update(table))
+            self.commits.run(self._open(ref), Write(request.receipt(), apply, table.ids or []))
 
         once(self.store, request, write, lambda _: None)
 
-    def remove(self, request: Request, ref: MapRef, ids: Sequence[str]) -> None:
-        def write() -> None:
+    def remove(self, request: Request, ref: MapRef, wanted: Sequence[str] | Selection) -> int:
+        """Returns how many objects it removed."""
+
+        def write() -> int:
             opened = self._open(ref)
-            removal = Removal.prepare(self.store, opened.version, ids)
-            self._change(request, opened, [] if removal.found else ids, lambda c: c.remove(removal))
+            if isinstance(wanted, Selection):
+                removal = Removal.of_matches(self.store, opened, wanted)
+            else:
+                removal = Removal.prepare(self.store, opened.version, wanted)
 
-        once(self.store, request, write, lambda _: None)
+            def apply(changes: Changes, _: None) -> tuple[int, str]:
+                return (count := changes.remove(removal)), str(count)
+
+            pending = Write(request.receipt(), apply, [] if removal.found else removal.ids)
+            return int(self.commits.run(opened, pending))
+
+        # Format 2 did not store the count.
+        listed = () if isinstance(wanted, Selection) else wanted
+        return once(self.store, request, write, lambda first: int(first.answer or len({*listed})))
 
     def delete(self, request: Request, name: str) -> None:
         self._delete(request, name, lambda versions: versions.delete(name))
@@ -104,19 +121,6 @@ class Writer:
                 drafts.discard(self.store, collection)
 
         once(self.store, request, write, lambda _: None)
-
-    def _change(
-        self,
-        request: Request,
-        opened: OpenMap,
-        ids: Sequence[str],
-        change: Callable[[Changes], None],
-    ) -> None:
-        def apply(changes: Changes, _: None) -> tuple[None, str]:
-            change(changes)
-            return None, ""
-
-        self.commits.run(opened, Write(request.receipt(), apply, ids))
 
     def _open(self, ref: MapRef) -> OpenMap:
         opened = self.catalog.open_cached(ref)

@@ -7,11 +7,11 @@ from tests.service.gateway.wire import objects
 from tests.service.maps.stored_map import StoredMap
 from tests.service.maps.writes.test_writes import refused
 from trigpoint_proto.v1 import map_service_pb2 as pb
+from trigpoint_service.cache import Cache
 from trigpoint_service.jobs import refit
 from trigpoint_service.maps.catalog import Catalog
 from trigpoint_service.maps.writes.changes import Changes
 from trigpoint_service.maps.writes.removals import Removal
-from trigpoint_service.memory import MemoryBudget
 from trigpoint_service.settings import Settings
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.errors import NotFound
@@ -89,7 +89,7 @@ def test_a_large_removal_gives_what_small_ones_give(large, wire, name):
 @pytest.mark.parametrize("added_again", [False, True])
 def test_a_large_removal_sees_what_was_written_since_it_found_its_objects(large, added_again):
     store, settings = large.wire.gateway.store, Settings()
-    opened = Catalog(store, MemoryBudget(settings)).open(MapRef(large.name))
+    opened = Catalog(store, Cache(2**20)).open(MapRef(large.name))
     removal = Removal.prepare(store, opened.version, IDS[:5_000])
     large.remove(["n10"])
     large.merge()

@@ -30,6 +30,7 @@ def _removals_and_columns() -> None:
     )
     op.add_column("versions", Column("holders", Text, nullable=False, server_default="{}"))
     op.add_column("shards", Column("column_types", Text))
+    op.add_column("shards", Column("extents", Text))
     # A time long past has the first gateway split the shards that updates made too large.
     size = "SELECT sum(length(data)) FROM parts WHERE shard = id"
     op.execute(
