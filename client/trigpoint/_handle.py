@@ -69,6 +69,11 @@ class Description:
         return bool(self.message.landmark_ids)
 
     @property
+    def has_links(self) -> bool:
+        """Whether it maps a network as it is, and so stores its links."""
+        return self.message.metric == "links"
+
+    @property
     def takes_conditions(self) -> bool:
         """Whether its gateway checks the conditions of a `MapRef`, which that of 0.2 does not."""
         return bool(self.message.columns_tag)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
-from trigpoint._errors import InvalidInput, warn
+from trigpoint._errors import InvalidInput, held_warnings, warn
 from trigpoint._handle import Description, Handle, PythonMetric, describe
 from trigpoint._inputs.attributes import Attributes, table_of_changes
 from trigpoint._inputs.blocks import InputBlocks
@@ -20,8 +20,9 @@ from trigpoint._results import Classification, Drift, Explanation, Neighbors, Po
 from trigpoint._rpc import decoding, encoding
 from trigpoint._rpc.connection import Connection, already_sent
 from trigpoint._rpc.jobs import wait_or_cancel
-from trigpoint._rpc.steps import blocking, run
+from trigpoint._rpc.steps import blocking, run, unblocked
 from trigpoint._rpc.upload import query_in_chunks, send_objects, store_objects
+from trigpoint._whole_network import WholeNetwork, as_square, link_updates, link_warnings_as_notes
 from trigpoint.formats import replacing
 from trigpoint.plots import Plot
 from trigpoint.plots._drawing import plot_map
@@ -30,6 +31,7 @@ from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1 import maps_pb2
 from trigpoint_proto.v1.job_service_pb2 import Job
 from trigpoint_proto.v1.maps_pb2 import MapRef
+from trigpoint_worker.core.arrays import spans
 
 Result = TypeVar("Result")
 
@@ -136,16 +138,7 @@ class Map(MapFacts):
         Raises:
             NotFound: An id is not on the map.
         """
-        wanted, connection = id_list(ids), self._connection
-
-        async def attempt(known: Description) -> Points:
-            ref, responses = self._handle.ref(known), []
-            for start in range(0, len(wanted), _IDS_IN_REQUEST):
-                request = pb.GetPointsRequest(map=ref, ids=wanted[start : start + _IDS_IN_REQUEST])
-                responses.append(await connection.call(connection.maps.GetPoints, request))
-            return _points(responses, known)
-
-        return await self._handle.call(attempt)
+        return await self._get(id_list(ids))
 
     @blocking
     async def place(
@@ -221,7 +214,9 @@ class Map(MapFacts):
         """Place objects and store them: all of them, or none. No other point moves.
 
         Args:
-            objects: New objects of the map's kind, in the forms that `Client.fit` takes.
+            objects: New objects of the map's kind, in the forms that `Client.fit` takes. A square
+                `Network` may also have nodes that are on the map. They keep their points, and
+                their links are stored for the next `refit`.
             ids: One new id for each object; by default, their own, or the next free numbers.
             labels: One class for each object, or None in its place.
             metadata: Columns to store with the objects, as in `Client.fit`. They may be new ones.
@@ -602,6 +597,37 @@ class Map(MapFacts):
 
         return await self._handle.call(attempt)
 
+    async def _get(self, ids: list[str], skip_absent: bool = False) -> Points:
+        connection = self._connection
+
+        async def attempt(known: Description) -> Points:
+            ref, responses = self._handle.ref(known), []
+            for some in spans(len(ids), _IDS_IN_REQUEST):
+                request = pb.GetPointsRequest(map=ref, ids=ids[some], skip_absent=skip_absent)
+                responses.append(await connection.call(connection.maps.GetPoints, request))
+            return _points(responses, known)
+
+        return await self._handle.call(attempt)
+
+    async def _add_whole(self, whole: WholeNetwork, request_id: str | None) -> Points:
+        """Add the new nodes first, since only they can be refused. Repeating it all is harmless."""
+        links, new = whole.among_stored(), whole.new_nodes(self.landmark_ids)
+        keeps_links = len(links) and self._handle.described.message.stores_objects
+        updates = link_updates(links, await unblocked(Map.links)(self)) if keeps_links else ()
+        if new.ids and whole.is_renumbered():
+            with held_warnings():
+                placed = await unblocked(Map.place)(self, replace(new, metadata=None))
+            new = whole.in_clusters_of_map(new, placed)
+        if new.ids:
+            with link_warnings_as_notes():
+                added = await self._store(new, Attributes(), PythonMetric(), request_id, False)
+        else:  # A request is repeated when its answer was lost, so its points are still wanted.
+            added = await self._get(whole.ids if request_id else [], skip_absent=True)
+        for request in updates:
+            request.request_id = encoding.request_id()
+            await self._call("Update", request)
+        return added
+
     async def _store(
         self,
         objects: Any,
@@ -610,11 +636,17 @@ class Map(MapFacts):
         request_id: str | None,
         upsert: bool,
     ) -> Points:
-        request_id = encoding.request_id(request_id)
+        given_id, request_id = request_id, encoding.request_id(request_id)
 
-        async def attempt(known: Description, ref: MapRef, given: InputBlocks) -> Points:
+        async def attempt(
+            known: Description, ref: MapRef, given: InputBlocks
+        ) -> Points | WholeNetwork:
             if given.count == 0:
                 return _points([], known)
+            if not upsert and known.has_links and (square := as_square(given.single)):
+                whole = WholeNetwork(square, await self._get(list(square.ids or ()), True))
+                if whole.has_old_nodes(known.message.landmark_ids):
+                    return whole
             if upsert and given.single and given.single.ids is None:
                 advice = "an index 0, 1, 2, ... counts only as ids=frame.index"
                 raise InvalidInput("upsert needs ids", advice if given.unused_index else "pass ids")
@@ -626,4 +658,5 @@ class Map(MapFacts):
                 await self._handle.warn_if_index_is_lost(given)
             return stored
 
-        return await self._handle.send(objects, attributes, metric, attempt, stores=True)
+        found = await self._handle.send(objects, attributes, metric, attempt, stores=True)
+        return found if isinstance(found, Points) else await self._add_whole(found, given_id)

@@ -118,6 +118,7 @@ def test_a_refit_takes_in_the_nodes_that_were_added_meanwhile(embedded, name, mo
         finished = fit(*arguments)
         assert clusters(old.add(node("y", e=1, x=0.1))) == [2]
         old.update(["a", "e"], metadata={"note": ["left out", "kept"]})
+        old.add(Network([[0, 8, 0], [8, 0, 3], [0, 3, 0]], list("efx")))
         return finished
 
     monkeypatch.setattr(refit, "fit_draft", fit_then_write)
@@ -125,7 +126,7 @@ def test_a_refit_takes_in_the_nodes_that_were_added_meanwhile(embedded, name, mo
     points = new.points()
     assert (points.ids, new.details["left_out"]) == (list("efghixy"), 3)
     assert points.metadata == {"cluster": [1, 1, 1, 2, 2, 2, 1], "note": ["kept"] + [None] * 6}
-    assert pairs(new.links()).items() >= both_ways(ye=1, yx=0.1, xh=9).items()
+    assert pairs(new.links()).items() >= both_ways(ye=1, yx=0.1, xh=9, ef=8, fx=3).items()
 
 
 def test_the_largest_component_keeps_its_numbers_labels_and_metadata(embedded, name):

@@ -19,6 +19,7 @@ from trigpoint._results import (
 )
 from trigpoint_proto.codec import read_array
 from trigpoint_proto.v1 import map_service_pb2, objects_pb2, quality_pb2
+from trigpoint_worker.core.links import LinkList
 from trigpoint_worker.core.metadata import decode_columns
 from trigpoint_worker.core.table import BATCH
 
@@ -105,8 +106,6 @@ def explanation(responses: Iterable[map_service_pb2.ExplainResponse]) -> Explana
 
 
 def network(responses: Iterable[map_service_pb2.ReadLinksResponse]) -> Network:
-    from scipy.sparse import csr_array
-
     ids: list[str] = []
     ends, strengths = [np.empty((0, 2), np.int64)], [np.empty(0)]
     for response in responses:
@@ -114,7 +113,4 @@ def network(responses: Iterable[map_service_pb2.ReadLinksResponse]) -> Network:
         if response.HasField("ends"):
             ends.append(read_array(response.ends))
             strengths.append(read_array(response.strengths))
-    (first, second), values = np.concatenate(ends).T, np.concatenate(strengths)
-    apart = first != second
-    cells = np.append(first, second[apart]), np.append(second, first[apart])
-    return Network(csr_array((np.append(values, values[apart]), cells), (len(ids),) * 2), ids)
+    return Network(LinkList(ids, np.concatenate(ends), np.concatenate(strengths)).sparse(), ids)

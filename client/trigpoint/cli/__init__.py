@@ -108,9 +108,9 @@ def main() -> None:
     # Imports make some 200,000 lasting objects, which by default are searched again and again.
     gc.set_threshold(50_000)
     warnings.showwarning = lambda message, *_, **__: note_problem("warning", message)
-    kernels = logging.getLogger("trigpoint.kernels")
-    kernels.setLevel(logging.INFO)
-    kernels.addHandler(_NoteHandler())
+    for notes in map(logging.getLogger, ("trigpoint.kernels", "trigpoint.notes")):
+        notes.setLevel(logging.INFO)
+        notes.addHandler(_NoteHandler())
     # SIGTERM cancels the command's job, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

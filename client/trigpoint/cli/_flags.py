@@ -93,7 +93,7 @@ class PointFlags(OutputFlags):
         # Once a map is aligned to another, its eigenvalues are no longer those of its axes.
         details = {} if "alignment" in source.details else source.details
         spectrum = {k: v for k, v in details.items() if k in ("eigenvalues", "explained")}
-        with_links = source.method == "vos" and holds_links(self.output, self.format)
+        with_links = source._handle.described.has_links and holds_links(self.output, self.format)
         links = source.links() if with_links else None
         write_points(
             points, self.output, self.format, links=links, include=self.included, **spectrum
@@ -157,6 +157,9 @@ def read_for(
     reading: ReadOptions,
     stored: Callable[[], list[str]] | None = None,
 ) -> Any:
+    """`stored` is for adding. A map of links takes old nodes too, and sorts them out itself."""
+    if stored and target._handle.described.has_links:
+        return read_objects(file, reading, replace(target_of(target), whole_network=True))
     return read_objects(file, reading, replace(target_of(target), stored_ids=stored))
 
 

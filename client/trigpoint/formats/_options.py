@@ -160,6 +160,8 @@ class Target:
         metadata_types: The type of each of the map's metadata columns, which a file's column of
             that name is read as.
         labels: Some of the labels on the map, by which a table's column of labels is recognised.
+        whole_network: Whether to read all of a network's nodes, old and new, as `Map.add` takes
+            them for a `vos` map.
     """
 
     kind: str
@@ -170,3 +172,4 @@ class Target:
     counts: bool = False
     metadata_types: Mapping[str, str] | None = None
     labels: Collection[str] = ()
+    whole_network: bool = False

@@ -12,9 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trigpoint._results import Points
+from trigpoint_worker.core.table import CLUSTER
 
-CLUSTER = "cluster"
-"""The metadata column whose whole numbers name groups."""
 OWN_COLUMNS = ("label", "batch", "error", "novelty")
 
 DAY = 86_400_000

@@ -32,7 +32,7 @@ def plot_map(source: Any, path: str | os.PathLike[str] | None, options: PlotOpti
     if arrows and source.kind == "vectors" and source.stores_objects and len(points):
         trends = feature_trends(source.explain(), () if arrows is True else arrows)
         scene = replace(scene, features=trends)
-    if source.method == "vos" and points.batch.any():
+    if source._handle.described.has_links and points.batch.any():
         scene = replace(scene, added_links=added_links(source.links(), points))
     plot = Plot(scene, **options)
     if path is not None:

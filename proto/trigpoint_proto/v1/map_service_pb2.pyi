@@ -708,6 +708,8 @@ class UpdateRequest(_message.Message):
     IDS_FIELD_NUMBER: _builtins.int
     LABELS_FIELD_NUMBER: _builtins.int
     METADATA_FIELD_NUMBER: _builtins.int
+    LINK_ENDS_FIELD_NUMBER: _builtins.int
+    LINK_STRENGTHS_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional, ideally a UUID. Sending the request again with it gives the first answer."""
     @_builtins.property
@@ -722,6 +724,16 @@ class UpdateRequest(_message.Message):
     def metadata(self) -> _containers.RepeatedCompositeFieldContainer[_objects_pb2.Column]:
         """Other columns are kept."""
 
+    @_builtins.property
+    def link_ends(self) -> _objects_pb2.Array:
+        """On a vos map, links to set for the next refit. Links × 2: the places of their ends in `ids`,
+        counted from 0. Each pair comes once, and other links are kept.
+        """
+
+    @_builtins.property
+    def link_strengths(self) -> _objects_pb2.Array:
+        """One for each link. 0 deletes it."""
+
     def __init__(
         self,
         *,
@@ -730,10 +742,12 @@ class UpdateRequest(_message.Message):
         ids: _abc.Iterable[_builtins.str] | None = ...,
         labels: _abc.Iterable[_builtins.str] | None = ...,
         metadata: _abc.Iterable[_objects_pb2.Column] | None = ...,
+        link_ends: _objects_pb2.Array | None = ...,
+        link_strengths: _objects_pb2.Array | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["link_ends", b"link_ends", "link_strengths", b"link_strengths", "map", b"map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "labels", b"labels", "map", b"map", "metadata", b"metadata", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "labels", b"labels", "link_ends", b"link_ends", "link_strengths", b"link_strengths", "map", b"map", "metadata", b"metadata", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -157,7 +157,8 @@ class MapService(MapServiceServicer):
 
     def Update(self, request: pb.UpdateRequest, context: Context) -> pb.UpdateResponse:
         write, ref = requests.write(request), requests.map_ref(request.map)
-        self.writer.update(write, ref, requests.update_table(request))
+        table, links = requests.update_table(request), requests.update_links(request)
+        self.writer.update(write, ref, table, links)
         return pb.UpdateResponse()
 
     def Remove(self, request: pb.RemoveRequest, context: Context) -> pb.RemoveResponse:
@@ -245,7 +246,7 @@ class MapService(MapServiceServicer):
         self, request: pb.ReadLinksRequest, context: Context
     ) -> Iterator[pb.ReadLinksResponse]:
         links = read_links(self.store, self._open(request.map))
-        yield from responses.links(*links, request.plain_numbers)
+        yield from responses.links(links, request.plain_numbers)
 
     def SaveMap(self, request: pb.SaveMapRequest, context: Context) -> Iterator[pb.SaveMapResponse]:
         for piece in map_files.save(self.store, self._open(request.map)):

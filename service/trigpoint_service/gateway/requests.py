@@ -22,6 +22,7 @@ from trigpoint_service.store.versions import MapRef, Version
 from trigpoint_worker.core.arrays import Index, Matrix
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput, NotFound
+from trigpoint_worker.core.links import LinkList
 from trigpoint_worker.core.metadata import check_names, decode_columns
 from trigpoint_worker.core.selection import Bound, Selection
 from trigpoint_worker.core.table import LABEL, ObjectTable
@@ -124,9 +125,16 @@ def update_table(message: map_service_pb2.UpdateRequest) -> ObjectTable:
         raise InvalidInput("there are no ids: give at least one")
     if len(message.labels) not in (0, count):
         raise InvalidInput(f"{len(message.labels)} labels for {count} ids")
-    if not (message.labels or message.metadata):
+    if not (message.labels or message.metadata or message.HasField("link_ends")):
         raise InvalidInput("there is nothing to change: give labels or metadata")
     return ObjectTable.of(message.ids, message.labels, _metadata(message.metadata, count))
+
+
+def update_links(message: map_service_pb2.UpdateRequest) -> LinkList | None:
+    if not (message.HasField("link_ends") or message.HasField("link_strengths")):
+        return None
+    ends, strengths = read_array(message.link_ends), read_array(message.link_strengths)
+    return LinkList.checked(list(message.ids), ends, strengths)
 
 
 def _metadata(columns: Any, size: int) -> dict[str, list[Any]]:

@@ -16,8 +16,9 @@ from trigpoint_service.store.versions import Version
 from trigpoint_worker.analysis.explain import Explanation
 from trigpoint_worker.analysis.explained_columns import ExplainedColumns
 from trigpoint_worker.analysis.quality import QualityReport
-from trigpoint_worker.core.arrays import Index, Vector, spans
+from trigpoint_worker.core.arrays import spans
 from trigpoint_worker.core.errors import STORED_ERRORS
+from trigpoint_worker.core.links import LinkList
 from trigpoint_worker.core.metadata import encode_columns
 from trigpoint_worker.core.table import BATCH
 from trigpoint_worker.models.rows import Rows
@@ -105,9 +106,8 @@ def explanation(columns: ExplainedColumns, found: Explanation) -> Iterator[Expla
         yield message
 
 
-def links(
-    ids: list[str], ends: Index, strengths: Vector, plain: bool
-) -> Iterator[ReadLinksResponse]:
+def links(found: LinkList, plain: bool) -> Iterator[ReadLinksResponse]:
+    ids, ends, strengths = found.ids, found.ends, found.strengths
     id_bytes = 4 * max(map(len, ids), default=0) + 4
     for rows in spans(len(ids), max(1, CHUNK_BYTES // id_bytes)):
         yield ReadLinksResponse(ids=ids[rows])

@@ -9,7 +9,6 @@ from trigpoint_service.jobs.draft_source import DraftSource
 from trigpoint_service.jobs.plans import AddPlan
 from trigpoint_service.maps.writes import answers
 from trigpoint_service.maps.writes.changes import Changes
-from trigpoint_worker.core.links import link_warnings
 from trigpoint_worker.models.model import Placement, place_shard
 from trigpoint_worker.models.rows import Rows
 
@@ -25,7 +24,7 @@ def run_add(attempt: Attempt) -> None:
         return attempt.run("placing", len(shards), place_shard, groups, model, skipped=done)
 
     tables = [points.table for _, points in checkpoints.placing(attempt, model, shards, place_from)]
-    warnings = link_warnings(source.blocks()) if model.recipe.uses_links else []
+    warnings = model.space.warnings(source.blocks())
 
     with attempt.write(durable=True) as tx:
         changes = Changes(tx, tx.versions.lock(plan.map), model, attempt.settings)

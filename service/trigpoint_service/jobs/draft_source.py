@@ -12,8 +12,8 @@ from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.transactions import Transaction
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
+from trigpoint_worker.core.table import CLUSTER
 from trigpoint_worker.fitting.source import ObjectSource
-from trigpoint_worker.models.clusters import CLUSTER
 from trigpoint_worker.models.model import Placement
 
 Result = TypeVar("Result")

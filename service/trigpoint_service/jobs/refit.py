@@ -10,21 +10,20 @@ from trigpoint_service.jobs import checkpoints
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.fit import fit_draft, publish
 from trigpoint_service.jobs.plans import FitPlan, RefitPlan
-from trigpoint_service.maps.reads.networks import read_network
+from trigpoint_service.maps.reads.networks import links_of
 from trigpoint_service.maps.reads.reading import read_rows
 from trigpoint_service.maps.validation import in_shards
 from trigpoint_service.maps.writes import drafts
 from trigpoint_service.maps.writes.changes import Changes, delete_old_versions
 from trigpoint_service.store.rows import Parts, removed_ids
-from trigpoint_service.store.transactions import Store, Transaction
+from trigpoint_service.store.transactions import Transaction
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.core.arrays import Vector, spans
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.core.links import with_links_to
-from trigpoint_worker.core.table import BATCH, LABEL, ObjectTable
+from trigpoint_worker.core.links import LinkList, with_links_to
+from trigpoint_worker.core.table import BATCH, CLUSTER, LABEL, ObjectTable
 from trigpoint_worker.fitting.networks import largest_component
-from trigpoint_worker.models.clusters import CLUSTER
 from trigpoint_worker.models.model import Model
 from trigpoint_worker.models.rows import Rows
 
@@ -42,10 +41,53 @@ class _Copied:
     left_out: int
 
 
+@dataclass(frozen=True)
+class _Objects:
+    """How a version's objects go to the next version."""
+
+    model: Model
+
+    def to_fit(self, stored: Iterable[Rows]) -> tuple[Iterable[Block], int]:
+        """Those to fit, and how many are left out."""
+        return (rows.block() for rows in stored), 0
+
+    def for_model(self, objects: Block, new: Model) -> Block:
+        return objects
+
+    def catch_up_values(self, tx: Transaction, old: Version, changes: Changes, new: Model) -> None:
+        """Repeat what `update` did to the objects' own values."""
+
+
+class _Nodes(_Objects):
+    """A node's row has a column for each fitted node, so each version has other columns."""
+
+    def to_fit(self, stored: Iterable[Rows]) -> tuple[Iterable[Block], int]:
+        if not (nodes := Rows.join(list(stored))):
+            return [], 0
+        square = Block.of_rows("network", links_of(nodes, self.model).sparse())
+        kept = square = replace(square, table=nodes.block().table)
+        if self.model.recipe.keeps_largest_component:
+            kept = largest_component(square, None)
+        return [kept], len(square) - len(kept)
+
+    def for_model(self, objects: Block, new: Model) -> Block:
+        return with_links_to(objects, self.model.landmark_ids, new.landmark_ids)
+
+    def catch_up_values(self, tx: Transaction, old: Version, changes: Changes, new: Model) -> None:
+        def links(version: Version, model: Model) -> LinkList:
+            nodes = tx.rows.between(version.collection, 0, version.next_slot, Parts(objects=True))
+            return links_of(nodes, model)
+
+        copied = links(changes.save(), new)
+        changed = links(old, self.model).among(copied.ids).changes_from(copied)
+        changes.set_links(changed.take(slice(None)))
+
+
 def run_refit(attempt: Attempt) -> None:
     plan = attempt.plan(RefitPlan)
     opened = attempt.catalog.open(plan.map)
-    before = checkpoints.load(attempt, "copied", _Copied) or _copy(attempt, plan, opened.model)
+    source = (_Nodes if opened.model.recipe.uses_links else _Objects)(opened.model)
+    before = checkpoints.load(attempt, "copied", _Copied) or _copy(attempt, plan, source)
     fit = FitPlan(opened.version.name, plan.recipe, True, True, plan.map, opened.model.columns)
     finished = fit_draft(attempt, replace(fit, left_out=before.left_out), opened.model)
 
@@ -54,16 +96,16 @@ def run_refit(attempt: Attempt) -> None:
         new = publish(tx, attempt, replace(fit, column_types=old.column_types), finished)
         new = replace(new, next_number=old.next_number)
         changes = Changes(tx, new, finished.model, attempt.settings)
-        _catch_up(tx, changes, (opened.model, finished.model), before, old)
+        _catch_up(tx, changes, source, finished.model, before, old)
         delete_old_versions(tx, changes.save(), attempt.settings)
 
 
-def _copy(attempt: Attempt, plan: RefitPlan, model: Model) -> _Copied:
+def _copy(attempt: Attempt, plan: RefitPlan, source: _Objects) -> _Copied:
     draft, count = attempt.job.draft, 0
     with attempt.write() as tx:
         before = tx.versions.lock(plan.map)
         tx.shards.clear(draft)
-    blocks, left_out = _stored_objects(attempt.store, before, model)
+    blocks, left_out = source.to_fit(read_rows(attempt.store, before, _WHOLE))
     for objects in map(join, in_shards(blocks)):
         with attempt.write() as tx:
             count += drafts.append(tx, draft, count, objects.table, objects).size
@@ -75,24 +117,13 @@ def _copy(attempt: Attempt, plan: RefitPlan, model: Model) -> _Copied:
     return copied
 
 
-def _stored_objects(store: Store, version: Version, model: Model) -> tuple[Iterable[Block], int]:
-    """Those to fit, and how many nodes of a network are left out."""
-    if not model.recipe.uses_links:
-        return (rows.block() for rows in read_rows(store, version, _WHOLE)), 0
-    if (nodes := read_network(store, version, model, with_metadata=True)) is None:
-        return [], 0
-    kept = largest_component(nodes, None) if model.recipe.keeps_largest_component else nodes
-    return [kept], len(nodes) - len(kept)
-
-
 def _catch_up(
-    tx: Transaction, changes: Changes, models: tuple[Model, Model], before: _Copied, now: Version
+    tx: Transaction, changes: Changes, source: _Objects, model: Model, before: _Copied, now: Version
 ) -> None:
     """Repeat on the new version what was written to the old one. No merge has run since `before`.
 
     Objects are placed here, since a transaction should not wait for workers that may be gone.
     """
-    earlier, model = models
     # The earlier version's clusters mean nothing once they have been found anew.
     outdated = {CLUSTER: None} if model.clusters is not None and model.clusters.found else {}
     marks = tx.tail.listed(now.collection, stop=before.next_slot)
@@ -124,7 +155,8 @@ def _catch_up(
     for rows in filter(len, chain(read(upserted, _WHOLE), added())):
         batches = [batch - before.last_batch for batch in rows.table.columns[BATCH]]
         objects = replace(rows.block(), table=rows.table.with_columns({BATCH: batches, **outdated}))
-        if model.recipe.uses_links:
-            objects = with_links_to(objects, earlier.landmark_ids, model.landmark_ids)
+        objects = source.for_model(objects, model)
         changes.put(Rows(objects.table, model.place(objects), objects), upsert=True)
     changes.end_batch(now.last_batch - before.last_batch)
+    if (late & ~upserted).any():
+        source.catch_up_values(tx, now, changes, model)

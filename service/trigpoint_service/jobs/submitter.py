@@ -131,8 +131,9 @@ class JobSubmitter:
         if not first:
             raise InvalidInput(f"the map {ref.name!r} has no objects left to fit")
         size = opened.version.size
-        # A network's rows will have a column for each node.
-        like = replace(first.block(), width=size) if recipe.uses_links else first.block()
+        # Precomputed rows will have a column for each object.
+        width = size if opened.model.space.precomputed else opened.model.width
+        like = replace(first.block(), width=width)
         validation.check_fit_size(recipe, IncomingBlock(like), size, self.settings)
         return RefitPlan(opened.version.ref, recipe)
 
@@ -208,7 +209,7 @@ def _refit_recipe(opened: OpenMap) -> Recipe:
 def _refit_landmarks(opened: OpenMap) -> int | None:
     """How many a refit asks for. None leaves it to the recipe's own rule."""
     model, recipe, size = opened.model, opened.model.recipe, opened.version.size
-    if recipe.uses_links:
+    if model.space.precomputed:
         return None
     count = len(recipe.landmark_ids) if recipe.landmark_ids else recipe.landmark_count
     if count is not None or not find_method(recipe.method).keeps_neighbors:

@@ -5,7 +5,7 @@ from scipy.sparse import csr_array
 
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.columns import match_columns
-from trigpoint_worker.core.links import square_network
+from trigpoint_worker.core.links import links_among
 from trigpoint_worker.core.table import ObjectTable
 
 FITTED = ["a", "b", "c"]
@@ -19,8 +19,8 @@ def stored(id_, batch, links):
 
 
 def links_of(*rows):
-    square = square_network(join([stored(*row) for row in rows]), FITTED)
-    matrix, ids = square.dense(), square.ids
+    links = links_among(join([stored(*row) for row in rows]), FITTED)
+    matrix, ids = links.sparse().toarray(), links.ids
     assert (matrix == matrix.T).all()
     return {ids[i] + ids[j]: matrix[i, j] for i, j in np.argwhere(np.triu(matrix))}
 

@@ -14,7 +14,6 @@ from tests.support.data import reference_file
 from tests.worker.methods.test_vos import network, normalized, published, random_links
 from trigpoint_worker.core.columns import match_columns
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.core.links import link_warnings
 from trigpoint_worker.core.packing import pack
 from trigpoint_worker.fitting.fit import fit_in_memory
 from trigpoint_worker.models.model import Model
@@ -165,7 +164,7 @@ def test_links_to_nodes_that_were_not_fitted_are_named_and_move_nothing():
     linked = nodes.take(slice(2))
     plain = network(np.outer([2, 1], np.eye(6)[0]))
     assert (model.place(linked).coordinates == model.place(plain).coordinates).all()
-    [warning] = link_warnings([linked])
+    [warning] = model.space.warnings([linked])
     assert warning.startswith("2 links did not count")
     assert "'y' to 'x', 'y' to 'early'." in warning
     with pytest.raises(InvalidInput, match=r"'z' .* no link to a fitted node, only to 'early'"):

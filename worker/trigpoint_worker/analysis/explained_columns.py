@@ -17,8 +17,7 @@ from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.columns import widened
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.metadata import INTEGER, NUMBER, TEXT
-from trigpoint_worker.core.table import ObjectTable
-from trigpoint_worker.models.clusters import CLUSTER
+from trigpoint_worker.core.table import CLUSTER, ObjectTable
 from trigpoint_worker.models.model import Model
 
 

@@ -1,13 +1,96 @@
 """A map's network, from the rows that it stores: links to fitted nodes, and `extra` ones by id."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from trigpoint_worker.core.arrays import Index, Vector
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.columns import extra_names, match_columns, widened
+from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.table import BATCH
+
+ROUNDING = 1e-6
+"""Two strengths that differ by less than this share of their size differ by rounding alone."""
+
+
+@dataclass(frozen=True, eq=False)
+class LinkList:
+    """Links among some nodes, each given once."""
+
+    ids: list[str]
+    ends: Index
+    """Links × 2: places in `ids`."""
+    strengths: Vector
+
+    @staticmethod
+    def of(ids: Sequence[str], symmetric: Any) -> "LinkList":
+        """From a sparse matrix."""
+        cells = symmetric.tocoo()
+        once = (cells.row <= cells.col) & (cells.data != 0)
+        ends = np.column_stack([cells.row[once], cells.col[once]]).astype(np.int64)
+        return LinkList(list(ids), ends, cells.data[once].astype(np.float64))
+
+    @staticmethod
+    def checked(ids: list[str], ends: Any, strengths: Any) -> "LinkList":
+        if strengths.ndim != 1 or ends.shape != (len(strengths), 2):
+            raise InvalidInput("each link needs two ends and one strength")
+        if not np.isin(ends, np.arange(len(ids))).all():
+            raise InvalidInput(f"the ends of links must be whole numbers below {len(ids)}")
+        if not (np.isfinite(strengths) & (strengths >= 0)).all():
+            raise InvalidInput("a link's strength must be a finite number, and not negative")
+        pairs = np.sort(ends.astype(np.int64), axis=1)
+        if len(np.unique(pairs @ [len(ids), 1])) < len(pairs):
+            raise InvalidInput("a link is given twice")
+        return LinkList(ids, pairs, strengths.astype(np.float64))
+
+    def __len__(self) -> int:
+        return len(self.strengths)
+
+    def sparse(self) -> Any:
+        """The symmetric matrix."""
+        from scipy.sparse import csr_array
+
+        first, second = self.ends.T
+        apart = first != second
+        cells = np.append(first, second[apart]), np.append(second, first[apart])
+        values = np.append(self.strengths, self.strengths[apart])
+        return csr_array((values, cells), (len(self.ids),) * 2)
+
+    def take(self, links: Any) -> "LinkList":
+        """These links, and only the nodes at their ends."""
+        used, ends = np.unique(self.ends[links], return_inverse=True)
+        ids = [self.ids[node] for node in used.tolist()]
+        return LinkList(ids, ends.reshape(-1, 2), self.strengths[links])
+
+    def among(self, ids: Sequence[str]) -> "LinkList":
+        """The links that have both ends in `ids`."""
+        at = {id_: node for node, id_ in enumerate(ids)}
+        ends = np.array([at.get(id_, -1) for id_ in self.ids], np.int64)[self.ends]
+        inside = (ends >= 0).all(axis=1)
+        return LinkList(list(ids), np.sort(ends[inside], axis=1), self.strengths[inside])
+
+    def changes_from(self, earlier: "LinkList") -> "LinkList":
+        """The links that differ, with the strength 0 for one that only `earlier` has."""
+        from scipy.sparse import triu
+
+        now, before = self.sparse(), earlier.among(self.ids).sparse()
+        ends = np.column_stack(triu(abs(now - before) > ROUNDING * abs(now)).nonzero())
+        strengths = now[ends[:, 0], ends[:, 1]] if len(ends) else np.empty(0)
+        return LinkList(self.ids, ends.astype(np.int64), strengths)
+
+
+def with_strengths(nodes: Block, fitted: Sequence[str], links: LinkList) -> Block:
+    """The rows of stored nodes, with these links set. The strength 0 deletes one."""
+    names = list(dict.fromkeys([*nodes.all_ids(), *fitted, *extra_names(nodes), *links.ids]))
+    given = links.among(names)
+    rows, count = with_links_to(nodes, fitted, names).sparse().astype(np.float64), len(nodes)
+    is_given = replace(given, strengths=np.ones(len(given))).sparse()[:count]
+    rows = rows - rows.multiply(is_given) + given.sparse()[:count]
+    rows.eliminate_zeros()
+    return match_columns(nodes.with_rows(rows), names, fitted)
 
 
 def with_links_to(nodes: Block, fitted: Sequence[str], wanted: Sequence[str]) -> Block:
@@ -16,14 +99,12 @@ def with_links_to(nodes: Block, fitted: Sequence[str], wanted: Sequence[str]) ->
     return match_columns(widened(nodes, others), [*fitted, *others], wanted)
 
 
-def square_network(nodes: Block, fitted: Sequence[str]) -> Block:
-    """The symmetric links among all the stored `nodes`. Those to any others are left out.
+def links_among(nodes: Block, fitted: Sequence[str]) -> LinkList:
+    """The links among all the stored `nodes`. Those to any others are left out.
 
     Two nodes may each state the link between them, and then the later batch holds. A row states
     all its links to fitted nodes, absent ones too, but only those to other nodes that it names.
     """
-    from scipy.sparse import csr_array
-
     ids, count = nodes.all_ids(), len(nodes)
     given, was_fitted = with_links_to(nodes, fitted, ids).sparse().tocoo(), set(fitted)
     is_fitted = np.array([id_ in was_fitted for id_ in ids])
@@ -35,34 +116,5 @@ def square_network(nodes: Block, fitted: Sequence[str]) -> Block:
     held = held[np.argsort(-batches[starts[held]], kind="stable")]
     low, high = np.minimum(starts, ends)[held], np.maximum(starts, ends)[held]
     latest = np.unique(low * count + high, return_index=True)[1]
-    low, high, strengths = low[latest], high[latest], given.data[held[latest]]
-    apart = low != high
-    cells = np.append(low, high[apart]), np.append(high, low[apart])
-    links = csr_array((np.append(strengths, strengths[apart]), cells), (count, count))
-    return replace(Block.of_rows(nodes.kind, links), table=nodes.table.with_columns({BATCH: None}))
-
-
-def uncounted_links(objects: Block) -> list[tuple[str, str]]:
-    """The ends of each link to a node that was not fitted, which has no say in placing."""
-    if (extra := objects.extra) is None or objects.kind != "network":
-        return []
-    ids, ends = objects.all_ids(), zip(extra.owners.tolist(), extra.indices.tolist(), strict=True)
-    named = ((ids[row], extra.names[column]) for row, column in ends)
-    return [(start, end) for start, end in named if start != end]
-
-
-def link_warnings(blocks: Iterable[Block]) -> list[str]:
-    """One warning if any links do not count."""
-    links = {frozenset(link): link for block in blocks for link in uncounted_links(block)}
-    if not links:
-        return []
-    listed = first_few([f"{start!r} to {end!r}" for start, end in links.values()])
-    count = "1 link" if len(links) == 1 else f"{len(links):,} links"
-    return [
-        f"{count} did not count, as only links to fitted nodes place a node: {listed}. "
-        "A refit uses all links among the nodes on the map"
-    ]
-
-
-def first_few(texts: list[str]) -> str:
-    return ", ".join(texts[:3]) + (f" and {len(texts) - 3:,} more" if len(texts) > 3 else "")
+    strengths = given.data[held[latest]].astype(np.float64)
+    return LinkList(ids, np.column_stack([low[latest], high[latest]]), strengths)

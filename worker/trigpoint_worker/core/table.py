@@ -12,6 +12,8 @@ from trigpoint_worker.core.metadata import OMITTED, value_sizes
 
 ID, LABEL, BATCH = "id", "label", "batch"
 _BUILT_IN = (ID, LABEL, BATCH)
+CLUSTER = "cluster"
+"""The metadata column whose whole numbers name clusters."""
 
 
 @dataclass(frozen=True)

@@ -7,10 +7,10 @@ import numpy as np
 
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.core.table import ID
+from trigpoint_worker.core.table import CLUSTER, ID
 from trigpoint_worker.fitting.selection import positions_of
 from trigpoint_worker.fitting.source import InMemorySource
-from trigpoint_worker.models.clusters import CLUSTER, Clusters
+from trigpoint_worker.models.clusters import Clusters
 from trigpoint_worker.models.model import Model
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, cast
 import numpy as np
 
 from trigpoint_worker.core.arrays import Index
-from trigpoint_worker.core.table import ObjectTable
+from trigpoint_worker.core.table import CLUSTER, ObjectTable
 from trigpoint_worker.core.values import PickledByFields
 from trigpoint_worker.methods.base import Projection
 from trigpoint_worker.spaces.base import Comparison
@@ -15,9 +15,6 @@ from trigpoint_worker.spaces.base import Comparison
 if TYPE_CHECKING:
     from trigpoint_worker.methods.vos import VosProjection
     from trigpoint_worker.spaces.links import Links
-
-CLUSTER = "cluster"
-"""The name of the metadata column."""
 
 
 @dataclass(frozen=True, eq=False)

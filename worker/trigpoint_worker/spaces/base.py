@@ -1,7 +1,7 @@
 """`Space`, which compares a block of objects with the landmarks, and its result."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -100,6 +100,10 @@ class Space(PickledByFields, ABC):
             if metric in of_kind and cls.tag in of_kind[metric].spaces:
                 return of_kind[metric]
         raise unknown("metric", metric[:60], metrics_in(cls.tag))
+
+    def warnings(self, blocks: Iterable[Block]) -> list[str]:
+        """Of whatever in these new objects takes no part in placing them."""
+        return []
 
     def verify(self) -> None:
         if self.metric not in metrics_in(self.tag):

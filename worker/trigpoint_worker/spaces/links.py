@@ -1,5 +1,6 @@
 """A network as it is: every node is a landmark, and nothing is objects × landmarks."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
@@ -8,12 +9,9 @@ import numpy as np
 from trigpoint_worker.core.arrays import Index, Matrix, Vector
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.core.links import first_few, uncounted_links
+from trigpoint_worker.core.links import ROUNDING
 from trigpoint_worker.spaces.base import Comparison, Space, reject_where
 from trigpoint_worker.spaces.row_index import RowIndex
-
-# Two strengths that differ by less than this share of their size differ by rounding alone.
-_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -88,13 +86,24 @@ class LinkSpace(Space):
         if len(
             lone := np.flatnonzero((np.diff(comparison.offsets) == 0) & (comparison.copies < 0))
         ):
-            others = [repr(end) for _, end in uncounted_links(objects.take(lone[:1]))]
-            only = f", only to {first_few(others)}" if others else ""
+            others = [repr(end) for _, end in _uncounted_links(objects.take(lone[:1]))]
+            only = f", only to {_first_few(others)}" if others else ""
             raise InvalidInput(
                 f"{objects.name_of(lone[0])} has no link to a fitted node{only}, so nothing says "
                 "where it lies: give it one, or fit a map that includes it"
             )
         return comparison
+
+    def warnings(self, blocks: Iterable[Block]) -> list[str]:
+        links = {frozenset(link): link for block in blocks for link in _uncounted_links(block)}
+        if not links:
+            return []
+        listed = _first_few([f"{start!r} to {end!r}" for start, end in links.values()])
+        count = "1 link" if len(links) == 1 else f"{len(links):,} links"
+        return [
+            f"{count} did not count, as only links to fitted nodes place a node: {listed}. "
+            "A refit uses all links among the nodes on the map"
+        ]
 
     def among(self, landmarks: Block) -> Links:
         all_rows = np.arange(len(landmarks))
@@ -156,6 +165,19 @@ def per_row(combine: np.ufunc, values: Vector, offsets: Index | None) -> Vector:
     return results
 
 
+def _uncounted_links(objects: Block) -> list[tuple[str, str]]:
+    """The ends of each link to a node that was not fitted, which takes no part in placing."""
+    if (extra := objects.extra) is None:
+        return []
+    ids, ends = objects.all_ids(), zip(extra.owners.tolist(), extra.indices.tolist(), strict=True)
+    named = ((ids[row], extra.names[column]) for row, column in ends)
+    return [(start, end) for start, end in named if start != end]
+
+
+def _first_few(texts: list[str]) -> str:
+    return ", ".join(texts[:3]) + (f" and {len(texts) - 3:,} more" if len(texts) > 3 else "")
+
+
 def _shares(strengths: Vector, offsets: Index, far_totals: Vector) -> tuple[Vector, Vector]:
     """c/kᵢ and c/kⱼ. A link to a node that was fitted alone is all that this node has."""
     near_totals = np.repeat(per_row(np.add, strengths, offsets), np.diff(offsets))
@@ -182,7 +204,7 @@ def _symmetric(links: Block) -> Block:
     if all(np.array_equal(getattr(there, a), getattr(back, a)) for a in ("indices", "data")):
         return links
     mean: Any = there / 2 + back / 2
-    rows, columns = (abs(there - back) > _ROUNDING * mean).nonzero()
+    rows, columns = (abs(there - back) > ROUNDING * mean).nonzero()
     if len(rows):
         i, j = rows[0], columns[0]
         a, b = links.id_of(i), links.id_of(j)

@@ -157,6 +157,8 @@ def _for_map(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]
         raise file.error(f"it names none of the map's landmarks: {listed(target.landmark_ids)}.")
     if kind == "distances" and (absent := sorted(map(quoted, landmarks - set(pairs.ids)))):
         raise file.error(f"the map needs distances to the landmark {listed(absent)}.")
+    if target.whole_network:
+        return objects, objects
     one_sided = [end for end, other in (ends, ends[::-1]) if not known[end].any()]
     # Unless the map says which nodes it has, those opposite the new ones may be added earlier.
     by_side = kind == "distances" or target.stored_ids is None

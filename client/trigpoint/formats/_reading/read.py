@@ -185,6 +185,10 @@ def _summary(contents: Contents) -> list[str]:
         return [f"{counted(rows, 'vector')} of {counted(columns, feature)}"]
     if isinstance(matrix, np.ndarray):
         return [f"{rows:,} × {columns:,} {_KINDS[type(contents)]}"]
-    loops = np.count_nonzero(matrix.diagonal())
-    links = matrix.nnz if contents.columns else (matrix.nnz - loops) // 2
+    # A link between two of the rows is in both, and one from a node to itself does not count.
+    at = {id_: row for row, id_ in enumerate(contents.ids or ())}
+    own = [at.get(id_, -1) for id_ in contents.columns] if contents.columns else range(columns)
+    own = own if contents.columns or rows == columns else [-1] * columns
+    cells = matrix.tocoo()
+    links = np.count_nonzero(np.asarray(own)[cells.col] < cells.row)
     return [f"{counted(rows, 'node')} with {counted(int(links), 'link')}"]

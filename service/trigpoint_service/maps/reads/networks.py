@@ -1,4 +1,4 @@
-"""Reads the links that a `vos` map stores."""
+"""Reads the links that a map of a network stores."""
 
 from dataclasses import replace
 
@@ -8,46 +8,36 @@ from trigpoint_service.maps.catalog import OpenMap
 from trigpoint_service.maps.reads.reading import read_rows
 from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.transactions import Store
-from trigpoint_service.store.versions import Version
-from trigpoint_worker.core.arrays import Index, Vector
-from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.core.links import square_network
+from trigpoint_worker.core.links import LinkList, links_among
 from trigpoint_worker.core.table import BATCH
 from trigpoint_worker.models.model import Model
 from trigpoint_worker.models.rows import Rows
 
 
-def read_network(store: Store, version: Version, model: Model, with_metadata: bool) -> Block | None:
-    """All nodes, with the links among them. None if no node is left."""
-    rows = Rows.join(list(read_rows(store, version, Parts(with_metadata, objects=True))))
-    if rows.objects is None:
-        return None
-    return square_network(replace(rows.objects, table=rows.table), model.landmark_ids)
+def require_links(opened: OpenMap) -> None:
+    if not opened.model.recipe.uses_links:
+        raise InvalidInput(f"only a vos map has links, and {opened.version.name!r} is not one")
 
 
-def read_links(store: Store, opened: OpenMap) -> tuple[list[str], Index, Vector]:
-    """The nodes' ids, and for each link its two ends among them and its strength."""
+def links_of(nodes: Rows, model: Model) -> LinkList:
+    """`nodes` are all of a version's, with their objects."""
+    if nodes.objects is None:
+        return LinkList([], np.empty((0, 2), np.int64), np.empty(0))
+    return links_among(replace(nodes.objects, table=nodes.table), model.landmark_ids)
+
+
+def read_links(store: Store, opened: OpenMap) -> LinkList:
+    require_links(opened)
     version, model = opened.version, opened.model
-    if not model.recipe.uses_links:
-        raise InvalidInput(f"only a vos map has links, and {version.name!r} is not one")
-    if not version.summary.stores_objects:
-        return _strongest_links(store, opened)
-    if (nodes := read_network(store, version, model, with_metadata=False)) is None:
-        return [], np.empty((0, 2), np.int64), np.empty(0)
-    links = nodes.sparse().tocoo()
-    once = links.row <= links.col
-    ends = np.column_stack([links.row[once], links.col[once]]).astype(np.int64)
-    return nodes.all_ids(), ends, links.data[once].astype(np.float64)
-
-
-def _strongest_links(store: Store, opened: OpenMap) -> tuple[list[str], Index, Vector]:
-    """Those that the fit reported, between nodes that have not been written since."""
-    table = Rows.join(list(read_rows(store, opened.version, Parts()))).table
-    ids = table.ids or []
-    fitted = {id_: row for row, id_ in enumerate(ids) if table.columns[BATCH][row] == 0}
-    rows = np.array([fitted.get(id_, -1) for id_ in opened.model.landmark_ids])
-    links = np.array(opened.model.details["links"], np.float64).reshape(-1, 3)
-    ends = rows[links[:, :2].astype(np.int64)]
-    present = (ends >= 0).all(axis=1)
-    return ids, ends[present], links[present, 2]
+    nodes = Rows.join(
+        list(read_rows(store, version, Parts(objects=version.summary.stores_objects)))
+    )
+    if version.summary.stores_objects:
+        return links_of(nodes, model)
+    # Only the strongest links of the fit are known. They hold for nodes not written since.
+    strongest = np.array(model.details["links"], np.float64).reshape(-1, 3)
+    links = LinkList(model.landmark_ids, strongest[:, :2].astype(np.int64), strongest[:, 2])
+    links = links.among(nodes.table.ids or [])
+    unchanged = (np.array(nodes.table.columns.get(BATCH, ()))[links.ends] == 0).all(axis=1)
+    return LinkList(links.ids, links.ends[unchanged], links.strengths[unchanged])

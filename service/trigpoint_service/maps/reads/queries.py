@@ -30,7 +30,6 @@ from trigpoint_worker.analysis.quality import QualityReport
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import Advice, InvalidInput
-from trigpoint_worker.core.links import link_warnings
 from trigpoint_worker.core.packing import pack, unpack
 from trigpoint_worker.core.table import BATCH, ID
 from trigpoint_worker.models.model import Model, Placement, place_shard
@@ -148,4 +147,4 @@ def require_stored_points(opened: OpenMap) -> None:
 def _points(blocks: list[Block], placed: Placement, model: Model) -> Rows:
     ids = list(chain.from_iterable(block.all_ids() for block in blocks))
     table = placed.table.with_columns({ID: ids, BATCH: [-1] * len(ids)})
-    return Rows(table, placed, warnings=link_warnings(blocks)).measured(model)
+    return Rows(table, placed, warnings=model.space.warnings(blocks)).measured(model)

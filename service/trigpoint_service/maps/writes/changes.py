@@ -21,6 +21,7 @@ from trigpoint_service.store.versions import Version
 from trigpoint_worker.analysis.drift import sampled_rows
 from trigpoint_worker.core.arrays import Index, Vector, spans
 from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.links import LinkList, with_strengths
 from trigpoint_worker.core.metadata import OMITTED, joined_types, types_of
 from trigpoint_worker.core.table import BATCH, ID, ObjectTable
 from trigpoint_worker.models.model import Model
@@ -111,6 +112,16 @@ class Changes:
         self._flush()
         self._tx.tail.change(self._collection, self.version.revision, values)
         self._overwritten.append(slots)
+        self._count_marks(len(slots))
+
+    def set_links(self, links: LinkList) -> None:
+        """At both their ends. Each node keeps its point and its batch."""
+        slots = np.sort(self._require(links.ids, "changed"))
+        for some in spans(len(slots), 1_000):
+            self._flush()
+            nodes = self._tx.rows.at(self._collection, slots[some], Parts(True, objects=True))
+            objects = with_strengths(nodes.block(), self._model.landmark_ids, links)
+            self._marks |= {mark.slot: mark for mark in marks_of(replace(nodes, objects=objects))}
         self._count_marks(len(slots))
 
     def remove(self, removal: Removal) -> int:

@@ -6,7 +6,13 @@ from dataclasses import dataclass, replace
 from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
 from trigpoint_service.maps.reads import given_distances
-from trigpoint_service.maps.reads.queries import Queries, can_group, require_stored_points
+from trigpoint_service.maps.reads.networks import require_links
+from trigpoint_service.maps.reads.queries import (
+    Queries,
+    can_group,
+    require_objects,
+    require_stored_points,
+)
 from trigpoint_service.maps.validation import IncomingBlock
 from trigpoint_service.maps.writes import answers, drafts
 from trigpoint_service.maps.writes.answers import Answer
@@ -20,7 +26,7 @@ from trigpoint_service.store.transactions import Store
 from trigpoint_service.store.versions import MapRef, Versions
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.core.links import link_warnings
+from trigpoint_worker.core.links import LinkList
 from trigpoint_worker.core.metadata import types_of
 from trigpoint_worker.core.selection import Selection
 from trigpoint_worker.core.table import ObjectTable
@@ -46,7 +52,7 @@ class Writer:
             opened = self._open(ref)
             early = len(block.objects) > _UNCHECKED_OBJECTS
             [objects] = to_store(self.store, opened, [block], upsert, self.settings, early)
-            warnings = link_warnings([objects])
+            warnings = opened.model.space.warnings([objects])
 
             def apply(changes: Changes, placed: Placement) -> tuple[Answer, str]:
                 rows = changes.put(Rows(objects.table, placed, objects), upsert)
@@ -71,16 +77,24 @@ class Writer:
 
         return once(self.store, request, write, replay)
 
-    def update(self, request: Request, ref: MapRef, table: ObjectTable) -> None:
+    def update(
+        self, request: Request, ref: MapRef, table: ObjectTable, links: LinkList | None = None
+    ) -> None:
         validation.check_table(table, self.settings)
         validation.require_distinct(table.ids or [], set(), 0)
 
         def apply(changes: Changes, _: None) -> tuple[None, str]:
             changes.update(table)
+            if links is not None:
+                changes.set_links(links)
             return None, ""
 
         def write() -> None:
-            self.commits.run(self._open(ref), Write(request.receipt(), apply, table.ids or []))
+            opened = self._open(ref)
+            if links is not None:
+                require_links(opened)
+                require_objects(opened, "a change of links")
+            self.commits.run(opened, Write(request.receipt(), apply, table.ids or []))
 
         once(self.store, request, write, lambda _: None)
 
