@@ -17,9 +17,9 @@ from trigpoint._job import Job
 from trigpoint._map import Map, open_map
 from trigpoint._map_facts import MapFacts
 from trigpoint._object_table import with_table
-from trigpoint._objects import Dataset, Distances, Metric, Network, Vectors
+from trigpoint._objects import Dataset, Distances, Metric, Network, Strings, Vectors
 from trigpoint._progress import Progress, is_interactive
-from trigpoint._recipes import Recipe, recipe_of
+from trigpoint._recipes import Recipe, recipe_of, with_defaults
 from trigpoint._rpc import encoding
 from trigpoint._rpc.connection import Connection, Tls, already_sent
 from trigpoint._rpc.jobs import wait_or_cancel
@@ -280,6 +280,12 @@ class Client:
             recipe.method = "vos"
         if isinstance(first, Vectors) and first.counts and options.get("counts") is None:
             recipe.options["counts"] = True
+        if isinstance(first, Vectors | Strings) and first.defaults:
+            asked = with_defaults(asked, first.defaults)
+            recipe.metric = asked.metric or ""
+            recipe.options.update(
+                {k: asked.options[k] for k in first.defaults if k in asked.options}
+            )
         all_compared = recipe.landmarks.all or (
             recipe.landmarks.WhichOneof("rule") is None and (given.count or 0) <= 10_000
         )

@@ -19,6 +19,7 @@ class Vectors:
         labels: One class for each object, or None in its place.
         metadata: Columns by name, with a value or None for each object. Stored, but not mapped.
         counts: Whether the columns are counts of kinds. A fit then has the option `counts` on.
+        defaults: The `metric` and the options that suit them, for a fit that names no other metric.
     """
 
     matrix: Any
@@ -28,6 +29,7 @@ class Vectors:
     labels: Sequence[str | None] | None = None
     metadata: Mapping[str, Sequence[Any]] | None = None
     counts: bool = False
+    defaults: Mapping[str, str] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,7 @@ class Strings:
         ids: One unique id for each object; by default, "0", "1", ...
         labels: One class for each object, or None in its place.
         metadata: Columns by name, with a value or None for each object. Stored, but not mapped.
+        defaults: The `metric` and the options that suit them, for a fit that names no other metric.
     """
 
     texts: Sequence[str]
@@ -90,6 +93,7 @@ class Strings:
     _: KW_ONLY
     labels: Sequence[str | None] | None = None
     metadata: Mapping[str, Sequence[Any]] | None = None
+    defaults: Mapping[str, str] | None = None
 
 
 @dataclass(frozen=True, eq=False)

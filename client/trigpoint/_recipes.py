@@ -1,6 +1,7 @@
 """The arguments of a fit as a `Recipe`: for a gateway, an estimator and `evaluate` alike."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from google.protobuf.struct_pb2 import Struct
 from trigpoint._errors import InvalidInput
 from trigpoint._inputs.conversion import texts, whole_number
 from trigpoint_proto.codec import read_struct
+from trigpoint_worker.methods import METHODS
 from trigpoint_worker.models.recipe import Recipe as Recipe
 from trigpoint_worker.spaces.metrics import usual_metric as usual_metric
 
@@ -36,6 +38,16 @@ def recipe_of(
         seed=whole_number(seed, "seed", 0),
         options=_as_sent(options),
     )
+
+
+def with_defaults(recipe: Recipe, defaults: Mapping[str, str] | None) -> Recipe:
+    """With the metric and options that suit the objects, unless the fit needs another metric."""
+    options = dict(defaults or {})
+    metric, method = options.pop("metric", recipe.metric), METHODS.get(recipe.method)
+    euclidean = recipe.metric is None and method is not None and method.needs == "vectors"
+    if euclidean or recipe.metric not in (None, metric):
+        return recipe
+    return replace(recipe, metric=metric, options=options | dict(recipe.options))
 
 
 def usual_method(name: Any) -> Any:

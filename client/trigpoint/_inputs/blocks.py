@@ -5,14 +5,20 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cache
-from itertools import chain, groupby, islice
-from typing import Any
+from itertools import chain, compress, groupby, islice
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from trigpoint._errors import Advice, AnyAdvice, InvalidInput, warn
 from trigpoint._inputs.attributes import Attributes
-from trigpoint._inputs.conversion import Rows, checked, is_sparse, resembles_distances
+from trigpoint._inputs.conversion import (
+    Rows,
+    checked,
+    is_sparse,
+    resembles_distances,
+    without_tensors,
+)
 from trigpoint._inputs.tables import (
     NamedTable,
     RowNames,
@@ -32,6 +38,9 @@ from trigpoint_worker.core.values import changed
 from trigpoint_worker.methods import METHODS
 from trigpoint_worker.spaces import metrics_of
 from trigpoint_worker.tables.table import is_id_name, is_key_name, is_label_name
+
+if TYPE_CHECKING:
+    from trigpoint.formats._tables.raw_table import RawTable
 
 _KINDS: dict[type, str] = {
     Vectors: "vectors",
@@ -275,6 +284,7 @@ def _make_block(
             has_ids=purpose.has_ids or wrapper.ids is not None,
             has_labels=purpose.has_labels or wrapper.labels is not None,
         )
+    given = without_tensors(given)
     is_column = is_series(given) and (whole or not is_record(given))
     if table := None if is_column or isinstance(wrapper, Strings | Shapes) else as_table(given):
         block, rows = _of_table(table, wrapper, purpose, whole, start or 0), table.rows
@@ -284,6 +294,8 @@ def _make_block(
         block = replace(block, ids=rows.as_names()) if rows and not rows.automatic else block
     if isinstance(wrapper, Rows) and isinstance(block, Rows):
         block = _as_wrapped(block, wrapper, given)
+    if isinstance(wrapper, Vectors | Strings) and isinstance(block, Vectors | Strings):
+        block = changed(block, defaults=wrapper.defaults)
     block = checked(block, whole)
     if whole and purpose.kind is None and isinstance(block, Vectors):
         _warn_if_like_distances(block)
@@ -395,7 +407,7 @@ def _read_as_file(table: NamedTable, purpose: Purpose) -> Objects:
     ]
     columns[:0] = [(_INDEX, index.keys)] if index else []
     raw = RawTable.of_columns(columns, lines, categories=table.categories)
-    if _has_features_of(purpose.target, table.names, raw.lists):
+    if _has_features_of(purpose.target, raw):
         objects: Contents = read_vectors(raw, file)
     else:
         from trigpoint.formats._reading.read import read_table
@@ -412,11 +424,12 @@ def _read_as_file(table: NamedTable, purpose: Purpose) -> Objects:
     return with_table(objects, own.with_columns(dict.fromkeys(own.metadata) | kept))
 
 
-def _has_features_of(target: Target | None, names: list[str], lists: Mapping[str, Any]) -> bool:
+def _has_features_of(target: Target | None, table: "RawTable") -> bool:
     """Whether a table has just what a map of vectors needs, so that its kind is not in question."""
     if target is None or target.kind != "vectors" or target.counts:
         return False
-    return set(target.columns) <= set(names) if target.columns else bool(lists)
+    numeric = compress(table.header or (), ~table.is_word.any(axis=0))
+    return set(target.columns) <= set(numeric) if target.columns else bool(table.lists)
 
 
 @cache

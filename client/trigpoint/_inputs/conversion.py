@@ -23,6 +23,23 @@ def is_sparse(matrix: Any) -> bool:
     return hasattr(matrix, "tocsr")
 
 
+def without_tensors(given: Any) -> Any:
+    """A PyTorch tensor as an array or a sparse matrix; likewise a list of them. Else `given`."""
+    if type(given) in (list, tuple) and given and hasattr(type(given[0]), "detach"):
+        return list(map(without_tensors, given))
+    if isinstance(given, np.ndarray) or not hasattr(type(given), "detach"):
+        return given
+    tensor = given.detach().cpu()
+    if tensor.is_floating_point() and tensor.element_size() < 4:  # NumPy has no bfloat16
+        tensor = tensor.float()
+    if "sparse" not in str(tensor.layout):
+        return tensor.numpy()
+    from scipy.sparse import coo_array
+
+    entries = tensor.to_sparse_coo().coalesce()
+    return coo_array((entries.values().numpy(), tuple(entries.indices().numpy())), tensor.shape)
+
+
 def is_one_value(given: Any) -> bool:
     one = isinstance(given, str | bytes) or not isinstance(given, Iterable)
     return one or getattr(given, "ndim", 1) == 0
@@ -43,7 +60,11 @@ def listed(given: Any, what: str) -> list[Any]:
     else:
         methods = (getattr(given, name, None) for name in ("tolist", "to_list", "to_pylist"))
         values = next(filter(None, methods), lambda: list(given))()
-    if gaps := {kind for kind in set(map(type, values)) if kind.__name__ in _PANDAS_GAPS}:
+    kinds = set(map(type, values))
+    # Iterating over a tensor, or over an array of JAX, gives ones without dimensions.
+    if arrays := {k for k in kinds if hasattr(k, "ndim") and not issubclass(k, np.generic)}:
+        values = [v.item() if type(v) in arrays and not v.ndim else v for v in values]
+    if gaps := {kind for kind in kinds if kind.__name__ in _PANDAS_GAPS}:
         return [None if type(value) in gaps else value for value in values]
     return values
 
@@ -53,8 +74,10 @@ def numbers(given: Any, what: str) -> NDArray[Any]:
     if isinstance(given, np.ndarray) and hasattr(given, "mask"):
         given = np.ma.filled(given.astype(np.float64), np.nan)
     try:
-        array = np.asarray(given)
-        if array.dtype.kind == "O" and array.ndim:
+        array = np.asarray(without_tensors(given))
+        if "float" in array.dtype.name and array.dtype.kind == "V":  # the bfloat16 of JAX
+            array = array.astype(np.float32)
+        elif array.dtype.kind == "O" and array.ndim:
             array = array.astype(np.float64)
     except (TypeError, ValueError):
         raise InvalidInput(_describe_bad_value(given, what)) from None

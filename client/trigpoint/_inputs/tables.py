@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trigpoint._errors import InvalidInput
-from trigpoint._inputs.conversion import is_one_value, listed, texts
+from trigpoint._inputs.conversion import is_one_value, listed, texts, without_tensors
 from trigpoint_worker.tables.table import Typed
 
 
@@ -197,12 +197,25 @@ def _of_arrow(given: Any) -> NamedTable:
 
     if hasattr(given, "collect"):
         given = given.collect()
-    table = given.to_arrow() if hasattr(given, "to_arrow") else given
+    table = _without_wide_integers(given).to_arrow() if hasattr(given, "to_arrow") else given
     names, columns, rows = list(table.schema.names), list(map(column_values, table.columns)), None
     if (index := index_of(table.schema)) is not None:
         rows = RowNames(listed(columns.pop(names.index(index)), "ids"))
         names.remove(index)
     return replace(_assembled(names, columns, rows), categories=categories_of(table.schema))
+
+
+def _without_wide_integers(frame: Any) -> Any:
+    """Arrow has nothing for polars's 128 bits. Whatever needs them keeps its digits, as text."""
+    polars = sys.modules["polars"]
+    for name, kind in frame.schema.items():
+        if str(kind) in ("Int128", "UInt128"):
+            narrow = frame[name].cast(polars.Int64, strict=False)
+            fits = narrow.null_count() == frame[name].null_count()
+            frame = frame.with_columns(narrow if fits else frame[name].cast(polars.String))
+        elif "Int128" in str(kind):  # in a list
+            frame = frame.with_columns(frame[name].cast(polars.List(polars.Float64)))
+    return frame
 
 
 def _of_columns(given: Mapping[Any, Any]) -> NamedTable:
@@ -244,7 +257,7 @@ def _column(given: Any) -> Typed:
     if isinstance(dtype := getattr(given, "dtype", None), np.dtype) and dtype.kind in "iuf":
         masked = isinstance(given, np.ma.MaskedArray)
         return given.astype(float).filled(np.nan) if masked else np.asarray(given)
-    values = listed(given, "a column")
+    values = listed(without_tensors(given), "a column")
     if values and not is_one_value(values[0]) and not isinstance(values[0], Mapping):
         try:
             if (rows := np.array(values)).ndim == 2 and rows.dtype.kind in "biuf":

@@ -12,7 +12,7 @@ from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import require_symmetric, whole_number
 from trigpoint._objects import Distances, Network, Objects, Shapes, Strings
 from trigpoint._progress import OnProgress
-from trigpoint._recipes import recipe_of
+from trigpoint._recipes import recipe_of, with_defaults
 from trigpoint._server_errors import public_errors
 from trigpoint_worker.analysis.classifier import Classifier
 from trigpoint_worker.analysis.neighbors import search_shard
@@ -76,7 +76,9 @@ def evaluate(
         options = {"classifier": classifier, "standardize": standardize, "transform": transform}
         recipe = recipe_of(method, Recipe.dims, metric, "auto", seed, options)
         recipe.verify()
-        block = join([_block(given) for given in InputBlocks(objects)])
+        blocks = InputBlocks(objects)
+        recipe = with_defaults(recipe, getattr(blocks.first(), "defaults", None))
+        block = join(list(map(_block, blocks)))
         block = replace(block, positions=np.arange(len(block)))
         splits = _splits(
             np.array(block.table.label_texts() or [""]), whole_number(folds, "folds", 2), seed

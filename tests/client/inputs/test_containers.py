@@ -123,3 +123,19 @@ def test_a_table_in_memory_means_what_it_means_in_a_file(table, load, embedded, 
     fitted = embedded.fit(load(io.StringIO(FILES[table])), name=name)
     assert (fitted.kind, fitted.columns) == (expected.kind, expected.columns)
     pd.testing.assert_frame_equal(fitted.points().to_frame(), expected.points().to_frame())
+
+
+def test_arrays_without_dimensions_are_their_values(embedded, name):
+    """Iterating over a tensor gives such ones."""
+    labels = [np.array(k % 3) for k in range(len(VECTORS))]
+    fitted = embedded.fit(VECTORS, name=name, method="pca", labels=labels)
+    assert fitted.points().labels[:4] == ["0", "1", "2", "0"]
+
+
+def test_integers_of_128_bits_keep_their_digits(embedded, name):
+    ids, sizes = [2**100 + k for k in range(70)], np.arange(70) % 7
+    wide = [
+        pl.Series(key, list(x), pl.Int128) for key, x in (("id", ids), ("size", sizes.tolist()))
+    ]
+    fitted = embedded.fit(pl.DataFrame(VECTORS).with_columns(wide), name=name, method="pca")
+    assert (fitted.points().ids, fitted.columns[-1]) == (list(map(str, ids)), "size")

@@ -351,3 +351,32 @@ def test_a_column_that_cannot_be_metadata_is_named(client, folder, name, column,
     path = parquet(folder / "x.parquet", {**FRAME, "tags": [["a"]] * 1_200, "error": CLASSES})
     with pytest.raises(InvalidInput, match=problem):
         client.fit(Dataset(path, columns=list("abcd"), metadata_columns=[column]), name=name)
+
+
+def test_the_names_of_partitions_are_columns_as_pandas_reads_them(client, folder, name):
+    labels = [f"{label}/x" for label in LABELS]
+    FRAME.assign(id=IDS, label=labels, year=2020 + CLASSES).to_parquet(
+        folder / "in", partition_cols=["label", "year"]
+    )
+    dataset = Dataset(folder / "in", folder / "out", metadata_columns=["year"])
+    assert client.fit(dataset, name=name, method="pca").columns == list("abcd")
+    points = pd.read_parquet(folder / "out").set_index("id").loc[IDS]
+    assert (points.label.tolist(), points.year.tolist()) == (labels, (2020 + CLASSES).tolist())
+
+
+@pytest.mark.parametrize("inside", ["", "day=1"])
+@pytest.mark.parametrize("log", ["_delta_log", ".hoodie"])
+def test_a_table_whose_files_keep_deleted_rows_is_refused(client, folder, name, log, inside):
+    (partitioned(folder) / log).mkdir()
+    with pytest.raises(InvalidInput, match="deleted and earlier rows: export its current rows"):
+        client.fit(Dataset(folder / inside, folder.with_suffix(".out")), name=name)
+
+
+def test_sparks_vectors_give_the_map_of_their_upload(client, folder, name):
+    dense = {"type": 1, "size": None, "indices": None}
+    sparse = {"type": 0, "size": 4, "indices": [0, 1, 2, 3]}
+    vectors = [(sparse if k % 2 else dense) | {"values": x} for k, x in enumerate(VECTORS.tolist())]
+    path = parquet(folder / "x.parquet", {"id": IDS, "count": CLASSES, "features": vectors})
+    fitted = client.fit(Dataset(path, folder / "out"), name=name, method="pca")
+    points = pd.read_parquet(folder / "out")[["axis1", "axis2"]]
+    np.testing.assert_allclose(points, fitted.place(VECTORS).coordinates, atol=1e-4)

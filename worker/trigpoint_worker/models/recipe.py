@@ -105,7 +105,8 @@ class Recipe:
         ):
             sparse_width = objects.width + new_kinds
         pairwise = self.keeps_gaps(objects.kind) and shared.missing != "mean"
-        space = find_space(objects.kind, metric, sparse_width, pairwise)
+        aligned = (objects.kind, metric, shared.missing) == ("strings", "hamming", "pairwise")
+        space = find_space(objects.kind, metric, sparse_width, pairwise or aligned)
         if method.needs == "links" and metric != "links":
             raise InvalidInput(
                 f"{self.method} maps a network of similarities as they are, with no metric. "
@@ -127,6 +128,7 @@ class Recipe:
         suits |= dict.fromkeys(
             ["transform", "counts", "missing", "categorical"], objects.kind == "vectors"
         )
+        suits["missing"] |= aligned
         for name in suits:
             if getattr(shared, name) and not suits[name]:
                 raise InvalidInput(f"the option {name} does not apply to {given}: leave it out")

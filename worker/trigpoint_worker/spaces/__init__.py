@@ -17,6 +17,7 @@ _SPACES = {
     "sparse": "sparse:SparseSpace",
     "precomputed": "precomputed:PrecomputedSpace",
     "strings": "strings:StringSpace",
+    "alignment": "alignment:AlignmentSpace",
     "shapes": "shapes:ShapeSpace",
     "links": "links:LinkSpace",
     "similarities": "similarities:SimilaritySpace",
@@ -39,10 +40,10 @@ def metrics_of(kind: str) -> list[str]:
 
 
 def find_space(kind: str, metric: str, sparse_width: int = 0, gaps: bool = False) -> type[Space]:
-    """`gaps` asks for the space of vectors with missing values."""
+    """`gaps` asks for the space of objects with missing values."""
     if metric not in metrics_of(kind):
         raise unknown(f"metric for {kind}:", metric, metrics_of(kind))
-    tags = ("pairwise",) if gaps else METRICS[kind][metric].spaces
+    tags = METRICS[kind][metric].spaces[-1 if gaps else 0 :]
     sparse = kind == "vectors" and sparse_width > _WIDEST_DENSE
     if sparse and "sparse" not in tags:
         what = "a map with missing values" if gaps else metric

@@ -34,7 +34,7 @@ class VectorSpace(Protocol):
 @dataclass(frozen=True)
 class Metric:
     spaces: tuple[str, ...]
-    """The tags of the spaces that compute it: the usual one first."""
+    """The tags of the spaces that compute it: the usual one first, and any for gaps last."""
     kernel: Any = None
     """What those spaces call. Vectors: a function of a `VectorSpace` and the objects. Strings: a
     scorer's name in `rapidfuzz.distance`. Shapes: "mean" or "max". Similarities: a function of
@@ -110,7 +110,7 @@ METRICS = {
         "osa": _edit("OSA"),
         "indel": _edit("Indel"),
         "lcs": _edit("LCSseq"),
-        "hamming": _edit("Hamming", lambda n: n),
+        "hamming": Metric(("strings", "alignment"), "Hamming", cost=lambda n: n),
         "jaro": _edit("Jaro"),
         "jaro-winkler": _edit("JaroWinkler"),
         "prefix": _edit("Prefix", lambda n: n),

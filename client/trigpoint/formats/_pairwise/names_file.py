@@ -17,7 +17,7 @@ from trigpoint.formats._tables.columns import metadata_in
 from trigpoint.formats._tables.raw_table import RawTable, check_ids, id_table, is_heading
 from trigpoint_worker.core.table import ID, LABEL
 
-_REPEATS = "its names repeat, so they are kept as metadata, and the objects are numbered."
+_REPEATS = "its names repeat or have gaps, so they are kept as metadata, and the objects numbered."
 _MAP_COLUMN = re.compile(
     r"id|label|sublabel|description|url|x|y|cluster|(normalized )?weight(<.*>)?|score(<.*>)?"
     r"|red|green|blue"
@@ -97,7 +97,7 @@ def read_names(
         lines = list(other.text.lines())
         of_plink = other.ending in (".id", ".fam") and all(len(t.split()) > 1 for _, t in lines)
         if not lines or not (of_plink or re.search("[\t,;]", lines[0][1].strip())):
-            return _listed_names(lines, count, other, may_repeat)
+            return _listed_names(_with_blank_names(lines, count, other), count, other, may_repeat)
         separator = "space" if of_plink else None
         options = replace(
             other.options, separator=separator, header=count == len(lines) - 1 or None
@@ -110,16 +110,26 @@ def read_names(
         return names_in(table.whole(range(table.width), other), other, may_repeat=may_repeat)
 
 
+def _with_blank_names(lines: Lines, count: int | None, file: InputFile) -> Lines:
+    """A vocabulary has tokens that are white space. Such lines count if the others are too few."""
+    if count is None or len(lines) >= count:
+        return lines
+    every = list(file.text.lines(blank=True))
+    fitting = ([line for line in every if line[1]], every, every[:count])
+    whole = (kept for kept in fitting if len(kept) == count and kept[-1:] >= lines[-1:])
+    return next(whole, lines)
+
+
 def _listed_names(
     lines: Lines, count: int | None, file: InputFile, may_repeat: bool
 ) -> ObjectNames:
     if count == len(lines) - 1 and is_heading(lines[0][1]):
         lines = lines[1:]
-    names, as_written = [text.strip() for _, text in lines], [text for _, text in lines]
+    names, as_written = [text.strip() or text for _, text in lines], [text for _, text in lines]
     # In a vocabulary, "cat" and "cat " are two tokens.
     if len(set(names)) < len(set(as_written)) == len(lines):
         names = as_written
-    if may_repeat and len(set(names)) < len(names):
+    if may_repeat and len(set(names) - {""}) < len(names):
         file.warn(_REPEATS)
         return ObjectNames(file.name, ObjectTable({"name": names}), len(names))
     check_ids(names, [line for line, _ in lines], file)

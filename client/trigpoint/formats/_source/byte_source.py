@@ -115,7 +115,10 @@ class ByteSource:
                 raise InvalidInput("Nothing is piped to standard input. Name a file instead of -.")
             return self._spool(sys.stdin.buffer)
         if self.path.is_dir():
-            raise InvalidInput(f"{path} is a folder. Name a file in it.")
+            # 10x Genomics' folder is read by way of its matrix.
+            if len(matrices := [*self.path.glob("*.mtx"), *self.path.glob("*.mtx.gz")]) != 1:
+                raise InvalidInput(f"{path} is a folder. Name a file in it.")
+            self.path = matrices[0]
         if not self.path.exists():
             raise InvalidInput(f"There is no file {path}. Check the name and the folder.")
         if self.path.is_file():

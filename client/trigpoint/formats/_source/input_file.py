@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from trigpoint._errors import Advice, AnyAdvice, Error, InvalidInput, warn
+from trigpoint._errors import Advice, AnyAdvice, Error, InvalidInput, naming_libraries, warn
 from trigpoint.formats._options import ReadOptions, Target
 
 if TYPE_CHECKING:
@@ -105,7 +105,8 @@ class InputFile:
 def as_invalid_input(name: str, format: str = "file") -> Iterator[None]:
     """Turn whatever a library raises about a damaged file into `InvalidInput`."""
     try:
-        yield
+        with naming_libraries():
+            yield
     except (Error, Warning):
         raise
     except MemoryError as error:

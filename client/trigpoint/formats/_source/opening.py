@@ -11,7 +11,7 @@ from trigpoint.formats._source.text import Text
 _TO_CSV = "Export it as CSV"
 _TO_GRAPHML = "Export it as GraphML or Pajek"
 _UNPACK = "Unpack it, and name a file in it"
-_TO_DISTANCES = "Compute distances from it first, as with plink --distance square 1-ibs"
+_TO_DOSAGES = "Export its dosages as a .raw file, with plink --recode A"
 
 # How each begins, what it is, and what to do.
 _BINARY = (
@@ -39,7 +39,7 @@ _BINARY = (
     (rb"ARROW1\0|FEA1\0", "an Arrow or Feather file", "Save it as Parquet"),
     (rb'.{4}\0{4}\{"', "a safetensors file", "Save the tensor with numpy.save"),
     (rb"CDF[\x01\x02\x05]", "a NetCDF file", _TO_CSV),
-    (rb"l\x1b\x01", "a PLINK .bed file", _TO_DISTANCES),
+    (rb"l\x1b\x01", "a PLINK .bed file", _TO_DOSAGES),
     (rb"BAM\x01", "a BAM file", "Convert it with samtools fasta"),
     (rb"\x28\xb5\x2f\xfd", "compressed with Zstandard", "Unpack it with unzstd"),
     (rb"7z\xbc\xaf", "a 7-Zip archive", _UNPACK),
@@ -55,10 +55,11 @@ _TEXT = (
     (r"((creator|version) .*\n)*graph\s*\[", "a GML network", _TO_GRAPHML),
     (r"(strict )?(di)?graph\b[^\n,;\t]*\{", "a Graphviz network", _TO_GRAPHML),
     (r"@.*\n[a-z]+\n\+", "FASTQ", "Convert it to FASTA"),
-    (r"##fileformat=VCF", "a VCF file", _TO_DISTANCES),
+    (r"##fileformat=VCF", "a VCF file", _TO_DOSAGES),
     (r"(%.*\n)*@relation\s", "a Weka ARFF file", _TO_CSV),
     (r"clustal .*alignment|# stockholm 1", "an alignment", "Convert it to FASTA"),
     (r"\([^\n]*:\d[^\n]*\)[^\n]*;$", "a Newick tree", "Export its distances, as cophenetic() does"),
+    (r"#compressed format: group", "mothur's compressed table", "Use count.seqs(compress=f)"),
     (r"version https://git-lfs", "a Git LFS pointer", "Fetch the data with git lfs pull"),
 )
 

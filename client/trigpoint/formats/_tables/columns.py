@@ -124,7 +124,8 @@ def note_left_out(table: RawTable, columns: Collection[int], file: InputFile) ->
 
 
 def _named_aside(table: RawTable, file: InputFile) -> dict[int, Role]:
-    found: dict[int | None, Role] = {}
+    headings = enumerate(table.header or ()) if table.roles else ()
+    found: dict[int | None, Role] = {j: table.roles[h] for j, h in headings if h in table.roles}
     for role, names, flag in (
         (Role.METADATA, file.options.metadata_columns, "--metadata-columns"),
         (Role.IGNORED, file.options.ignore_columns, "--ignore-columns"),

@@ -1,23 +1,33 @@
-"""Lists of numbers that are written as text in one cell, as embeddings are in CSV."""
+"""Vectors that stand in one cell: lists written as text, as embeddings are in CSV, or packed."""
 
 import re
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 
+from trigpoint._errors import Advice
+from trigpoint.formats._source.byte_source import MAX_ARRAY_BYTES
 from trigpoint.formats._source.input_file import InputFile
 from trigpoint.formats._tables.columns import named_columns
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint_worker.tables.cells import MISSING, Numbers
+from trigpoint_worker.tables.packed import (
+    EMBEDDING,
+    SAMPLE_CELLS,
+    Packing,
+    cells_of,
+    packed_columns,
+)
+from trigpoint_worker.tables.table import RowError
 
 _PUNCTUATION = str.maketrans("[](){},;|", " " * 9)
 _OPENING = re.compile(r"(array\(|tensor\()?[\[({]|c\(")
 _DECORATION = re.compile(r"^(array|tensor|c)(?=\()|np\.[a-z]+\d+|, *\w+=(\([^)]*\)|[^,)]*)")
 _NESTED = re.compile(r"[\])] *,? *[\[(]")
-_EMBEDDING = re.compile(r".*(embed|vector).*|emb|vec")
-_SAMPLE = 50
+_LEAVE_OUT = Advice("leave it out with {ignore_columns}", ignore_columns=None)
 
 
 def is_list(cell: str) -> bool:
@@ -35,14 +45,26 @@ def is_list(cell: str) -> bool:
 
 def expand_lists(table: RawTable, file: InputFile) -> RawTable:
     """Make columns of each column of lists that holds most of the table's numbers."""
-    if not (lengths := _list_lengths(table, file) if table.textual.any() else {}):
+    taken, chosen = named_columns(table, file), table.look_up(file.options.value_column)
+    listed = {j for at in table.lists.values() for j in at}
+    free = [j for j in range(table.width) if j not in taken and j not in listed]
+    packed = packed_columns(table, free, chosen)
+    plain = sum(not (table.textual[j] or table.headed_as_ids(j) or j in packed) for j in free)
+    words = [j for j in free if table.textual[j] and j not in packed]
+    lengths = _list_lengths(table, words, plain + len(listed), chosen, file)
+    # Beside a list, a packed column is a second form of it, unless it is asked for.
+    if lengths or table.lists or chosen is not None:
+        packed = {j: packed[j] for j in packed if j == chosen}
+    with _naming_the_line(table, file):
+        lengths |= {j: packed[j].length(cells_of(table, j), table.title(j)) for j in packed}
+    if not lengths:
         return table
-    expanded, origins = _expanded(table, lengths, file), _origins(table, lengths)
+    expanded, origins = _expanded(table, lengths, packed, file), _origins(table, lengths)
 
     def chunks(text_columns: Collection[int]) -> Iterator[RawTable]:
         assert table.chunks is not None
         for part in table.chunks({origins[j] for j in text_columns} | set(lengths)):
-            yield _expanded(part, lengths, file)
+            yield _expanded(part, lengths, packed, file)
 
     return replace(expanded, chunks=table.chunks and chunks)
 
@@ -56,18 +78,18 @@ def _is_float(word: str) -> bool:
     return bool(re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|nan|inf)", word, re.IGNORECASE))
 
 
-def _list_lengths(table: RawTable, file: InputFile) -> dict[int, int]:
-    taken, chosen = named_columns(table, file), table.look_up(file.options.value_column)
-    free = [j for j in range(table.width) if j not in taken]
-    plain = sum(not (table.textual[j] or table.headed_as_ids(j)) for j in free)
+def _list_lengths(
+    table: RawTable, columns: list[int], plain: int, chosen: int | None, file: InputFile
+) -> dict[int, int]:
+    """`plain` is how many other numbers a row has."""
     lengths = {}
-    for j in (j for j in free if table.textual[j]):
-        cells = [cell for cell in table.texts(j)[:_SAMPLE] if cell.lower() not in MISSING]
+    for j in columns:
+        cells = [cell for cell in table.texts(j)[:SAMPLE_CELLS] if cell.lower() not in MISSING]
         if 2 * sum(map(is_list, cells)) <= len(cells):
             continue
         found = [len(_words(cell)) for cell in cells]
         length, count = Counter(found).most_common(1)[0]
-        certain = j == chosen or not plain or _EMBEDDING.fullmatch(table.heading(j))
+        certain = j == chosen or not plain or EMBEDDING.fullmatch(table.heading(j))
         cut_short = any("..." in cell or "…" in cell for cell in cells)
         if certain or cut_short or (length > plain and 2 * count > len(cells)):
             lengths[j] = length
@@ -84,7 +106,15 @@ def _origins(table: RawTable, lengths: dict[int, int]) -> list[int]:
     return [j for j in range(table.width) for _ in range(lengths.get(j, 1))]
 
 
-def _expanded(table: RawTable, lengths: dict[int, int], file: InputFile) -> RawTable:
+def _expanded(
+    table: RawTable, lengths: dict[int, int], packed: dict[int, Packing], file: InputFile
+) -> RawTable:
+    # A column also costs its name and its place in several lists.
+    if (8 * len(table) + 400) * sum(lengths.values()) > file.limit(MAX_ARRAY_BYTES):
+        raise file.error(
+            f"its vectors of {sum(lengths.values()):,} values are too long to unpack.",
+            advice="save them as a sparse matrix, with scipy.sparse.save_npz",
+        )
     origins = _origins(table, lengths)
     starts = np.searchsorted(origins, range(table.width)).tolist()
     numbers, is_word = np.asarray(table.numbers[:, origins], float), table.is_word[:, origins]
@@ -94,7 +124,12 @@ def _expanded(table: RawTable, lengths: dict[int, int], file: InputFile) -> RawT
         name = (table.header and table.header[j]) or table.position(j)
         lists[name] = range(starts[j], starts[j] + length)
         at = slice(starts[j], starts[j] + length)
-        numbers[:, at], is_word[:, at] = _parsed(table, j, length, file), False
+        is_word[:, at] = False
+        if j in packed:
+            with _naming_the_line(table, file):
+                packed[j].fill(numbers[:, at], cells_of(table, j), table.title(j))
+        else:
+            numbers[:, at] = _parsed(table, j, length, file)
         if header:
             header[at] = [f"{name}[{k}]" for k in range(length)]
     cells = table.cells
@@ -112,6 +147,15 @@ def _expanded(table: RawTable, lengths: dict[int, int], file: InputFile) -> RawT
     )
 
 
+@contextmanager
+def _naming_the_line(table: RawTable, file: InputFile) -> Iterator[None]:
+    try:
+        yield
+    except RowError as error:
+        advice: list[str | Advice] = ["correct it", "save them as lists of numbers", _LEAVE_OUT]
+        raise file.error(f"{error}.", table.lines[error.row], advice[not error.row :]) from None
+
+
 def _parsed(table: RawTable, column: int, length: int, file: InputFile) -> Numbers:
     rows, where = np.full((len(table), length), np.nan), f"the list in {table.title(column)}"
     for i, cell in enumerate(table.texts(column)):
@@ -119,9 +163,9 @@ def _parsed(table: RawTable, column: int, length: int, file: InputFile) -> Numbe
             continue
         if "..." in cell or "…" in cell or (_OPENING.match(cell) and cell[-1] not in "])}"):
             raise file.error(
-                f"{where} is cut short, as NumPy and pandas print long lists. Export it again, as "
-                "Parquet or after .tolist(), or leave it out with --ignore-columns.",
+                f"{where} is cut short, as NumPy and pandas print long lists.",
                 table.lines[i],
+                ["export it again, as Parquet or after .tolist()", _LEAVE_OUT],
             )
         if len(words := _words(cell)) != length:
             reason = f"{where} has {len(words):,} values, but most have {length:,}. Correct it."

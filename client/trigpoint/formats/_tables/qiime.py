@@ -29,6 +29,10 @@ def without_directives(
     header = rows[head := heads[-1 if directives else 0]]
     if not (directives or _ID_HEADING.fullmatch(top[head][0]) or (headed and top[head][0] == "id")):
         return rows, lines, {}
+    # MetaPhlAn has a line "#SampleID" above its header, which also begins with #.
+    below = top[head + 1 : head + 2]
+    if not directives and any(row[0][:1] == "#" and len(row) > len(header) for row in below):
+        return rows[head + 1 :], lines[head + 1 :], {}
     declared = (pair for i in directives for pair in zip(header, rows[i], strict=False))
     types = {name: _TYPES[kind.lower()] for name, kind in declared if kind.lower() in _TYPES}
 

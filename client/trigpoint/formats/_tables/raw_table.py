@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import chain
 from typing import Any
 
@@ -14,6 +14,8 @@ from trigpoint._object_table import ObjectTable
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
 from trigpoint_worker.core.table import ID
 from trigpoint_worker.tables.cells import Numbers, as_text, folded
+from trigpoint_worker.tables.packed import is_sparse_record
+from trigpoint_worker.tables.roles import Role
 from trigpoint_worker.tables.table import RowError, Table, Typed, with_vectors
 
 STREAMED_BYTES = 64 << 20
@@ -29,6 +31,8 @@ class RawTable(Table):
     """The number of rows in all `chunks`, if the file declares it."""
     counts: bool = False
     """Whether the format says that the numbers are counts of kinds."""
+    roles: Mapping[str, Role] = field(default_factory=dict)
+    """What the format says of some columns, by their headings."""
 
     def title(self, column: int) -> str:
         """A column, as messages call it."""
@@ -45,6 +49,21 @@ class RawTable(Table):
             fault = f"there is no column {quoted(name)} for {flag}"
             raise file.error(f"{fault}. The columns {known}.{others}")
         return found
+
+    def holds_vectors_for(self, file: InputFile) -> bool:
+        """Whether it may be some tool's table of objects and their features."""
+        return (
+            file.wanted in (None, "vectors")
+            and min(len(self), self.width - 1) > 0
+            and not self.lists
+        )
+
+    def objects_are_columns(self, file: InputFile) -> bool:
+        """In a format where they usually are: unless the option or the map's columns say not."""
+        if file.options.transpose is not None:
+            return file.options.transpose
+        known = (file.target and file.target.columns) or ()
+        return set(known).isdisjoint(self.header or ())
 
     def check_row_lengths(self) -> None:
         if self.ragged:
@@ -105,6 +124,24 @@ class RawTable(Table):
             single={k for k, j in enumerate(columns) if j in self.single},
             chunks=self.chunks and chunks,
         )
+
+    def with_ids_first(self, ids: int, left_out: Collection[int] = ()) -> "RawTable":
+        others = (j for j in range(self.width) if j != ids and j not in left_out)
+        return replace(self.select([ids, *others]), index=0)
+
+    def joined(self, first: int, second: int, into: int) -> "RawTable":
+        """With the texts of two columns, and an underscore between them, in one of the two."""
+
+        def texts(j: int) -> list[str]:
+            pairs = zip(self.texts(first), self.texts(second), strict=True) if j == into else None
+            return self.texts(j) if pairs is None else list(map("_".join, pairs))
+
+        def chunks(text_columns: Collection[int]) -> Iterator[RawTable]:
+            assert self.chunks is not None
+            parts = self.chunks({*text_columns, first, second})
+            return (part.joined(first, second, into) for part in parts)
+
+        return replace(self, texts=texts, chunks=self.chunks and chunks)
 
     def values(self, columns: Sequence[int], file: InputFile, advice: str = "") -> Numbers:
         """The numbers in some columns, NaN where they are missing. A word is an error."""
@@ -202,6 +239,7 @@ def _flattened(record: Mapping[str, Any]) -> Mapping[str, Any]:
         return record
     flat: dict[str, Any] = {}
     for key, value in record.items():
-        inner = _flattened(value).items() if isinstance(value, dict) else None
+        nested = isinstance(value, dict) and not is_sparse_record(value)
+        inner = _flattened(value).items() if nested else None
         flat |= {key: value} if inner is None else {f"{key}.{k}": v for k, v in inner}
     return flat

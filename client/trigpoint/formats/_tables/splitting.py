@@ -20,6 +20,8 @@ _COMMENT = re.compile(r"[#%]( |$)|##|//|```")
 _RULE = re.compile(r"(?=.*---)[-=+|: ]+$")
 _LIST = r"\[[-+\d\s.,eE]{3,}\]"
 _LISTS = re.compile(rf'{_LIST}|\[[-+\d\s.,eE]{{20,}}$|(?<![^\s,;|])"[-+\d .,eE]{{8,}}"')
+# The fields of such a line may hold lists, as in 2|976 or 1005;2005, that another mark would split.
+_TAB_BETWEEN_FIELDS = re.compile(r'[^"\t]*[^\s",;|]\t[^\s,;|]')
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|([^ \t]+)')
 
 
@@ -76,8 +78,9 @@ def detect_separator(lines: Lines) -> str:
     texts = _LISTS.sub("1" * 8, "\n".join(texts)).split("\n") if texts else []
     first = texts[0] if texts else ""
     texts = [_shortened(text) for text in texts[len(texts) // 2 :][:40]]
+    tabbed = all(map(_TAB_BETWEEN_FIELDS.match, texts))
     scores: dict[str, tuple[int, int]] = {}
-    for separator in "\t;,| ":
+    for separator in "\t " if tabbed else "\t;,| ":
         rows = [_split_line(text, separator) for text in texts]
         if 2 * sum(len(row) > 1 for row in rows) >= max(len(rows), 1):
             cells = (cell for row in rows for cell in map(str.strip, row))

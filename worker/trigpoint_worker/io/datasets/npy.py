@@ -8,7 +8,7 @@ import numpy as np
 
 from trigpoint_worker.core.arrays import Index, Vector, spans
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.io.datasets.parts import Dataset, DatasetColumns, Part, as_floats
+from trigpoint_worker.io.datasets.parts import Constants, Dataset, DatasetColumns, Part, as_floats
 from trigpoint_worker.io.datasets.remote import will_read
 
 
@@ -20,7 +20,9 @@ class _Header(NamedTuple):
     end: int
 
 
-def columns_of(file: IO[bytes], dataset: Dataset, wanted: list[str] | None) -> DatasetColumns:
+def columns_of(
+    file: IO[bytes], dataset: Dataset, wanted: list[str] | None, constants: Constants
+) -> DatasetColumns:
     if dataset.id_column or dataset.label_column or dataset.columns or dataset.metadata_columns:
         raise ValueError("its columns have no names. For ids, labels or metadata, use Parquet")
     return DatasetColumns(_header(file).width, [])

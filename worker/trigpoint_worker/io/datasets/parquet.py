@@ -13,7 +13,7 @@ from trigpoint_worker.core.arrays import Index, Matrix
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.io.datasets.arrow_columns import metadata_type, metadata_values
-from trigpoint_worker.io.datasets.parts import Dataset, DatasetColumns, Part, as_floats
+from trigpoint_worker.io.datasets.parts import Constants, Dataset, DatasetColumns, Part, as_floats
 from trigpoint_worker.io.datasets.remote import RemoteFile, will_read
 from trigpoint_worker.tables.arrow import (
     SAMPLE_ROWS,
@@ -24,6 +24,7 @@ from trigpoint_worker.tables.arrow import (
     storage,
 )
 from trigpoint_worker.tables.cells import as_text
+from trigpoint_worker.tables.packed import Packing, cells_of, packed_columns
 from trigpoint_worker.tables.roles import Hints, Role, assign_roles
 from trigpoint_worker.tables.table import RowError, Table, with_vectors
 
@@ -32,10 +33,12 @@ _BUFFER_BYTES = 2**23
 _REMOTE_BUFFER_BYTES = 2**26
 
 
-def columns_of(file: IO[bytes], dataset: Dataset, wanted: list[str] | None) -> DatasetColumns:
+def columns_of(
+    file: IO[bytes], dataset: Dataset, wanted: list[str] | None, constants: Constants
+) -> DatasetColumns:
     """`wanted` are the columns of the map that the vectors are for."""
     parquet = _opened(file, 1)
-    schema = parquet.schema_arrow
+    schema = _schema(parquet, constants)
     named = {Role.ID: dataset.id_column, Role.LABEL: dataset.label_column}
     settled = [role for role, name in named.items() if name]
     named = {role: name for role, name in named.items() if name != "none" or name in schema.names}
@@ -50,8 +53,11 @@ def columns_of(file: IO[bytes], dataset: Dataset, wanted: list[str] | None) -> D
     given |= {name: role for role, name in named.items() if name}
     if set(features) & set(schema.names):
         settled.append(Role.VALUE)
-    table, sources = _sample(parquet)
+    table, sources = _sample(parquet, constants)
     known = {j: given[name] for j, name in enumerate(sources) if name in given}
+    packed = {} if wanted else _packed(table, known, features=bool(features))
+    if packed:
+        known, settled = known | dict.fromkeys(packed, Role.VALUE), [*settled, Role.VALUE]
     roles = assign_roles(table, Hints(known, settled, partial=True))
     ids, labels, values = (
         list(dict.fromkeys(sources[j] for j in roles.having(role)))
@@ -59,18 +65,45 @@ def columns_of(file: IO[bytes], dataset: Dataset, wanted: list[str] | None) -> D
     )
     columns = DatasetColumns(0, values, False, min(ids, default=None), min(labels, default=None))
     columns = replace(columns, metadata=metadata)
-    if not (lists := [name for name in values if holds_lists(schema.field(name).type)]):
+    lists = [name for name in values if holds_lists(schema.field(name).type)]
+    if not (lists := lists or [sources[j] for j in packed]):
         features = wanted or features or values
         return replace(columns, width=len(features), features=features, named=True)
     if len(values) > 1:
         raise ValueError(f"name in `columns` one column of lists alone, such as {lists[0]!r}")
-    return replace(columns, width=len(roles.having(Role.VALUE)))
+    if not packed:
+        return replace(columns, width=len(roles.having(Role.VALUE)))
+    [(j, packing)] = packed.items()
+    width = packing.length(cells_of(table, j), f"the column {sources[j]!r}")
+    return replace(columns, width=width, packing=packing)
 
 
-def _sample(parquet: Any) -> tuple[Table, list[str]]:
+def _packed(table: Table, known: dict[int, Role], *, features: bool) -> dict[int, Packing]:
+    """The one column that is named as the `features`; without any, what looks like vectors."""
+    named = [j for j, role in known.items() if role is Role.VALUE]
+    if features:
+        return packed_columns(table, named, named[0]) if len(named) == 1 else {}
+    free = (j for j in range(table.width) if j not in known)
+    return {} if table.lists else packed_columns(table, free, None)
+
+
+def _schema(parquet: Any, constants: Constants) -> Any:
+    return _with_constants(parquet.schema_arrow.empty_table(), constants).schema
+
+
+def _with_constants(batch: Any, constants: Constants) -> Any:
+    """They are categories, as pandas reads them, and so are no features."""
+    for name, (text, kind) in constants.items():
+        if name not in batch.schema.names:
+            values = pa.repeat(pa.scalar(text, pa.string()).cast(kind), len(batch))
+            batch = batch.append_column(name, values.dictionary_encode())
+    return batch
+
+
+def _sample(parquet: Any, constants: Constants) -> tuple[Table, list[str]]:
     """The first rows, and for each of the table's columns the file's column that it is from."""
-    schema = parquet.schema_arrow
-    batch = next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False))
+    schema = _schema(parquet, constants)
+    batch = _with_constants(next(parquet.iter_batches(SAMPLE_ROWS, use_threads=False)), constants)
     try:
         columns = [(name, with_vectors(name, column_values(batch[name]))) for name in schema.names]
     except RowError as error:
@@ -84,12 +117,12 @@ def _sample(parquet: Any) -> tuple[Table, list[str]]:
 def cut(file: IO[bytes], columns: DatasetColumns) -> list[tuple[range, int]]:
     """Runs of row groups, and how many rows each has."""
     parquet = _opened(file, 1)
-    schema = parquet.schema_arrow
+    schema = _schema(parquet, columns.partitions.of(None))
     _require(schema, [columns.id, columns.label, *columns.features, *columns.metadata])
     for name, expected in columns.metadata.items():
         if (found := metadata_type(name, schema.field(name).type)) != expected:
             raise ValueError(f"the column {name!r} is {found}, but {expected} in the first file")
-    for name in columns.features:
+    for name in () if columns.packing else columns.features:
         kind = schema.field(name).type
         if holds_lists(kind) == columns.named or not _is_number(getattr(kind, "value_type", kind)):
             raise ValueError(
@@ -112,6 +145,8 @@ def read(
     wanted = *columns.features, columns.id, columns.label, *columns.metadata
     names = list(dict.fromkeys(filter(None, wanted)))
     parquet = _opened(file, len(names))
+    constants = columns.partitions.of(part.file)
+    names = [name for name in names if name not in constants or name in parquet.schema_arrow.names]
     will_read(file, _column_chunks(parquet.metadata, part.span, set(names)))
     batches = parquet.iter_batches(columns.block_size, list(part.span), names, use_threads=False)
     start = 0
@@ -121,7 +156,7 @@ def read(
             kept = rows[slice(*np.searchsorted(rows, [start, stop]))]
             batch = batch.take(kept - start)
         if len(kept):
-            positions = part.start + kept
+            positions, batch = part.start + kept, _with_constants(batch, constants)
             metadata = {name: metadata_values(name, batch[name]) for name in columns.metadata}
             table = ObjectTable.of(
                 _texts(batch, columns.id), _texts(batch, columns.label), metadata
@@ -154,6 +189,13 @@ def _column_chunks(metadata: Any, groups: range, names: set[str]) -> Iterator[ra
 def _vectors(batch: Any, columns: DatasetColumns, positions: Index) -> Matrix:
     if columns.named:
         return np.stack([_numbers(batch[name]) for name in columns.features]).T
+    if columns.packing:
+        rows, [name] = np.empty((len(batch), columns.width)), columns.features
+        try:
+            columns.packing.fill(rows, batch[name].to_pylist(), f"the column {name!r}")
+        except RowError as error:
+            raise ValueError(f"in row {positions[error.row]}, {error}") from None
+        return rows
     lists = storage(batch[columns.features[0]])
     lengths = pc.list_value_length(lists).fill_null(0).to_numpy()
     if (wrong := lengths != columns.width).any():

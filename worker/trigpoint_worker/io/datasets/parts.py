@@ -1,16 +1,25 @@
 """A dataset, its columns, and its parts: one for each output file, read a block at a time."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Self
+from urllib.parse import unquote
 
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix
 from trigpoint_worker.io.datasets.paths import DatasetPath
+from trigpoint_worker.tables.packed import Packing
 
 _BLOCK_OBJECTS = 20_000
 _BLOCK_VALUES = 2**21
 _BLOCKS_PER_PART = 5
 _PARTS_MULTIPLE = 4
+_NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
+
+Constants = dict[str, tuple[str | None, str]]
+"""The columns that have one value in a file: that value as text, and the name of its Arrow type."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,36 @@ class Dataset:
 
 
 @dataclass(frozen=True)
+class Partitions:
+    """The columns that stand in the names of folders, as in label=cat/, and not in the files."""
+
+    root: str = ""
+    whole: dict[str, bool] = field(default_factory=dict)
+    """For each, whether its values are whole numbers."""
+
+    @classmethod
+    def among(cls, files: Sequence[DatasetPath], root: DatasetPath) -> Self:
+        whole: dict[str, bool] = {}
+        for file in files:
+            for name, text in cls(root.url)._texts(file).items():
+                is_whole = text is None or bool(re.fullmatch(r"-?[1-9]\d{0,17}|0", text))
+                whole[name] = whole.get(name, True) and is_whole
+        return cls(root.url, whole)
+
+    def of(self, file: DatasetPath | None) -> Constants:
+        """Without a file, only the types."""
+        texts = self._texts(file) if file else {}
+        return {
+            n: (texts.get(n), "int64" if whole else "string") for n, whole in self.whole.items()
+        }
+
+    def _texts(self, file: DatasetPath) -> dict[str, str | None]:
+        folders = file.url.removeprefix(self.root).split("/")[:-1]
+        pairs = (map(unquote, folder.split("=", 1)) for folder in folders if "=" in folder[1:])
+        return {name: None if text == _NULL_PARTITION else text for name, text in pairs}
+
+
+@dataclass(frozen=True)
 class DatasetColumns:
     """What to read from each file."""
 
@@ -38,6 +77,9 @@ class DatasetColumns:
     label: str | None = None
     metadata: dict[str, str] = field(default_factory=dict)
     """The type of each column that is copied to the output."""
+    packing: Packing | None = None
+    """How to read the one column of `features`, if it holds neither numbers nor lists."""
+    partitions: Partitions = field(default_factory=Partitions)
 
     @property
     def block_size(self) -> int:

@@ -1,7 +1,7 @@
 """The tasks that find a dataset's files, cut them into parts, and read and place those."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import PurePosixPath
 from typing import Any, TypeVar
@@ -13,7 +13,7 @@ from trigpoint_worker.core.columns import match_columns
 from trigpoint_worker.core.errors import InvalidInput, LimitExceeded
 from trigpoint_worker.fitting.fit import Fitted
 from trigpoint_worker.io.datasets.output import Output, is_output
-from trigpoint_worker.io.datasets.parts import Dataset, DatasetColumns, Part
+from trigpoint_worker.io.datasets.parts import Dataset, DatasetColumns, Part, Partitions
 from trigpoint_worker.io.datasets.paths import DatasetPath
 from trigpoint_worker.models.model import Model, Placement
 from trigpoint_worker.runtime.parallel import each
@@ -23,6 +23,7 @@ Result = TypeVar("Result")
 
 _FORMATS = {".parquet": "parquet", ".pq": "parquet", ".npy": "npy"}
 _DEEPEST = 16
+_VERSIONED = {"_delta_log": "Delta Lake", ".hoodie": "Hudi"}
 
 
 @dataclass(frozen=True)
@@ -72,13 +73,19 @@ def find_files(
             raise InvalidInput(f"the workers find nothing at {location}")
         if any(map(is_output, filter(lambda p: p.is_allowed, (location, location.parent)))):
             raise InvalidInput(f"{location} holds the points that a job wrote, not objects to map")
+        table = location
+        while "=" in table.name and table.parent.is_allowed:
+            _refuse_versioned_table(table.parent, table.parent.children())
+            table = table.parent
         files = list(_walk(location, 0))
     if len({_format(file) for file in files}) != 1:
         raise InvalidInput(f"{location} must be, or hold, files of one kind: .parquet or .npy")
+    partitions = Partitions.among(files, location)
     for path in files:
         with path.translating_errors("read"), path.open() as file:
-            if (columns := _format(path).columns_of(file, dataset, wanted)).width:
-                return files, columns
+            columns = _format(path).columns_of(file, dataset, wanted, partitions.of(path))
+            if columns.width:
+                return files, replace(columns, partitions=partitions)
     raise InvalidInput(f"there are no objects in {location}, or no column of it holds numbers")
 
 
@@ -140,9 +147,26 @@ def _walk(location: DatasetPath, depth: int) -> Iterator[DatasetPath]:
     if kind == "file" and _ending(location) in _FORMATS:
         yield location
     elif kind == "directory" and not is_output(location):
-        for child in location.children():
+        _refuse_versioned_table(location, children := location.children())
+        for child in children:
             if not child.name.startswith(("_", ".")):
                 yield from _walk(child, depth + 1)
+
+
+def _refuse_versioned_table(folder: DatasetPath, children: list[DatasetPath]) -> None:
+    """Its files also hold the rows that were deleted or replaced, which only its log says."""
+    names = {child.name for child in children}
+    found = next((_VERSIONED[name] for name in _VERSIONED if name in names), None)
+    if {"data", "metadata"} <= names and any(
+        file.name.endswith(".metadata.json") for file in (folder / "metadata").children()
+    ):
+        found = "Iceberg"
+    if found:
+        raise InvalidInput(
+            f"{folder} is a table of {found}, whose files also hold deleted and earlier rows",
+            "export its current rows as plain Parquet, as with "
+            f"spark.read.format({found.split()[0].lower()!r}).load(path).write.parquet(new_path)",
+        )
 
 
 def _ending(file: DatasetPath) -> str:

@@ -6,6 +6,7 @@ from typing import Any
 
 from trigpoint.formats._contents import Contents
 from trigpoint.formats._inference.sparse import read_sparse
+from trigpoint.formats._registry import read_within
 from trigpoint.formats._source.byte_source import MAX_TEXT_BYTES
 from trigpoint.formats._source.input_file import InputFile
 from trigpoint.formats._tables.raw_table import RawTable
@@ -32,7 +33,8 @@ def read(file: InputFile) -> Contents | RawTable:
         raise file.error(f"{reason} Correct it, or copy the file again.", line) from error
     file.note("from Matrix Market")
     if hasattr(matrix, "tocsr"):
-        return read_sparse(matrix, file, first_id=1)
+        named: Contents | None = read_within("sparse", matrix, file)
+        return named or read_sparse(matrix, file, first_id=1)
     file.line_noun = "row"
     return RawTable.of_numbers(matrix.astype(float))
 

@@ -18,14 +18,14 @@ def read_hdf5(opened: Hdf5File, file: InputFile) -> Vectors | None:
     file.note("from AnnData")
     file.use("sheet")
     path = _chosen(opened, file)
-    matrix, own = _matrix(opened, path), "obs"
+    (matrix, features), own = _matrix(opened, path, file), "obs"
     other = None if path.startswith("obsm/") else "raw/var" if path == "raw/X" else "var"
     if file.options.transpose:
         if other is None:
             raise file.error("only X or a layer can be transposed, as its columns have names.")
         matrix, own, other = matrix.T, other, own
     ids, columns = _frame(opened, own, with_columns=True)
-    features = _frame(opened, other, with_columns=False)[0] if other else None
+    features = _frame(opened, other, with_columns=False)[0] if other else features
     if features and len(set(features)) < len(features):
         file.note("columns matched by position, as some names are repeated")
         features = None
@@ -35,7 +35,6 @@ def read_hdf5(opened: Hdf5File, file: InputFile) -> Vectors | None:
 def _chosen(opened: Hdf5File, file: InputFile) -> str:
     paths = [path for path in ("X", "raw/X") if opened.has(path)]
     paths += [f"{group}/{name}" for group in ("obsm", "layers") for name in opened.names(group)]
-    paths = [path for path in paths if not opened.attribute(path, "_index")]
     given = file.options.sheet or "X"
     found = next((p for p in (given, f"obsm/{given}", f"layers/{given}") if p in paths), None)
     if found is None:
@@ -48,12 +47,20 @@ def _chosen(opened: Hdf5File, file: InputFile) -> str:
     return found
 
 
-def _matrix(opened: Hdf5File, path: str) -> Any:
+def _matrix(opened: Hdf5File, path: str, file: InputFile) -> tuple[Any, list[str] | None]:
+    """With the names of its columns, if it is a data frame."""
     if not opened.names(path):
-        return opened.array(path, 4)
+        return opened.array(path, 4), None
+    if opened.attribute(path, "_index"):
+        columns = _frame(opened, path, with_columns=True)[1]
+        if words := [name for name, cells in columns.items() if str in set(map(type, cells))]:
+            fault = f"the column {quoted(words[0])} of {path} holds text."
+            raise file.error(fault, advice="save the frame without it")
+        return np.array(list(columns.values()), float).T, list(columns)
     kind = opened.attribute(path, "encoding-type") or opened.attribute(path, "h5sparse_format")
     rows, columns = opened.attribute(path, "shape") or opened.attribute(path, "h5sparse_shape")
-    return opened.sparse(path, (abs(rows), abs(columns)), by_rows=kind[0].startswith("csr"))
+    by_rows = kind[0].startswith("csr")
+    return opened.sparse(path, (abs(rows), abs(columns)), by_rows=by_rows), None
 
 
 def _frame(

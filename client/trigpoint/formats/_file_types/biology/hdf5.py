@@ -34,8 +34,8 @@ def read(file: InputFile) -> Vectors:
         if found is None:
             names = listed(list(map(quoted, opened.names("")))) or "nothing"
             raise file.error(
-                f"it is HDF5 with {names}, but neither BIOM nor AnnData. Save its matrix with "
-                "numpy.save, or as .h5ad."
+                f"it is HDF5 with {names}, but not from BIOM, AnnData or 10x. Save its matrix "
+                "with numpy.save, or as .h5ad."
             )
     return found
 
@@ -99,6 +99,11 @@ class Hdf5File:
             ) from None
         if isinstance(answer, PermissionError) and not answer.args:
             raise self._file.error(f"{quoted(path)} is a link, which is not followed. Save a copy.")
+        if isinstance(answer, NotImplementedError) and answer.args[:1] == ("filter",):
+            raise self._file.error(
+                f"{quoted(path)} is compressed with {answer.args[1]}, which h5py lacks.",
+                advice=["pip install hdf5plugin", "save it with gzip"],
+            )
         if isinstance(answer, Exception):
             raise answer
         return answer

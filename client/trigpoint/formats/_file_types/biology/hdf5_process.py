@@ -8,10 +8,12 @@ import pickle
 import signal
 import sys
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 # The processor time after which the library is taken to be in an endless loop.
 _SECONDS, _BYTES_PER_SECOND, _TEXTS_PER_SECOND = 3, 10 << 20, 100_000
+_FILTERS = {32001: "Blosc", 32004: "LZ4", 32015: "Zstandard", 32026: "Blosc2"}
 
 
 def _allow(seconds: float) -> None:
@@ -51,7 +53,23 @@ def _answer(node: Any, request: str, name: str) -> Any:
         return cells, dtype.itemsize, dtype.hasobject
     rate = _TEXTS_PER_SECOND if dtype.hasobject else _BYTES_PER_SECOND / dtype.itemsize
     _allow(_SECONDS + cells / rate)
-    return np.asarray(node[()])
+    try:
+        return np.asarray(node[()])
+    except OSError:
+        _require_filters(node)
+        return np.asarray(node[()])
+
+
+def _require_filters(dataset: Any) -> None:
+    """Zstandard, Blosc and the like come with hdf5plugin, which registers them when imported."""
+    from h5py import h5z
+
+    with suppress(ImportError):
+        import_module("hdf5plugin")
+    pipeline = dataset.id.get_create_plist()
+    for code, *_ in map(pipeline.get_filter, range(pipeline.get_nfilters())):
+        if not h5z.filter_avail(code):
+            raise NotImplementedError("filter", _FILTERS.get(code, f"the filter {code}"))
 
 
 def _serve(file: str, memory: int) -> None:

@@ -14,6 +14,7 @@ from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Shapes
 from trigpoint.formats._contents import Columns, Contents, plain_values
+from trigpoint.formats._file_types.tables.vector_stores import stored_records
 from trigpoint.formats._registry import read_within
 from trigpoint.formats._source.input_file import NO_DATA, InputFile, as_invalid_input, listed
 from trigpoint.formats._tables.raw_table import RawTable, check_ids, table_of_records
@@ -180,7 +181,14 @@ def _rows_or_columns(members: Record, file: InputFile) -> list[Record]:
 
 
 # The ways in which a JSON object holds records. The first that applies is taken.
-_LAYOUTS = (_split_frame, _wrapped_records, _one_record, _shapes_by_id, _rows_or_columns)
+_LAYOUTS = (
+    _split_frame,
+    stored_records,
+    _wrapped_records,
+    _one_record,
+    _shapes_by_id,
+    _rows_or_columns,
+)
 
 
 def _keys_name_columns(members: dict[str, Any], file: InputFile) -> bool:

@@ -109,3 +109,22 @@ def test_the_order_of_a_texts_columns_does_not_matter(read, save):
 def test_the_confidence_of_a_taxonomy_is_no_sample(read):
     text = "#OTU ID\tA\tB\tTaxon\tConfidence\nx\t1\t2\tk__A\t0.9\ny\t0\t4\tk__B\t0.7\n"
     assert read(text).ids == ["A", "B"]
+
+
+@pytest.mark.parametrize("heading", ["numASVs", "numPhylos", "numTaxa"])
+def test_mothurs_count_of_columns_has_several_headings(read, heading):
+    found = read(shared().replace("numOtus", heading))
+    assert (found.ids, found.columns, found.counts) == (SAMPLES, TAXA, True)
+
+
+@pytest.mark.parametrize("options", [{}, {"transpose": True}])
+@pytest.mark.parametrize("exons", [1, 40])
+def test_the_places_of_featurecounts_genes_are_no_samples(read, exons, options):
+    place = "\t".join(";".join([cell] * exons) for cell in ("1", "11869", "12227", "+"))
+    text = '# Program:featureCounts v2.0.6; Command:"featureCounts" "-a" "g.gtf" "-o" "c.txt"\n'
+    text += "Geneid\tChr\tStart\tEnd\tStrand\tLength\tgene_name\t" + "\t".join(SAMPLES) + "\n"
+    for gene, row in zip(TAXA, COUNTS.T, strict=True):
+        text += f"{gene}\t{place}\t1735\tDDX\t" + "\t".join(map(str, row)) + "\n"
+    found = read(text, **options)
+    assert (found.ids, found.columns) == (SAMPLES, TAXA)
+    np.testing.assert_array_equal(found.matrix, COUNTS)

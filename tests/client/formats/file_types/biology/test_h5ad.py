@@ -1,4 +1,5 @@
 import io
+from importlib.util import find_spec
 
 import h5py
 import numpy as np
@@ -85,3 +86,24 @@ def test_no_other_file_is_read(read, tmp_path, way):
 
     with pytest.raises(InvalidInput, match="'X' is a link, which is not followed"):
         read(h5ad(change=refer))
+
+
+def test_a_data_frame_in_obsm_is_a_matrix_with_names(read):
+    def add_frame(file):
+        file["obsm/scores/_index"] = [f"obs{k}" for k in range(4)]
+        file["obsm/scores/b"], file["obsm/scores/a"] = X[:, 0], X[:, 1] / 2
+        file["obsm/scores"].attrs.update({"_index": "_index", "column-order": ["b", "a"]})
+
+    found = read(h5ad(change=add_frame), sheet="scores")
+    assert (found.columns, found.matrix.tolist()) == (["b", "a"], (X[:, :2] / [1, 2]).tolist())
+
+
+@pytest.mark.skipif(find_spec("hdf5plugin") is not None, reason="it can be read")
+def test_a_compression_that_h5py_lacks_is_named(read):
+    def compress(file):
+        del file["X"]
+        options = {"chunks": X.shape, "compression": 32015, "allow_unknown_filter": True}
+        file.create_dataset("X", X.shape, "f4", **options).id.write_direct_chunk((0, 0), b"zstd")
+
+    with pytest.raises(InvalidInput, match=r"compressed with Zstandard.*install hdf5plugin"):
+        read(h5ad(change=compress))

@@ -1,0 +1,92 @@
+"""Profiles with a row for each clade and a column for each sample, as MetaPhlAn writes them.
+
+Kraken's and mOTUs' tables in that style are the same. Such a table lists every rank, and a clade
+includes those below it, so only one rank can be mapped.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from trigpoint._errors import Advice
+from trigpoint.formats._contents import Contents
+from trigpoint.formats._inference.vectors import read_transposed
+from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
+from trigpoint.formats._tables.raw_table import RawTable
+
+_LINEAGE = re.compile(r"[dk]__[^|;]*([|;] ?([a-z]?__)[^|;]*)*")
+_RANKS = {
+    "d": "domain",
+    "k": "kingdom",
+    "p": "phylum",
+    "c": "class",
+    "o": "order",
+    "f": "family",
+    "g": "genus",
+    "s": "species",
+    "t": "strain",
+}
+_OF_CLADES = re.compile(r".*tax.?id|additional_species")
+_ABUNDANCE = "relative_abundance"
+_SAMPLE_ID = re.compile(rb"^#SampleID\t(?!Metaphlan\d?_Analysis)([^\t\r\n]+)\r?$", re.MULTILINE)
+
+
+def read_table(table: RawTable, file: InputFile) -> Contents | None:
+    if not (table.holds_vectors_for(file) and table.objects_are_columns(file)):
+        return None
+    texts = np.flatnonzero(table.textual).tolist()
+    others = {j for j in range(table.width) if _OF_CLADES.fullmatch(table.heading(j))}
+    # Beside another column of names, lineages only describe the rows.
+    if len(names := [j for j in texts if j not in others]) != 1:
+        return None
+    [side] = names
+    lineages = sum(bool(_LINEAGE.fullmatch(name)) for name in table.texts(side)[:100])
+    if 2 * lineages <= min(len(table), 100) or not table.is_unique(side):
+        return None
+    samples = [j for j in range(table.width) if j != side and j not in others]
+    if not samples or (table.numbers[:, samples] < 0).any():
+        return None
+    samples = [j for j in samples if table.heading(j) == _ABUNDANCE] or samples
+    # A profile of one sample ends its rows with a field that is often absent.
+    table = replace(table, ragged=None) if len(samples) == 1 else table
+    table.check_row_lengths()
+    table = table.whole(set(range(table.width)).difference(samples), file)
+    table = table.select([side, *samples], _rows_of_one_rank(table.names(side), file))
+    if len(samples) == 1 and re.fullmatch(f"|{_ABUNDANCE}|metaphlan.*", table.heading(1)):
+        table = replace(table, header=["clade", _sample_name(file)])
+    return read_transposed(replace(table, index=0, counts=True), file)
+
+
+def _rows_of_one_rank(clades: list[str], file: InputFile) -> list[int] | None:
+    """None if no clade holds another. On a map, the ranks are those that it has."""
+    ranks = list(map(_rank, clades))
+    parents = {clade[: max(clade.rfind("|"), clade.rfind(";"), 0)] for clade in clades}
+    if parents.isdisjoint(clades):
+        return None
+    file.use("sheet")
+    present = [rank for rank in _RANKS.values() if rank in ranks]
+    if (given := file.options.sheet) is not None and given not in present:
+        advice = Advice(f"choose from {listed(present, 9)} with {{sheet}}", sheet=None)
+        raise file.error(f"it has no rank {quoted(given)}.", advice=advice)
+    chosen = {given} if given else set(map(_rank, (file.target and file.target.columns) or ()))
+    chosen = chosen or {"species" if "species" in present else present[-1]}
+    rows = [i for i, rank in enumerate(ranks) if rank in chosen]
+    if len(rows) < len(clades):
+        kept = listed([rank for rank in present if rank in chosen])
+        file.note(f"by {kept} ({counted(len(clades) - len(rows), 'other row')} left out)")
+    return rows
+
+
+def _rank(clade: str) -> str | None:
+    found = _LINEAGE.fullmatch(clade)
+    return _RANKS.get((found[2] or clade)[0]) if found else None
+
+
+def _sample_name(file: InputFile) -> str:
+    """As MetaPhlAn names the columns when it merges profiles."""
+    if file.in_memory:
+        return "sample"
+    if found := _SAMPLE_ID.search(file.source.head[:10_000]):
+        return found[1].decode(errors="replace")
+    return re.sub(r"(\.\w+)?(\.gz|\.bz2|\.xz)?$", "", file.source.path.name).replace("_profile", "")
