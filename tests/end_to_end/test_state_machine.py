@@ -1,7 +1,8 @@
 """Any sequence of writes leaves a map that reads like a plain dict."""
 
+import itertools
 import tempfile
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
@@ -18,6 +19,9 @@ from hypothesis.stateful import (
 )
 
 import trigpoint
+from tests.end_to_end.faults.workload import in_background
+from tests.support.processes import wait_until
+from tests.support.stack import no_scheduler
 from trigpoint_service.gateway.server import Gateway
 from trigpoint_service.maps.upkeep.merging import merge
 from trigpoint_service.settings import Settings
@@ -41,6 +45,8 @@ ROWS = st.lists(
     max_size=3,
     unique_by=lambda row: row[0],
 )
+MANY = 257
+"""The fewest that need a job, and workers."""
 
 
 @dataclass
@@ -49,6 +55,22 @@ class Stored:
     batch: int = 0
     label: str | None = None
     metadata: dict = field(default_factory=dict)
+
+
+@dataclass
+class Write:
+    verb: str
+    vectors: list | None
+    arguments: tuple
+    request_id: str
+    answer: trigpoint.Points | None = None
+
+    def send(self, handle, as_job):
+        objects = []
+        if self.vectors is not None:
+            given = VECTORS[self.vectors]
+            objects = [[trigpoint.Vectors(given)] if as_job else given]
+        return getattr(handle, self.verb)(*objects, *self.arguments, request_id=self.request_id)
 
 
 class MapAgainstDict(RuleBasedStateMachine):
@@ -60,10 +82,13 @@ class MapAgainstDict(RuleBasedStateMachine):
         ids = [*NAMES[:4], *(f"kept{k}" for k in range(6))]
         self.map = self.client.fit(VECTORS[:10], name="m", ids=ids, method="classical")
         self.model = {id_: Stored(row) for row, id_ in enumerate(ids)}
-        self.batch, self.writes, self.last_write = 0, 0, None
+        self.batch, self.done, self.undone = 0, [], []
+        self.request_ids = (f"write-{number}" for number in itertools.count())
+        self.follower = self.client.open("m", follow=True)
+        self.followed, self.followed_version, self.after = {}, 1, -1
 
-    def start(self):
-        settings = Settings.from_environment(store=self.database)
+    def start(self, **changes):
+        settings = Settings.from_environment(store=self.database, **changes)
         self.gateway = Gateway(f"unix:{self.folder.name}/socket", settings)
         self.client = trigpoint.connect(self.gateway.address)
 
@@ -75,16 +100,16 @@ class MapAgainstDict(RuleBasedStateMachine):
         self.stop()
         self.folder.cleanup()
 
-    def write(self, verb, *arguments):
-        self.writes += 1
-        answer = getattr(self.map, verb)(*arguments, request_id=f"write-{self.writes}")
-        self.last_write = verb, arguments, f"write-{self.writes}", answer
-        return answer
+    def write(self, verb, *arguments, vectors=None, as_job=False, request_id=None):
+        write = Write(verb, vectors, arguments, request_id or next(self.request_ids))
+        write.answer = write.send(self.map, as_job)
+        self.done.append(write)
+        return write.answer
 
-    def put(self, verb, rows, with_labels, as_job):
+    def put(self, verb, rows, with_labels, as_job, request_id=None):
         ids, vectors, labels, records = map(list, zip(*rows, strict=True))
-        objects = [trigpoint.Vectors(VECTORS[vectors])] if as_job else VECTORS[vectors]
-        points = self.write(verb, objects, ids, labels if with_labels else None, records)
+        table = ids, labels if with_labels else None, records
+        points = self.write(verb, *table, vectors=vectors, as_job=as_job, request_id=request_id)
         assert points.batch[0] > self.batch
         self.batch = int(points.batch[0])
         for id_, vector, label, record in rows:
@@ -148,12 +173,62 @@ class MapAgainstDict(RuleBasedStateMachine):
         for id_ in known:
             del self.model[id_]
 
-    @precondition(lambda self: self.last_write)
+    @precondition(lambda self: self.done)
+    @rule(back=st.integers(1, 8), as_job=st.booleans(), following=st.booleans())
+    def repeat_a_write(self, back, as_job, following):
+        write = self.done[-back:][0]
+        again, first = write.send(self.follower if following else self.map, as_job), write.answer
+        if first is not None:
+            assert again.version == first.version
+            assert again.to_frame().sort_index(axis=1).equals(first.to_frame().sort_index(axis=1))
+            other = replace(write, vectors=[*write.vectors[:-1], write.vectors[-1] - 1])
+            with pytest.raises(trigpoint.InvalidInput, match="used for another request"):
+                other.send(self.map, as_job)
+
+    @precondition(lambda self: not self.undone)
+    @rule(cancelled=st.booleans())
+    def start_a_job_that_writes_nothing(self, cancelled):
+        request_id = next(self.request_ids)
+        ids = [f"{request_id}-{row}" for row in range(MANY)]
+        write = Write("add", list(range(MANY)), (ids, None, [{}] * MANY), request_id)
+        self.stop()
+        with no_scheduler() as address:
+            self.start(scheduler=address, worker_wait_seconds=600 if cancelled else 0.05)
+            sent = in_background(write.send, self.client.open("m"), False)
+            if cancelled:
+                unfinished = "queued", "running"
+                [job] = wait_until(
+                    lambda: [job for job in self.client.jobs() if job.state in unfinished], "a job"
+                )
+                job.cancel()
+            with pytest.raises(trigpoint.Cancelled if cancelled else trigpoint.Unavailable):
+                sent.result(120)
+            self.reopen()
+        self.undone.append(write)
+
+    @precondition(lambda self: self.undone)
+    @rule(as_job=st.booleans())
+    def repeat_a_job_that_wrote_nothing(self, as_job):
+        write = self.undone.pop()
+        ids = write.arguments[0]
+        rows = [(id_, vector, None, {}) for id_, vector in zip(ids, write.vectors, strict=True)]
+        self.put("add", rows, False, as_job, write.request_id)
+        self.write("remove", ids[2:])  # so that the later steps stay quick
+        for id_ in ids[2:]:
+            del self.model[id_]
+
     @rule()
-    def repeat_the_last_write(self):
-        verb, arguments, request_id, first = self.last_write
-        again = getattr(self.map, verb)(*arguments, request_id=request_id)
-        assert again is first or again.to_frame().equals(first.to_frame())
+    def follow(self):
+        points = self.follower.points(after=self.after)
+        if len(points) and points.version != self.followed_version:
+            self.followed, self.followed_version, self.after = {}, points.version, -1
+        self.check(points, points.ids)
+        new = dict(zip(points.ids, points.batch.tolist(), strict=True))
+        assert not new.items() & self.followed.items()
+        self.followed |= new
+        self.after = max([self.after, *new.values()])
+        assert self.followed_version == self.map.version
+        assert {(id_, each.batch) for id_, each in self.model.items()} <= self.followed.items()
 
     @rule()
     def merge(self):
@@ -161,21 +236,21 @@ class MapAgainstDict(RuleBasedStateMachine):
 
     @rule()
     def refit(self):
-        self.map, self.last_write = self.map.refit(), None
-        self.batch = 0
+        self.map, self.batch = self.map.refit(), 0
         for stored in self.model.values():
             stored.batch = 0
 
     @rule()
     def save_and_load(self):
         self.map.save(file := Path(self.folder.name, "map"))
-        self.map, self.last_write = self.client.load(file, replace=True), None
+        self.map = self.client.load(file, replace=True)
 
     @rule()
     def reopen(self):
         self.stop()
         self.start()
         self.map = self.client.open("m")
+        self.follower = self.client.open("m", self.followed_version, follow=True)
 
     @rule(ids=st.lists(st.sampled_from(NAMES), max_size=4))
     def get(self, ids):
