@@ -161,7 +161,8 @@ class Client:
             seed: The same input and seed give the same map.
             replace: If the name is taken, make that map's next version.
             align_to: A map, or its name. The new map is rotated and shifted to match it, by the ids
-                that both have.
+                that both have. If it is the map that this one replaces, those objects also keep
+                their labels and each column of metadata, unless the input has its own.
             store_objects: Whether to keep the objects, which `refit` and `neighbors` need.
             request_id: Makes the call safe to repeat: see `Unavailable`.
             **options: Options of the method, and others such as `standardize=True`, `counts=True`

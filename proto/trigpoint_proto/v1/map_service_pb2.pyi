@@ -57,7 +57,10 @@ class FitRequest(_message.Message):
     def dataset(self) -> _maps_pb2.Dataset: ...
     @_builtins.property
     def align_to(self) -> _maps_pb2.MapRef:
-        """Rotate and shift the new map onto this one, by the ids that they share."""
+        """Rotate and shift the new map onto this one, by the ids that they share.
+        If it is the map that `replace` replaces, the objects keep their labels and each column of
+        metadata, by id, unless they come with their own.
+        """
 
     def __init__(
         self,
@@ -1142,8 +1145,11 @@ class GetPointsRequest(_message.Message):
     MAP_FIELD_NUMBER: _builtins.int
     IDS_FIELD_NUMBER: _builtins.int
     SKIP_ABSENT_FIELD_NUMBER: _builtins.int
+    WITH_DISTANCES_FIELD_NUMBER: _builtins.int
     skip_absent: _builtins.bool
     """Leave out an id that is not on the map, rather than fail."""
+    with_distances: _builtins.bool
+    """Also give `distances`."""
     @_builtins.property
     def map(self) -> _maps_pb2.MapRef: ...
     @_builtins.property
@@ -1154,10 +1160,11 @@ class GetPointsRequest(_message.Message):
         map: _maps_pb2.MapRef | None = ...,
         ids: _abc.Iterable[_builtins.str] | None = ...,
         skip_absent: _builtins.bool = ...,
+        with_distances: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "map", b"map", "skip_absent", b"skip_absent"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "map", b"map", "skip_absent", b"skip_absent", "with_distances", b"with_distances"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1171,18 +1178,26 @@ class GetPointsResponse(_message.Message):
 
     POINTS_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
+    DISTANCES_FIELD_NUMBER: _builtins.int
     version: _builtins.int
     @_builtins.property
     def points(self) -> _objects_pb2.Points: ...
+    @_builtins.property
+    def distances(self) -> _objects_pb2.Array:
+        """The stored distances, as points × landmarks, with NaN where one is missing. Only a map of
+        distances that stores its objects has them.
+        """
+
     def __init__(
         self,
         *,
         points: _objects_pb2.Points | None = ...,
         version: _builtins.int = ...,
+        distances: _objects_pb2.Array | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["points", b"points"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "points", b"points"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["points", b"points", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["distances", b"distances", "points", b"points", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

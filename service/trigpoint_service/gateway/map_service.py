@@ -15,7 +15,7 @@ from trigpoint_service.gateway import requests, responses
 from trigpoint_service.jobs.runner import Runner
 from trigpoint_service.jobs.submitter import JobSubmitter
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
-from trigpoint_service.maps.reads import recent
+from trigpoint_service.maps.reads import given_distances, recent
 from trigpoint_service.maps.reads.explaining import explain
 from trigpoint_service.maps.reads.neighbor_search import NeighborSearch
 from trigpoint_service.maps.reads.networks import read_links
@@ -226,7 +226,13 @@ class MapService(MapServiceServicer):
         if found.table.text_length() > LARGEST_MESSAGE // 4:
             raise LimitExceeded("these points have too much text for one answer: ask for fewer")
         points = responses.points(found, True, opened.version.column_types)
-        return pb.GetPointsResponse(points=points, version=opened.version.number)
+        response = pb.GetPointsResponse(points=points, version=opened.version.number)
+        if request.with_distances:
+            self._limit_answer(len(found) * opened.model.width)
+            distances = given_distances.to_landmarks(self.store, opened, list(points.ids))
+            if distances is not None:
+                write_array(response.distances, distances)
+        return response
 
     def GetQuality(self, request: pb.GetQualityRequest, context: Context) -> pb.GetQualityResponse:
         report = self.queries.quality(self._open(request.map))

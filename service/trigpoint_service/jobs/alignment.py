@@ -1,19 +1,25 @@
-"""Aligns a new map with an earlier one, using the objects that they share."""
+"""What a fit takes from an earlier map, by their common ids: its frame, labels and metadata."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.draft_source import DraftSource, ShardList
+from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.maps.validation import in_shards
 from trigpoint_service.store.rows import Parts
-from trigpoint_service.store.transactions import Transaction
+from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.arrays import Index
+from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.table import BATCH, ID
 from trigpoint_worker.fitting.alignment import movement, procrustes
 from trigpoint_worker.fitting.fit import Fitted, place_fitted
 from trigpoint_worker.fitting.source import ObjectSource
+from trigpoint_worker.models.clusters import CLUSTER
 
 _SAMPLE_SIZE = 5_000
 
@@ -45,6 +51,25 @@ def align(attempt: Attempt, source: ObjectSource, fitted: Fitted, earlier: MapRe
         "alignment": {"rotation": alignment.rotation.tolist(), "shift": alignment.shift.tolist()},
     }
     return replace(fitted, model=replace(model, alignment=alignment, details=details))
+
+
+def with_columns_from(store: Store, earlier: OpenMap, blocks: Iterable[Block]) -> Iterator[Block]:
+    """The objects with the earlier labels and metadata, except columns that they have already."""
+    # The clusters of the earlier fit mean nothing in this one.
+    dropped = {ID, BATCH, CLUSTER} if earlier.model.clusters is not None else {ID, BATCH}
+    for objects in map(join, in_shards(blocks)):
+        ids = objects.all_ids()
+        with store.read() as tx:
+            collection = tx.versions.get(earlier.version.ref).collection
+            slots = np.unique(list(tx.rows.find(collection, ids).values()))
+            old = tx.rows.at(collection, slots, Parts(metadata=True)).table
+        at = {id_: row for row, id_ in enumerate(old.ids or [])}
+        carried = {
+            name: [values[at[id_]] if id_ in at else None for id_ in ids]
+            for name, values in old.columns.items()
+            if name not in dropped | objects.table.columns.keys() and values.count(None) < len(at)
+        }
+        yield replace(objects, table=objects.table.with_columns(carried))
 
 
 def _require_common(count: int, where: str) -> None:

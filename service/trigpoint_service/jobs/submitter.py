@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from trigpoint_service.jobs.alignment import with_columns_from
 from trigpoint_service.jobs.plans import AddPlan, FitPlan, PlacePlan, RefitPlan
 from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
@@ -64,7 +65,11 @@ class JobSubmitter:
                     columns = block.columns
                     yield block.objects
 
-            _, types = drafts.fill(self.store, draft, blocks())
+            objects = blocks()
+            if plan.replace and plan.align_to is not None and plan.align_to.name == plan.name:
+                replaced = self.catalog.open(MapRef(plan.name))
+                objects = with_columns_from(self.store, replaced, objects)
+            _, types = drafts.fill(self.store, draft, objects)
             return _Prepared("fit", replace(checked, columns=columns, column_types=types))
 
         return self._submit(request, plan.name, prepare)

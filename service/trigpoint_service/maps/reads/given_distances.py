@@ -1,4 +1,4 @@
-"""Neighbours on a map of distances, which knows only those that it was given.
+"""The distances that a map of distances was given, and the neighbours that follow from them.
 
 An object's row has its distances to the landmarks. An added object also keeps its smallest ones to
 other objects, as `extra` columns. Each of those serves both of its ends, until either is upserted.
@@ -17,9 +17,10 @@ from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_worker.analysis.neighbors import SearchResult, among_landmarks, smallest_columns
 from trigpoint_worker.core.arrays import Index, Matrix
 from trigpoint_worker.core.block import Block
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.errors import Advice, InvalidInput, some_of
 from trigpoint_worker.core.extra_columns import ExtraColumns
 from trigpoint_worker.core.table import BATCH
+from trigpoint_worker.methods import METHODS
 
 KEPT = 32
 """How many distances to stored objects an added one keeps, beside those to the landmarks."""
@@ -32,6 +33,50 @@ class _Found(NamedTuple):
     distance: float
     slot: int
     id: str
+
+
+def with_removed_landmarks(store: Store, opened: OpenMap, block: IncomingBlock) -> IncomingBlock:
+    """With NaN for each landmark that has no column, and whose object was removed from the map."""
+    (objects, columns), model = block, opened.model
+    if not objects.kind == model.kind == "distances" or not columns:
+        return block
+    named = set(columns)
+    if not (absent := [id_ for id_ in model.landmark_ids if id_ not in named]):
+        return block
+    with store.read() as tx:
+        stored = tx.rows.find(tx.versions.get(opened.version.ref).collection, absent)
+    if not (removed := [id_ for id_ in absent if id_ not in stored]):
+        return block
+    if not (stored or METHODS[model.recipe.method].takes_gaps):
+        raise InvalidInput(
+            f"there is no distance to {some_of(removed)}, removed from the map, but "
+            f"{model.recipe.method} needs one to every landmark of its fit.",
+            Advice(
+                "fit the remaining and the new objects with {replace} and {align_to}",
+                replace=True,
+                align_to=opened.version.name,
+            ),
+        )
+    more = (0, 0), (0, len(removed))
+    weights = None if objects.weights is None else np.pad(objects.weights, more)
+    objects = objects.with_rows(np.pad(objects.values, more, constant_values=np.nan))
+    return IncomingBlock(replace(objects, weights=weights), [*columns, *removed])
+
+
+def to_landmarks(store: Store, opened: OpenMap, ids: list[str]) -> Matrix | None:
+    """From each of these objects to each landmark, or NaN. None if the map keeps no distances."""
+    if opened.model.kind != "distances" or not opened.version.summary.stores_objects:
+        return None
+    with store.read() as tx:
+        collection = tx.versions.get(opened.version.ref).collection
+        found = tx.rows.find(collection, ids)
+        rows = tx.rows.at(collection, np.unique(list(found.values())), Parts(objects=True))
+    distances = np.full((len(ids), opened.model.width), np.nan)
+    if (objects := rows.objects) is not None:
+        counted = True if objects.weights is None else objects.weights > 0
+        at = rows.slots.searchsorted([found[id_] for id_ in ids if id_ in found])
+        distances[[id_ in found for id_ in ids]] = np.where(counted, objects.values, np.nan)[at]
+    return distances
 
 
 def with_smallest(
@@ -106,8 +151,8 @@ def search(
     if model.kind == "distances" and version.size > len(slots):
         scope += ", and other objects whose distance to the query was given"
         for objects in stored or ():
-            for row, each in _from_others(objects, queries, model.landmark_ids, k):
-                found[row].append(each)
+            for query, each in _from_others(objects, queries, model.landmark_ids, k):
+                found[query].append(each)
     else:
         scope += ", as only their distances are known"
     own = queries.all_ids() if stored else [""] * len(queries)

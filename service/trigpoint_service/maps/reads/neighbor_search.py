@@ -44,6 +44,7 @@ class NeighborSearch:
             raise InvalidInput(f"k must be 1 or more, not {k}")
         model = opened.model
         if not isinstance(query, list):
+            query = given_distances.with_removed_landmarks(self.store, opened, query)
             incoming = given_distances.with_smallest(self.store, opened, [query], k)
             [objects] = for_map(incoming, model, self.settings)
             if model.space.precomputed:

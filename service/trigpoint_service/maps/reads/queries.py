@@ -13,6 +13,7 @@ from trigpoint_service.executors.base import Executor
 from trigpoint_service.maps.catalog import Catalog, OpenMap
 from trigpoint_service.maps.grouping import Grouping
 from trigpoint_service.maps.reads import classifiers
+from trigpoint_service.maps.reads.given_distances import with_removed_landmarks
 from trigpoint_service.maps.reads.reading import slots_at, worst_points
 from trigpoint_service.maps.validation import (
     IncomingBlock,
@@ -47,6 +48,7 @@ class Queries:
 
     def place(self, opened: OpenMap, block: IncomingBlock) -> Rows:
         """`opened` may come from the cache. Calls that arrive together are checked as one."""
+        block = with_removed_landmarks(self.store, opened, block)
         try:
             [objects] = with_columns_of([block], opened.model, self.settings)
         except InvalidInput:
@@ -75,6 +77,7 @@ class Queries:
 
     def place_many(self, opened: OpenMap, incoming: Iterable[IncomingBlock]) -> Iterator[Rows]:
         sent: deque[list[Block]] = deque()
+        incoming = (with_removed_landmarks(self.store, opened, block) for block in incoming)
 
         def shards() -> Iterator[list[Block]]:
             for group in in_shards(for_map(incoming, opened.model, self.settings)):

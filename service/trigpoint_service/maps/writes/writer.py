@@ -155,6 +155,7 @@ def to_store(
     With `early`, what the commit would refuse is refused here, before any object is placed.
     """
     count = 0
+    incoming = (given_distances.with_removed_landmarks(store, opened, each) for each in incoming)
     if opened.version.summary.stores_objects:
         incoming = given_distances.with_smallest(store, opened, incoming)
     for objects in validation.for_map(incoming, opened.model, settings):
