@@ -15,11 +15,10 @@ from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
-from trigpoint_worker.core.table import BATCH, ID
+from trigpoint_worker.core.table import BATCH, CLUSTER, ID
 from trigpoint_worker.fitting.alignment import movement, procrustes
 from trigpoint_worker.fitting.fit import Fitted, place_fitted
 from trigpoint_worker.fitting.source import ObjectSource
-from trigpoint_worker.models.clusters import CLUSTER
 
 _SAMPLE_SIZE = 5_000
 
