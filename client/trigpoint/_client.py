@@ -11,8 +11,9 @@ from trigpoint._errors import Advice, InvalidInput, NotFound, require_engine
 from trigpoint._handle import Handle, PythonMetric, describe
 from trigpoint._inputs.any_objects import ListedObjects, list_objects
 from trigpoint._inputs.attributes import Attributes
-from trigpoint._inputs.blocks import InputBlocks, Purpose
+from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import require_symmetric, whole_number
+from trigpoint._inputs.frames import Purpose, reading_of
 from trigpoint._job import Job
 from trigpoint._map import Map, open_map
 from trigpoint._map_facts import MapFacts
@@ -269,6 +270,7 @@ class Client:
                     "own columns"
                 )
             request.dataset.CopyFrom(encoding.dataset(objects))
+            await self._set_reading(request, reading_of(objects))
             accepted = await self._connection.call(self._connection.maps.Fit, request)
             return Job(self._connection, accepted.job, self._open)
         if callable(metric):
@@ -292,6 +294,10 @@ class Client:
         )
         if isinstance(given.single, Distances) and not all_compared:
             require_symmetric(given.single)
+        await self._set_reading(
+            request,
+            await off_loop(lambda: reading_of(first), quick=not isinstance(first, Distances)),
+        )
         return Job(self._connection, await self._start_fit(request, given), self._open)
 
     @blocking
@@ -417,6 +423,15 @@ class Client:
 
     async def _open(self, ref: MapRef) -> Map:
         return await open_map(self._connection, ref)
+
+    async def _set_reading(self, request: pb.FitRequest, reading: dict[str, Any]) -> None:
+        """A gateway that is too old to keep it still fits, and its map remembers nothing."""
+        field = {request.DESCRIPTOR.fields_by_name["reading"].full_name}
+        if reading and not await self._connection.unknown_among(field):
+            try:
+                request.reading.update(reading)
+            except (TypeError, ValueError):
+                raise InvalidInput(f"the objects' reading cannot be {reading!r:.60}") from None
 
     async def _start_fit(self, request: pb.FitRequest, given: InputBlocks) -> job_service_pb2.Job:
         first = pb.StreamFitRequest(request=request)

@@ -1,5 +1,6 @@
 """What the client knows of a map, and how that stays true while the map changes."""
 
+import os
 import threading
 from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import suppress
@@ -13,14 +14,17 @@ import numpy as np
 from trigpoint._errors import Advice, Conflict, InvalidInput, NotFound, held_warnings, warn
 from trigpoint._inputs.any_objects import list_objects
 from trigpoint._inputs.attributes import Attributes
-from trigpoint._inputs.blocks import InputBlocks, Purpose, may_have_attributes
+from trigpoint._inputs.blocks import InputBlocks, may_have_attributes
+from trigpoint._inputs.frames import Purpose
 from trigpoint._object_table import with_table
 from trigpoint._objects import Dataset, Distances, Metric, Network
 from trigpoint._progress import Progress
 from trigpoint._results import Points
 from trigpoint._rpc.connection import Connection
 from trigpoint._rpc.steps import off_loop
-from trigpoint.formats import Target
+from trigpoint.formats import ReadOptions, Target, read_objects
+from trigpoint.formats._options import usable_reading
+from trigpoint_proto.codec import read_struct
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1 import maps_pb2
 from trigpoint_proto.v1.maps_pb2 import MapRef
@@ -61,7 +65,12 @@ class Description:
             counts=message.counts,
             metadata_types={column.name: column.type for column in message.metadata_columns},
             labels=self.labels or (),
+            reading=usable_reading(read_struct(message.reading)),
         )
+
+    @cached_property
+    def storing_target(self) -> Target:
+        return replace(self.target, stores=True)
 
     @property
     def is_whole(self) -> bool:
@@ -245,6 +254,11 @@ class Handle:
         if metric.landmark_objects is not None and not compares and own is None:
             raise InvalidInput("landmark_objects needs the metric that the map was fitted with")
         known = known if known.is_whole else await self.refresh()
+        if isinstance(objects, os.PathLike) and not compares:
+            known, path = await self.refresh(), objects
+            target = known.storing_target if stores else known.target
+            target = replace(target, whole_network=stores and known.has_links)
+            objects = await off_loop(lambda: read_objects(path, ReadOptions(), target))
         if compares:
             measured = await off_loop(lambda: self._compare(known, objects, attributes, metric))
             return known, self.ref(known), _blocks(measured, Attributes(), known, stores)
@@ -318,7 +332,7 @@ class Handle:
 def _blocks(
     objects: Any, attributes: Attributes, described: Description, stores: bool
 ) -> InputBlocks:
-    target = described.target
+    target = described.storing_target if stores else described.target
     purpose = Purpose(target.kind, target, stores=stores)
     return InputBlocks(objects, attributes, purpose)
 

@@ -152,7 +152,7 @@ class Map(MapFacts):
         """Compute where objects would lie. Nothing is stored.
 
         Args:
-            objects: New objects of the map's kind, in the forms that `Client.fit` takes.
+            objects: New objects of the map's kind, as `Client.fit` takes them, or a `Path`.
             ids: One id for each object; by default, their own, or "0", "1", ...
             metric: The Python function that the map was fitted with, if any. See `Map`.
             landmark_objects: With `metric`, the object of each of `landmark_ids`, by id.
@@ -214,9 +214,9 @@ class Map(MapFacts):
         """Place objects and store them: all of them, or none. No other point moves.
 
         Args:
-            objects: New objects of the map's kind, in the forms that `Client.fit` takes. A square
-                `Network` may also have nodes that are on the map. They keep their points, and
-                their links are stored for the next `refit`.
+            objects: New objects of the map's kind, as `Client.fit` takes them, or a `Path`. A
+                square `Network` may also have nodes that are on the map. They keep their points,
+                and their links are stored for the next `refit`.
             ids: One new id for each object; by default, their own, or the next free numbers.
             labels: One class for each object, or None in its place.
             metadata: Columns to store with the objects, as in `Client.fit`. They may be new ones.
@@ -255,7 +255,7 @@ class Map(MapFacts):
         It keeps its position in `points()`, and joins the new batch.
 
         Args:
-            objects: Objects of the map's kind, in the forms that `Client.fit` takes.
+            objects: Objects of the map's kind, as `Client.fit` takes them, or a `Path`.
             ids: One id for each object, unless they have their own.
             labels: One class for each object, or None to clear it. If left out, labels are kept.
             metadata: Columns to set, as in `Client.fit`. None clears a value. Other columns, and
@@ -362,7 +362,7 @@ class Map(MapFacts):
         """Predict labels, with a classifier trained on all labelled points. Nothing is stored.
 
         Args:
-            objects: New objects of the map's kind, in the forms that `Client.fit` takes.
+            objects: New objects of the map's kind, as `Client.fit` takes them, or a `Path`.
             ids: One id for each object; by default, their own, or "0", "1", ...
             metric: The Python function that the map was fitted with, if any. See `Map`.
             landmark_objects: With `metric`, the object of each of `landmark_ids`, by id.
@@ -395,7 +395,7 @@ class Map(MapFacts):
         """Find the nearest stored objects, by the map's metric.
 
         Args:
-            objects: New objects of the map's kind, in the forms that `Client.fit` takes.
+            objects: New objects of the map's kind, as `Client.fit` takes them, or a `Path`.
             k: How many neighbours to find for each.
             ids: In place of `objects`, the ids of stored objects.
             metric: The Python function that the map was fitted with, if any. See `Map`.

@@ -82,6 +82,15 @@ class MapFacts:
         return self._detailed().counts
 
     @property
+    def reading(self) -> dict[str, Any]:
+        """How the fit's input was read, by the names of the options of `read`.
+
+        Later files and tables are read alike. It is empty for a map of an array of vectors, or
+        from an earlier release.
+        """
+        return dict(read_struct(self._detailed().reading))
+
+    @property
     def details(self) -> dict[str, Any]:
         """What the method reports; after `refit` or `align_to`, also the points' "movement"."""
         return dict(read_struct(self._detailed().details))

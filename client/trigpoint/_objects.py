@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -18,6 +18,7 @@ class Vectors:
         columns: The features' names. A map fitted with them matches later objects' columns by name.
         labels: One class for each object, or None in its place.
         metadata: Columns by name, with a value or None for each object. Stored, but not mapped.
+        reading: How `read` took them from a file. A fit stores it as `Map.reading`.
         counts: Whether the columns are counts of kinds. A fit then has the option `counts` on.
         defaults: The `metric` and the options that suit them, for a fit that names no other metric.
     """
@@ -28,6 +29,7 @@ class Vectors:
     _: KW_ONLY
     labels: Sequence[str | None] | None = None
     metadata: Mapping[str, Sequence[Any]] | None = None
+    reading: Mapping[str, Any] | None = field(default=None, repr=False)
     counts: bool = False
     defaults: Mapping[str, str] | None = None
 
@@ -45,6 +47,7 @@ class Distances:
         weights: How much each pair counts, in the shape of `matrix`.
         labels: One class for each object, or None in its place.
         metadata: Columns by name, with a value or None for each object. Stored, but not mapped.
+        reading: How `read` took them from a file. A fit stores it as `Map.reading`.
     """
 
     matrix: Any
@@ -54,6 +57,7 @@ class Distances:
     _: KW_ONLY
     labels: Sequence[str | None] | None = None
     metadata: Mapping[str, Sequence[Any]] | None = None
+    reading: Mapping[str, Any] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +70,7 @@ class Network:
         columns: The id that each column belongs to.
         labels: One class for each object, or None in its place.
         metadata: Columns by name, with a value or None for each object. Stored, but not mapped.
+        reading: How `read` took them from a file. A fit stores it as `Map.reading`.
     """
 
     matrix: Any
@@ -74,6 +79,7 @@ class Network:
     _: KW_ONLY
     labels: Sequence[str | None] | None = None
     metadata: Mapping[str, Sequence[Any]] | None = None
+    reading: Mapping[str, Any] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +92,7 @@ class Strings:
         labels: One class for each object, or None in its place.
         metadata: Columns by name, with a value or None for each object. Stored, but not mapped.
         defaults: The `metric` and the options that suit them, for a fit that names no other metric.
+        reading: How `read` took them from a file. A fit stores it as `Map.reading`.
     """
 
     texts: Sequence[str]
@@ -94,6 +101,7 @@ class Strings:
     labels: Sequence[str | None] | None = None
     metadata: Mapping[str, Sequence[Any]] | None = None
     defaults: Mapping[str, str] | None = None
+    reading: Mapping[str, Any] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,6 +113,7 @@ class Shapes:
         ids: One unique id for each object; by default, "0", "1", ...
         labels: One class for each object, or None in its place.
         metadata: Columns by name, with a value or None for each object. Stored, but not mapped.
+        reading: How `read` took them from a file. A fit stores it as `Map.reading`.
     """
 
     point_arrays: Sequence[ArrayLike]
@@ -112,6 +121,7 @@ class Shapes:
     _: KW_ONLY
     labels: Sequence[str | None] | None = None
     metadata: Mapping[str, Sequence[Any]] | None = None
+    reading: Mapping[str, Any] | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)

@@ -37,3 +37,14 @@ def test_new_kinds_are_placed_searched_saved_and_refitted(embedded, name, tmp_pa
     afresh = embedded.fit(TABLE, name=f"{name}-afresh", **OPTIONS).points().coordinates
     assert_allclose(pdist(points), pdist(afresh), atol=1e-9)
     assert_allclose(refitted.place(LATER[0]).coordinates, points[16:20], atol=1e-9)
+
+
+def test_uneven_depth_gets_a_warning_that_names_relative(embedded, name):
+    rng = np.random.default_rng(0)
+    reads = rng.multinomial(rng.integers(1, 30_000, 60), rng.dirichlet(np.ones(12)))
+    options = {"name": name, "method": "classical", "metric": "braycurtis", "replace": True}
+    assert "transform relative" in " ".join(embedded.fit(reads, **options).warnings)
+    for table, transform in (reads, "relative"), (TABLE, None):
+        assert "deeply" not in " ".join(
+            embedded.fit(table, transform=transform, **options).warnings
+        )

@@ -1,16 +1,14 @@
 """Converts every accepted form of `objects` to blocks of a known kind, each with its table."""
 
 import os
-import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cache
-from itertools import chain, compress, groupby, islice
-from typing import TYPE_CHECKING, Any
+from dataclasses import fields, replace
+from itertools import chain, groupby, islice
+from typing import Any
 
 import numpy as np
 
-from trigpoint._errors import Advice, AnyAdvice, InvalidInput, warn
+from trigpoint._errors import InvalidInput, warn
 from trigpoint._inputs.attributes import Attributes
 from trigpoint._inputs.conversion import (
     Rows,
@@ -19,6 +17,7 @@ from trigpoint._inputs.conversion import (
     resembles_distances,
     without_tensors,
 )
+from trigpoint._inputs.frames import Purpose, as_in_the_fit, read_as_file
 from trigpoint._inputs.tables import (
     NamedTable,
     RowNames,
@@ -31,16 +30,11 @@ from trigpoint._inputs.tables import (
 )
 from trigpoint._object_table import ObjectTable, size_of, table_of, with_table
 from trigpoint._objects import Distances, Network, Objects, Shapes, Strings, Vectors
-from trigpoint.formats import Contents, ReadOptions, Target, VectorBlocks
-from trigpoint.formats._source.input_file import InputFile
+from trigpoint.formats import Target
+from trigpoint_worker.core.errors import some_of
 from trigpoint_worker.core.metadata import types_of
 from trigpoint_worker.core.values import changed
-from trigpoint_worker.methods import METHODS
-from trigpoint_worker.spaces import metrics_of
 from trigpoint_worker.tables.table import is_id_name, is_key_name, is_label_name
-
-if TYPE_CHECKING:
-    from trigpoint.formats._tables.raw_table import RawTable
 
 _KINDS: dict[type, str] = {
     Vectors: "vectors",
@@ -50,59 +44,8 @@ _KINDS: dict[type, str] = {
     Shapes: "shapes",
 }
 _CLASSES: dict[str | None, type[Rows]] = {"distances": Distances, "network": Network}
-# Metrics that are meant for counts, or that see no sizes at all.
-_UNSCALED_METRICS = "braycurtis", "jaccard", "hamming"
+_FEW_KINDS = 0.15
 _RECORDS_IN_BLOCK = 1_000
-_INDEX = "row names"
-_PYTHON_ADVICE = {
-    "--input": "Wrap it in trigpoint.Vectors, Distances or Network to say what it holds.",
-    "--counts": "A map fitted with counts=True takes new columns.",
-    "--symmetrize": "Correct it, or wrap it in trigpoint.Vectors to map its rows as vectors.",
-    "--value-column": "Drop the other columns.",
-    "--transpose": "If the samples are the columns, transpose the table.",
-    "--standardize": "Fit with standardize=True or a transform, or drop what is no feature.",
-    "--id-column": "Drop what is no feature, or pass it as ids, labels or metadata.",
-}
-
-
-@dataclass(frozen=True)
-class Purpose:
-    """What a call wants objects for, which decides what a bare array or table means."""
-
-    kind: str | None = None
-    """The kind of object, if the map or the arguments of the fit say."""
-    target: Target | None = None
-    """The map, or in a fit the first block. Without one, the objects are those of a whole fit."""
-    scaled: bool = False
-    """Whether the fit makes up for features of unequal spread."""
-    counts: bool = False
-    """Whether the fit has that option."""
-    has_ids: bool = False
-    has_labels: bool = False
-    """Whether the call gives them apart from the objects."""
-    stores: bool = True
-    """Whether the metadata is wanted by the gateway."""
-
-    @staticmethod
-    def of_fit(method: str | None, metric: str | None, options: dict[str, object]) -> "Purpose":
-        needs = METHODS[method].needs if method in METHODS else None
-        kinds = [kind for kind in ("vectors", "distances", "network") if metric in metrics_of(kind)]
-        if needs == "vectors" or any(map(options.get, ("standardize", "transform", "counts"))):
-            kinds.append("vectors")
-        if needs == "links":
-            kinds.append("network")
-        if metric in metrics_of("strings") and not kinds:
-            kinds.append("strings")
-        scaled = any(map(options.get, ("standardize", "transform", "counts")))
-        scaled |= metric in _UNSCALED_METRICS
-        return Purpose(next(iter(kinds), None), None, scaled, bool(options.get("counts")))
-
-    @property
-    def columns(self) -> Sequence[str] | None:
-        """The names that the columns of a matrix are matched with."""
-        if self.target is None:
-            return None
-        return self.target.columns if self.kind == "vectors" else self.target.landmark_ids or None
 
 
 _NO_ATTRIBUTES, _ANY_FIT = Attributes(), Purpose()
@@ -116,8 +59,8 @@ class InputBlocks:
     ) -> None:
         if isinstance(objects, str | bytes | os.PathLike):
             raise InvalidInput(
-                f"objects cannot be one {type(objects).__name__}: put a text in a list, and open "
-                "a file with trigpoint.read"
+                f"objects cannot be one {type(objects).__name__}: put a text in a list. Open a "
+                "file with trigpoint.read, or for a fitted map give it as a pathlib.Path"
             )
         if attributes:
             purpose = replace(purpose, has_ids=attributes.has_ids, has_labels=attributes.has_labels)
@@ -187,6 +130,8 @@ class InputBlocks:
             table = table.with_columns(dict.fromkeys(metadata))
         if isinstance(block, Vectors):
             self._warn_of_unknown_columns(block, purpose)
+            if (target := self._purpose.target) and target.counts:
+                _require_known_kinds(block, target)
         return with_table(block, table)
 
     def _warn_of_unknown_columns(self, block: Vectors, purpose: Purpose) -> None:
@@ -203,6 +148,30 @@ class InputBlocks:
                 f"the map was not fitted on the column {', '.join(map(repr, unknown[:3]))}{more}, "
                 "which has no effect on the points. A map fitted with counts=True takes new columns"
             )
+
+
+def _require_known_kinds(block: Vectors, target: Target) -> None:
+    """Counts whose names are nearly all new to the map are more likely spelt in another way."""
+    names, known = list(block.columns or ()), list(target.columns or ())
+    if not (names and known and size_of(block)):
+        return
+    fitted = set(known)
+    shared = [j for j, name in enumerate(names) if name in fitted]
+    if len(shared) > _FEW_KINDS * min(len(names), len(known)):
+        return
+    # Many rare kinds are new in any sample, so a few common ones are enough.
+    if len(shared) > 2 and 4 * abs(block.matrix[:, shared]).sum() >= abs(block.matrix).sum():
+        return
+    common = {names[j] for j in shared}
+    new, lacking = ([name for name in each if name not in common] for each in (names, known))
+    fault = (
+        f"the map knows {len(shared):,} of these {len(names):,} columns, too few to place the "
+        f"objects by. They have {some_of(new)}, where the map has {some_of(lacking)}."
+    )
+    advice = "name them as in the fit", "add the map's columns as zeros if these are really new"
+    if target.stores:
+        raise InvalidInput(fault, advice)
+    warn(fault, advice=advice)
 
 
 def may_have_attributes(objects: Any) -> bool:
@@ -287,8 +256,10 @@ def _make_block(
     given = without_tensors(given)
     is_column = is_series(given) and (whole or not is_record(given))
     if table := None if is_column or isinstance(wrapper, Strings | Shapes) else as_table(given):
-        block, rows = _of_table(table, wrapper, purpose, whole, start or 0), table.rows
+        is_array = bool(table.numbers and (wrapper or _is_matrix(table, purpose)))
+        block, rows = _of_table(table, is_array, wrapper, purpose, whole, start or 0), table.rows
     else:
+        is_array = not is_distance_matrix(given)
         rows = RowNames.of_index(given.index) if is_column and not is_record(given) else None
         block = _of_values(list(given) if rows else given, wrapper, purpose, whole)
         block = replace(block, ids=rows.as_names()) if rows and not rows.automatic else block
@@ -297,6 +268,10 @@ def _make_block(
     if isinstance(wrapper, Vectors | Strings) and isinstance(block, Vectors | Strings):
         block = changed(block, defaults=wrapper.defaults)
     block = checked(block, whole)
+    if wrapper:
+        block = changed(block, reading=wrapper.reading)
+    elif is_array and isinstance(block, Distances) and _changes_values(purpose):
+        block = as_in_the_fit(block, purpose)
     if whole and purpose.kind is None and isinstance(block, Vectors):
         _warn_if_like_distances(block)
     # A table of pairs has more rows than objects.
@@ -329,18 +304,23 @@ def _of_values(values: Any, wrapper: Objects | None, purpose: Purpose, whole: bo
 
 
 def _of_table(
-    table: NamedTable, wrapper: Objects | None, purpose: Purpose, whole: bool, start: int
+    table: NamedTable,
+    is_array: bool,
+    wrapper: Objects | None,
+    purpose: Purpose,
+    whole: bool,
+    start: int,
 ) -> Objects:
     index = table.rows.as_names(start) if table.rows else None
     kind = _KINDS[type(wrapper)] if wrapper else purpose.kind
     if not table.size or not table.names:
         return _CLASSES.get(kind, Vectors)(np.empty((table.size, len(table.names))))
-    if table.numbers and (wrapper or _is_matrix(table, purpose)):
+    if table.numbers and is_array:
         values, header = _with_header(table, table.numbers(), purpose)
         if whole and kind in _CLASSES and values.shape[0] == values.shape[1]:
             values, index, header = _as_square(values, index, header, purpose.has_ids)
         return _CLASSES.get(kind, Vectors)(values, index, header)
-    block = _read_as_file(table, purpose)
+    block = read_as_file(table, purpose)
     if table.numbers and whole and isinstance(block, Vectors):
         _warn_of_lost_features(table.names, block.columns)
     one_for_each_row = block.ids is None and size_of(block) == table.size
@@ -350,16 +330,32 @@ def _of_table(
 def _is_matrix(table: NamedTable, purpose: Purpose) -> bool:
     """Whether a table of numbers can only be an array with names, so that no rule need be asked."""
     known, target = purpose.columns or (), purpose.target
+    if table.named and target and target.kind == "vectors" and "missing" in target.reading:
+        return False
     if not table.named or table.names == known:
         return True
     if purpose.kind not in _CLASSES and (known or not target or len(table.names) != target.width):
         return False
     others = set(table.names).difference(known, table.rows.keys if table.rows else ())
-    if target and not others.isdisjoint(target.metadata_types or ()):
+    if target and not others.isdisjoint(_described_columns(target)):
         return False
     keyed = table.names[0] in others and is_key_name(table.names[0])
     headed = keyed or any(is_id_name(name) or is_label_name(name) for name in others)
     return purpose.kind not in _CLASSES or not headed
+
+
+def _described_columns(target: Target) -> list[str]:
+    """The headings that are known to be no features."""
+    roles = "ignore_columns", "metadata_columns", "pair_columns"
+    single = (target.reading.get(role, "") for role in ("id_column", "label_column"))
+    listed = (name for role in roles for name in target.reading.get(role, ()))
+    return [*(target.metadata_types or ()), *filter(None, single), *listed]
+
+
+def _changes_values(purpose: Purpose) -> bool:
+    """Whether the map's fit did not take its distances as they stood."""
+    reading = purpose.target.reading if purpose.target else {}
+    return reading.get("input") == "identities" or "absent" in reading or "negative" in reading
 
 
 def _with_header(table: NamedTable, values: Any, purpose: Purpose) -> tuple[Any, list[str] | None]:
@@ -386,89 +382,6 @@ def _as_square(
         at = {name: column for column, name in enumerate(header)}
         values = values[:, [at[name] for name in index]]
     return values, index or header, None
-
-
-def _read_as_file(table: NamedTable, purpose: Purpose) -> Objects:
-    from trigpoint.formats._inference.vectors import read_vectors
-    from trigpoint.formats._tables.columns import within_limits
-    from trigpoint.formats._tables.raw_table import RawTable, typed
-
-    index = table.rows if table.rows and not table.rows.automatic else None
-    if index and purpose.has_ids and index.repeats:
-        index = None
-    displaced = purpose.has_ids and not any(map(is_id_name, table.names))
-    options = _options(purpose.kind, _INDEX if index else "none" if displaced else None)
-    file = _TableInMemory("the table", options, purpose.target, scaled=purpose.scaled)
-    file.line_noun, lines = "row", range(table.size)
-    file.labelled_elsewhere = purpose.has_labels and "label" not in table.names
-    columns = [
-        (name, typed(name, values, lines, file) if isinstance(values, list) else values)
-        for name, values in zip(table.names, table.values(), strict=True)
-    ]
-    columns[:0] = [(_INDEX, index.keys)] if index else []
-    raw = RawTable.of_columns(columns, lines, categories=table.categories)
-    if _has_features_of(purpose.target, raw):
-        objects: Contents = read_vectors(raw, file)
-    else:
-        from trigpoint.formats._reading.read import read_table
-
-        objects = read_table(raw, file)
-    assert not isinstance(objects, VectorBlocks)
-    if isinstance(objects, Network) and purpose.kind is None and objects.matrix.min() < 0:
-        raise InvalidInput(
-            "the table holds similarities, some of which are negative. Pass a metric such as "
-            "'one-minus', or wrap it in trigpoint.Vectors to map its rows as vectors"
-        )
-    own = table_of(objects)
-    kept = within_limits(own.metadata, file, file.warn)
-    return with_table(objects, own.with_columns(dict.fromkeys(own.metadata) | kept))
-
-
-def _has_features_of(target: Target | None, table: "RawTable") -> bool:
-    """Whether a table has just what a map of vectors needs, so that its kind is not in question."""
-    if target is None or target.kind != "vectors" or target.counts:
-        return False
-    numeric = compress(table.header or (), ~table.is_word.any(axis=0))
-    return set(target.columns) <= set(numeric) if target.columns else bool(table.lists)
-
-
-@cache
-def _options(kind: Any, id_column: str | None) -> ReadOptions:
-    return ReadOptions(input="similarities" if kind == "network" else kind, id_column=id_column)
-
-
-class _TableInMemory(InputFile):
-    """Its messages give advice for Python, which has none of the flags for reading files."""
-
-    def warn(self, text: str, line: int | None = None, advice: AnyAdvice = ()) -> None:
-        super().warn(_for_python(text), line, _without_read_options(advice))
-
-    def error(self, text: str, line: int | None = None, advice: AnyAdvice = ()) -> InvalidInput:
-        return super().error(_for_python(text), line, _without_read_options(advice))
-
-
-def _without_read_options(advice: AnyAdvice) -> list[Advice]:
-    kept = {}
-    for each in InvalidInput("", advice).advice:
-        flag = "".join(f"--{name.replace('_', '-')}" for name in list(each.options)[:1])
-        if not flag or flag in _PYTHON_ADVICE:
-            text = _PYTHON_ADVICE.get(flag, each.text).removeprefix("Correct it, or ")
-            kept[flag or text] = Advice(text[:1].lower() + text[1:].removesuffix("."))
-    return list(kept.values())
-
-
-def _for_python(message: str) -> str:
-    """Each sentence that names a flag is replaced, or loses the clause that does."""
-    sentences: list[str] = []
-    for sentence in re.split(r"(?<=\.) (?=[A-Z(])", message):
-        flags = re.findall(r"(?<= )--[a-z-]+", sentence) if sentences else []
-        if flags and flags[0] in _PYTHON_ADVICE:
-            sentence = _PYTHON_ADVICE[flags[0]]
-        elif flags:
-            clause, found, _ = sentence.partition(flags[0])[0].rpartition(", or ")
-            sentence = f"{clause}." if found else ""
-        sentences.append(sentence)
-    return " ".join(filter(None, dict.fromkeys(sentences))).replace("the file", "it")
 
 
 def _warn_of_lost_features(names: list[str], features: Sequence[str] | None) -> None:

@@ -202,14 +202,17 @@ class Connection:
             pages.append(await self.call(method, request))
         return pages
 
+    async def unknown_among(self, fields: set[str]) -> set[str]:
+        """Those of these fields, by their full names, that the gateway is too old to know."""
+        if fields - self._known_fields:
+            with suppress(_TooOld):
+                listed = await self.call(self.maps.ListFields, map_service_pb2.ListFieldsRequest())
+                self._known_fields = frozenset(listed.fields)
+        return fields - self._known_fields
+
     async def _require_accepted(self, request: Any) -> None:
         """Refuse a request with a field that the gateway would drop, being too old to know it."""
-        if not (unknown := set(new_fields(request)) - self._known_fields):
-            return
-        with suppress(_TooOld):
-            listed = await self.call(self.maps.ListFields, map_service_pb2.ListFieldsRequest())
-            self._known_fields = frozenset(listed.fields)
-        if unknown := unknown - self._known_fields:
+        if (new := set(new_fields(request))) and (unknown := await self.unknown_among(new)):
             names = sorted(name.removeprefix("trigpoint.v1.") for name in unknown)
             raise self._too_old(_OPTION_NAMES.get(names[0], ", ".join(names)))
 

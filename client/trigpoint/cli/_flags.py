@@ -147,8 +147,8 @@ def parse_landmarks(text: str) -> int | str | list[str]:
     return int(text) if text.lstrip("-").isdecimal() else text.split(",")
 
 
-def target_of(opened: trigpoint.Map) -> Target:
-    return opened._handle.described.target
+def target_of(opened: trigpoint.Map, stores: bool = False) -> Target:
+    return replace(opened._handle.described.target, stores=stores)
 
 
 def read_for(
@@ -156,11 +156,12 @@ def read_for(
     file: str,
     reading: ReadOptions,
     stored: Callable[[], list[str]] | None = None,
+    stores: bool = False,
 ) -> Any:
     """`stored` is for adding. A map of links takes old nodes too, and sorts them out itself."""
     if stored and target._handle.described.has_links:
-        return read_objects(file, reading, replace(target_of(target), whole_network=True))
-    return read_objects(file, reading, replace(target_of(target), stored_ids=stored))
+        return read_objects(file, reading, replace(target_of(target, stores), whole_network=True))
+    return read_objects(file, reading, replace(target_of(target, stores), stored_ids=stored))
 
 
 def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -52,7 +52,7 @@ class Writer:
             out.write(points, self.target)
             return
         write, version = point_printer(out.format, include=out.included), self.target.version
-        for objects in follow(file, reading, target_of(self.target), on_error=self._skip):
+        for objects in follow(file, reading, target_of(self.target, True), on_error=self._skip):
             for points in self._store_each(objects):
                 if points.version != version:
                     version = points.version
@@ -72,7 +72,9 @@ class Writer:
             stored[:] = self.target.points().ids
             return stored
 
-        objects = read_for(self.target, file, reading, None if self.upsert else stored_ids)
+        objects = read_for(
+            self.target, file, reading, None if self.upsert else stored_ids, stores=True
+        )
         if not (stored and objects.ids and set(objects.ids) <= set(stored)):
             return self._store(objects, request_id)
         note(f"{file}: all its objects are already on the map. To replace them, use upsert.")

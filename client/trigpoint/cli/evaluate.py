@@ -5,7 +5,7 @@ from typer import Option
 
 import trigpoint
 from trigpoint._errors import require_engine
-from trigpoint._inputs.blocks import Purpose
+from trigpoint._inputs.frames import Purpose
 from trigpoint._progress import Progress, is_interactive
 from trigpoint._recipes import usual_metric
 from trigpoint.cli._flags import File, Json, Metric

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import trigpoint
-from trigpoint._inputs.blocks import Purpose
+from trigpoint._inputs.frames import Purpose
 from trigpoint._recipes import usual_metric
 from trigpoint.cli import _flags
 from trigpoint.cli._terminal import counted, note, note_picture

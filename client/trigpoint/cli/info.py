@@ -1,9 +1,12 @@
 import textwrap
+from dataclasses import fields
 from typing import Any
 
 import trigpoint
 from trigpoint.cli._flags import ConnectionFlags, Json, Name, Version
 from trigpoint.cli._terminal import counted, note, print_json, print_table, summary_of, visible
+from trigpoint.formats._options import ReadOptions, usable_reading
+from trigpoint_worker.core.errors import as_flag
 
 # These details are only for drawing.
 _HIDDEN_DETAILS = {"alignment", "links", "small_components", "spectrum", "u_matrix"}
@@ -28,6 +31,8 @@ def command(
         if json or columns:
             typed = (f"{column} ({kind})" for column, kind in columns.items())
             facts["metadata"] = columns if json else ", ".join(typed)
+        if json or (reading := _as_flags(opened.reading)):
+            facts["reading"] = opened.reading if json else reading
         details = {
             key: value for key, value in opened.details.items() if key not in _HIDDEN_DETAILS
         }
@@ -44,6 +49,19 @@ def command(
             _print_drift(drift)
     for warning in warnings:
         note(f"warning: {warning}")
+
+
+def _as_flags(reading: dict[str, Any]) -> str:
+    """The flags that later files need not be given."""
+    reading = usable_reading(reading)
+    known = {option.name for option in fields(ReadOptions)}
+    texts = {
+        name: ",".join(map(str, v)) if isinstance(v, list) else v for name, v in reading.items()
+    }
+    flags = {name: as_flag(name, value) for name, value in texts.items() if name in known}
+    if reading.get("absent") == "largest" and "largest" in reading:
+        flags["absent"] += f" ({reading['largest']:g})"
+    return " ".join(flags.values())
 
 
 def _brief(value: Any) -> Any:

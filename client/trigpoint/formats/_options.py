@@ -1,6 +1,7 @@
 """Options for reading a file, and the map that it is read for."""
 
 import inspect
+import math
 import os
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -92,7 +93,7 @@ class ReadOptions:
         _path,
     )
     metadata: str | None = _option(
-        "A table with a row for each object, which is joined by id.", text=_path
+        "A table with a row for each object, which is joined by id; or none.", text=_path
     )
     metadata_columns: str | None = _option(
         "Columns that are metadata, separated by commas.", text=_joined
@@ -162,6 +163,9 @@ class Target:
         labels: Some of the labels on the map, by which a table's column of labels is recognised.
         whole_network: Whether to read all of a network's nodes, old and new, as `Map.add` takes
             them for a `vos` map.
+        reading: The map's `reading`: how its own input was read, and so how this file is.
+        stores: Whether the objects will be stored. A doubtful reading is then refused, where it
+            would otherwise get a warning.
     """
 
     kind: str
@@ -173,3 +177,21 @@ class Target:
     metadata_types: Mapping[str, str] | None = None
     labels: Collection[str] = ()
     whole_network: bool = False
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    stores: bool = False
+
+
+def usable_reading(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """Without what this release cannot use: any client, or a map file, may have written it."""
+
+    def is_usable(name: str, value: Any) -> bool:
+        if name.endswith("_columns"):
+            return isinstance(value, list) and all(isinstance(each, str) for each in value)
+        if name == "largest":
+            return isinstance(value, int | float) and 0 <= value < math.inf
+        try:
+            return name in ("ending", "table", "fields") or bool(ReadOptions(**{name: value}))
+        except (InvalidInput, TypeError):
+            return False
+
+    return {name: v for name, v in stored.items() if v is not None and is_usable(name, v)}

@@ -6,6 +6,7 @@ isort:skip_file
 from collections import abc as _abc
 from google.protobuf import descriptor as _descriptor
 from google.protobuf import message as _message
+from google.protobuf import struct_pb2 as _struct_pb2
 from google.protobuf.internal import containers as _containers
 from trigpoint_proto.v1 import job_service_pb2 as _job_service_pb2
 from trigpoint_proto.v1 import maps_pb2 as _maps_pb2
@@ -37,6 +38,7 @@ class FitRequest(_message.Message):
     ALIGN_TO_FIELD_NUMBER: _builtins.int
     STORE_OBJECTS_FIELD_NUMBER: _builtins.int
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
+    READING_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional, ideally a UUID. Sending the request again with it gives the same job."""
     name: _builtins.str
@@ -62,6 +64,12 @@ class FitRequest(_message.Message):
         metadata, by id, unless they come with their own.
         """
 
+    @_builtins.property
+    def reading(self) -> _struct_pb2.Struct:
+        """How the client read the objects from a file or a table. The gateway only keeps it, as
+        `Map.reading`, so that any client can read later objects alike. Up to 1 MB.
+        """
+
     def __init__(
         self,
         *,
@@ -74,10 +82,11 @@ class FitRequest(_message.Message):
         align_to: _maps_pb2.MapRef | None = ...,
         store_objects: _builtins.bool | None = ...,
         validate_only: _builtins.bool = ...,
+        reading: _struct_pb2.Struct | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "dataset", b"dataset", "input", b"input", "objects", b"objects", "recipe", b"recipe", "store_objects", b"store_objects"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "dataset", b"dataset", "input", b"input", "objects", b"objects", "reading", b"reading", "recipe", b"recipe", "store_objects", b"store_objects"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "dataset", b"dataset", "input", b"input", "name", b"name", "objects", b"objects", "recipe", b"recipe", "replace", b"replace", "request_id", b"request_id", "store_objects", b"store_objects", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "dataset", b"dataset", "input", b"input", "name", b"name", "objects", b"objects", "reading", b"reading", "recipe", b"recipe", "replace", b"replace", "request_id", b"request_id", "store_objects", b"store_objects", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__store_objects: _TypeAlias = _typing.Literal["store_objects"]  # noqa: Y015
     _WhichOneofArgType__store_objects: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects"]  # noqa: Y015

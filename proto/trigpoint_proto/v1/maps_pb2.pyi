@@ -265,6 +265,7 @@ class Map(_message.Message):
     DRIFT_WARNING_FIELD_NUMBER: _builtins.int
     COUNTS_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    READING_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     version: _builtins.int
     uid: _builtins.str
@@ -318,6 +319,10 @@ class Map(_message.Message):
     def options(self) -> _struct_pb2.Struct:
         """Those that the fit was given, as in `Recipe.options`."""
 
+    @_builtins.property
+    def reading(self) -> _struct_pb2.Struct:
+        """The `FitRequest.reading` of its fit, which a refit keeps."""
+
     def __init__(
         self,
         *,
@@ -345,10 +350,11 @@ class Map(_message.Message):
         drift_warning: _builtins.str = ...,
         counts: _builtins.bool = ...,
         options: _struct_pb2.Struct | None = ...,
+        reading: _struct_pb2.Struct | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "details", b"details", "options", b"options"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "details", b"details", "options", b"options", "reading", b"reading"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "columns_tag", b"columns_tag", "count", b"count", "counts", b"counts", "create_time", b"create_time", "details", b"details", "dims", b"dims", "drift_warning", b"drift_warning", "kind", b"kind", "landmark_count", b"landmark_count", "landmark_ids", b"landmark_ids", "last_batch", b"last_batch", "latest_version", b"latest_version", "metadata_columns", b"metadata_columns", "method", b"method", "metric", b"metric", "name", b"name", "options", b"options", "output", b"output", "stores_objects", b"stores_objects", "uid", b"uid", "version", b"version", "warnings", b"warnings", "width", b"width"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "columns_tag", b"columns_tag", "count", b"count", "counts", b"counts", "create_time", b"create_time", "details", b"details", "dims", b"dims", "drift_warning", b"drift_warning", "kind", b"kind", "landmark_count", b"landmark_count", "landmark_ids", b"landmark_ids", "last_batch", b"last_batch", "latest_version", b"latest_version", "metadata_columns", b"metadata_columns", "method", b"method", "metric", b"metric", "name", b"name", "options", b"options", "output", b"output", "reading", b"reading", "stores_objects", b"stores_objects", "uid", b"uid", "version", b"version", "warnings", b"warnings", "width", b"width"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

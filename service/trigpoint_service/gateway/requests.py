@@ -33,6 +33,7 @@ from trigpoint_worker.models.recipe import Recipe
 Piece = TypeVar("Piece")
 
 _UNARY_ONLY = {"objects", "dataset", "validate_only"}
+_MAX_READING_BYTES = 2**20
 _NO_OPTIONS = {"request_id", "objects"}
 _INCOMPLETE = "the upload broke off before its commit, so nothing was kept: send it again"
 
@@ -144,12 +145,15 @@ def _metadata(columns: Any, size: int) -> dict[str, list[Any]]:
 
 def fit_plan(message: map_service_pb2.FitRequest) -> FitPlan:
     given = message.recipe
+    if message.reading.ByteSize() > _MAX_READING_BYTES:
+        raise InvalidInput("the description of how the objects were read is over 1 MB")
     recipe = Recipe(
         method=given.method or Recipe.method,
         dims=(given.dims or None) if given.HasField("dims") else Recipe.dims,
         metric=given.metric or None,
         seed=given.seed,
         options=read_struct(given.options),
+        reading=read_struct(message.reading) or None,
         **landmarks(given.landmarks),
     )
     align_to = map_ref(message.align_to) if message.HasField("align_to") else None

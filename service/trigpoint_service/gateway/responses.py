@@ -82,6 +82,7 @@ def map_details(opened: OpenMap, drift_warning: str) -> maps_pb2.Map:
     message.counts = opened.model.recipe.shared_options.counts
     message.details.update(opened.model.details)
     message.options.update(opened.model.recipe.options)
+    message.reading.update(opened.model.recipe.reading or {})
     message.warnings.extend(opened.model.warnings)
     message.drift_warning = drift_warning
     return message

@@ -138,7 +138,7 @@ def test_wealth_and_income_would_decide_the_quality_of_life():
 
 
 def test_a_column_of_class_numbers_is_pointed_out():
-    with pytest.warns(MapWarning, match="--label-column 1"):
+    with pytest.warns(MapWarning, match="label_column='1'"):
         read_objects(file := reference_file("classic/wine.data"), ReadOptions(), scaled=True)
     found = read_objects(file, ReadOptions(label_column="1"), scaled=True)
     assert (found.matrix.shape, found.labels.count("2")) == ((178, 13), 71)

@@ -16,6 +16,8 @@ from trigpoint_worker.models.recipe import Recipe
 
 _RATIO_METRICS = ("braycurtis", "jaccard")
 _NAMED = 5
+_UNEVEN = 10
+"""The ratio of large to small totals of rows at which they come to decide the first axis."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class _Survey:
     """Of each `extra` column."""
     empty: _Rows
     negative: _Rows
+    totals: Vector
+    """Of some rows."""
 
 
 def survey_counts(
@@ -61,7 +65,9 @@ def survey_counts(
     parts = source.each_shard("measuring columns", _survey, early, "wisconsin" in steps)
     found = next(parts)
     maxima, kinds, empty, negative = found.maxima, dict(found.kinds), found.empty, found.negative
+    totals = [found.totals]
     for part in parts:
+        totals.append(part.totals)
         maxima = np.maximum(maxima, part.maxima)
         kinds |= {name: max(most, kinds.get(name, 0)) for name, most in part.kinds.items()}
         empty, negative = empty + part.empty, negative + part.negative
@@ -79,6 +85,8 @@ def survey_counts(
             f"{negative} negative values, with which braycurtis can exceed 1: it is meant for "
             "counts. Use cityblock or euclidean"
         )
+    if metric == "braycurtis" and not (given.standardize or negative.count or "wisconsin" in steps):
+        warnings += _of_uneven_totals(np.concatenate(totals))
     if given.standardize and metric in _RATIO_METRICS:
         warnings.append(
             f"standardize turns zeros into negative values, for which {metric} means nothing. To "
@@ -96,6 +104,18 @@ def survey_counts(
     return replace(features, counts=given.counts), warnings
 
 
+def _of_uneven_totals(totals: Vector) -> list[str]:
+    totals = totals[totals > 0]
+    small, large = np.percentile(totals, [5, 95]) if len(totals) else (1, 1)
+    if large < _UNEVEN * small:
+        return []
+    return [
+        f"the rows add up to anything from {totals.min():,.6g} to {totals.max():,.6g}, and "
+        "braycurtis counts that as a difference, so an axis may show only how deeply each was "
+        "sampled. To compare compositions, use the transform relative"
+    ]
+
+
 def _survey(objects: Block, early: Features, by_column: bool) -> _Survey:
     objects = early.apply(objects)
     whole = widened(objects, extra_names(objects))
@@ -106,7 +126,10 @@ def _survey(objects: Block, early: Features, by_column: bool) -> _Survey:
     if objects.extra is not None:
         kinds = dict(zip(objects.extra.names, _maxima(objects.extra.sparse()), strict=True))
     empty, negative = (rows != 0).sum(axis=1) == 0, (rows < 0).sum(axis=1) > 0
-    return _Survey(maxima, kinds, _Rows.where(objects, empty), _Rows.where(objects, negative))
+    totals = np.asarray(rows.sum(axis=1), float).ravel()[:: len(objects) // 200 + 1]
+    return _Survey(
+        maxima, kinds, _Rows.where(objects, empty), _Rows.where(objects, negative), totals
+    )
 
 
 def _maxima(rows: Any) -> Vector:

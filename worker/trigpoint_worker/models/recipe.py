@@ -25,6 +25,8 @@ class Recipe:
     all_landmarks: bool = False
     seed: int = 0
     options: dict[str, Any] = field(default_factory=dict)
+    reading: dict[str, Any] | None = None
+    """How the client read the objects. It is only kept, for clients to read later ones alike."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "metric", usual_metric(self.metric))

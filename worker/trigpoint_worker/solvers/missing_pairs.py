@@ -3,7 +3,7 @@
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix, spans, tiles
-from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.errors import Advice, InvalidInput
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.solvers.eigen import canonical_order
 from trigpoint_worker.spaces.base import Comparison
@@ -31,8 +31,12 @@ def require_connected(comparison: Comparison) -> None:
         other = comparison.objects.name_of(int(fewer.argmin()))
         raise InvalidInput(
             f"the landmarks are not connected: no known distance of weight above 0 links "
-            f"{names}{more} to the rest, such as {other}. "
-            "Give a distance between the groups, or map them apart"
+            f"{names}{more} to the rest, such as {other}.",
+            [
+                "give a distance between the groups",
+                Advice("read the file with {absent} if they lie beyond a cutoff", absent="largest"),
+                "map them apart",
+            ],
         )
 
 

@@ -40,8 +40,8 @@ class Role(Enum):
 class MapHints:
     """What is known of the map that a table's objects are for."""
 
-    roles: Mapping[str, Role] = field(default_factory=dict)
-    """By heading, for columns that are no features."""
+    roles: Mapping[int, Role] = field(default_factory=dict)
+    """The columns that were metadata in its own input, or were ignored."""
     width: int | None = None
     numbered: bool = True
     """Whether its ids are all numbers."""
@@ -98,13 +98,9 @@ Rule = Callable[[Columns], Iterable[int]]
 
 
 def _stored_as(role: Role) -> Rule:
-    def stored_with_the_map(c: Columns) -> Iterator[int]:
-        if c.hints.map and (header := c.table.header):
-            for j in c.free:
-                # A sample table may also have given the map the column that holds its ids.
-                is_key = j == 0 and role is Role.METADATA and c.table.headed_as_names(j)
-                if c.hints.map.roles.get(header[j]) is role and not is_key:
-                    yield j
+    def stored_with_the_map(c: Columns) -> list[int]:
+        stored = c.hints.map.roles if c.hints.map else {}
+        return [j for j, its in stored.items() if its is role and j not in c.roles]
 
     return stored_with_the_map
 
@@ -261,8 +257,6 @@ def sum_of_the_others(c: Columns) -> Iterator[int]:
 
 
 STATED: list[tuple[Role, Rule]] = [
-    (Role.ID, _stored_as(Role.ID)),
-    (Role.LABEL, _stored_as(Role.LABEL)),
     (Role.IGNORED, _stored_as(Role.IGNORED)),
     (Role.METADATA, _stored_as(Role.METADATA)),
     (Role.METADATA, declared_categories),

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint._object_table import with_table
 from trigpoint._objects import Objects, Shapes, Strings, Vectors
 from trigpoint.formats._contents import Contents
@@ -13,8 +14,21 @@ from trigpoint.formats._inference.triangles import condensed_size, uncondensed
 from trigpoint.formats._inference.vectors import is_transposed, read_transposed, read_vectors
 from trigpoint.formats._pairwise.dense import NamedMatrix, Pairwise, read_matrix
 from trigpoint.formats._pairwise.names_file import with_names
-from trigpoint.formats._source.input_file import NO_DATA, InputFile, counted, listed, quoted
-from trigpoint.formats._tables.columns import as_values, find_roles, named_columns
+from trigpoint.formats._source.input_file import (
+    NO_DATA,
+    InputFile,
+    counted,
+    listed,
+    pass_one_of,
+    quoted,
+)
+from trigpoint.formats._tables.columns import (
+    as_values,
+    find_roles,
+    named_columns,
+    recall_columns,
+    remember,
+)
 from trigpoint.formats._tables.lists import expand_lists
 from trigpoint.formats._tables.raw_table import RawTable, id_table
 from trigpoint_worker.tables.cells import first_true
@@ -41,8 +55,11 @@ def interpret(table: RawTable, file: InputFile) -> Contents:
         return strings_in(table, file) if only_text else read_vectors(table, file)
     raise table.ragged or file.error(
         f"{table.count or len(table):,} rows of {counted(int((~table.textual).sum()), 'number')} "
-        f"are not {file.wanted}. Give a square matrix, a triangle or a list of pairs; or name each "
-        "column after the row that is its landmark."
+        f"are not {file.wanted}.",
+        advice=[
+            "give a square matrix, a triangle or a list of pairs",
+            "name each column after the row that is its landmark",
+        ],
     )
 
 
@@ -57,6 +74,7 @@ def _evident_vectors(table: RawTable, file: InputFile) -> Contents | None:
 def interpret_rows(table: RawTable, file: InputFile) -> Objects:
     """For a map, where each row is known to be one whole object."""
     assert file.target is not None
+    recall_columns(table, file)
     if file.wanted == "strings":
         return strings_in(table, file)
     if file.wanted == "shapes":
@@ -85,8 +103,8 @@ def _condensed(table: RawTable, file: InputFile) -> NamedMatrix | None:
         if count < 3 or not (vector >= 0).all():
             return None
         raise file.error(
-            f"its {len(vector):,} numbers may be the condensed distances of {count:,} objects. "
-            "Pass --input distances or --input vectors."
+            f"its {len(vector):,} numbers may be the condensed distances of {count:,} objects.",
+            advice=pass_one_of("input", "distances", "vectors"),
         )
     file.note("condensed")
     return NamedMatrix(uncondensed(vector, count))
@@ -111,13 +129,14 @@ def strings_in(table: RawTable, file: InputFile) -> Strings:
     column = _text_column(table, file)
     file.note(f"texts from {table.title(column)}")
     file.use("value_column")
+    remember(table, file, value_column=column)
     roles = find_roles(table, file, as_values([column])).report(table, file)
     table = table.whole(range(table.width), file)
     return with_table(Strings(table.names(column)), roles.read(table, file))
 
 
 def _text_column(table: RawTable, file: InputFile) -> int:
-    if (given := table.find(file.options.value_column, "--value-column", file)) is not None:
+    if (given := table.given("value_column", file)) is not None:
         return given
     excluded = named_columns(table, file)
     free = [j for j in range(table.width) if j not in excluded] or list(range(table.width))
@@ -127,14 +146,17 @@ def _text_column(table: RawTable, file: InputFile) -> int:
         if len(columns) == 1:
             return columns[0]
     raise file.error(
-        f"the texts could be in {listed([table.title(j) for j in plain or free])}. Choose with "
-        "--value-column, or pass --input-format lines if each line is one text."
+        f"the texts could be in {listed([table.title(j) for j in plain or free])}.",
+        advice=[
+            Advice("choose with {value_column}", value_column=None),
+            Advice("pass {input_format} if each line is one text", input_format="lines"),
+        ],
     )
 
 
 def shapes_in(table: RawTable, file: InputFile) -> Shapes:
     table.check_row_lengths()
-    side = table.find(file.options.id_column, "--id-column", file)
+    side = table.given("id_column", file)
     if side is None:
         side = next((j for j in range(table.width) if table.heading(j) in ("id", "shape")), 0)
     free = [j for j in find_roles(table, file, {side: Role.ID}, ()).values if not table.textual[j]]

@@ -5,15 +5,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint.formats._inference.triangles import is_triangle, right_aligned, squared
 from trigpoint.formats._pairwise.dense import NamedMatrix, differing
-from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
-from trigpoint.formats._tables.columns import as_values, find_roles, named_columns, set_aside
+from trigpoint.formats._source.input_file import InputFile, counted, listed, pass_one_of, quoted
+from trigpoint.formats._tables.columns import (
+    LEAVE_OUT,
+    as_values,
+    find_roles,
+    named_columns,
+    set_aside,
+)
 from trigpoint.formats._tables.raw_table import RawTable, as_index, check_ids, id_table
 from trigpoint_worker.tables.cells import Numbers, match_names
 from trigpoint_worker.tables.roles import TOTAL, Role
 
-_OR_VECTORS = "If these are vectors, pass --input vectors."
+_OR_VECTORS = Advice("pass {input} if these are vectors", input="vectors")
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +70,7 @@ def _splits(table: RawTable, file: InputFile) -> list[_Split]:
         numeric.pop()
     sides: list[int | None]
     if options.id_column is not None:
-        sides = [table.find(options.id_column, "--id-column", file)]
+        sides = [table.given("id_column", file)]
     else:
         sides = [*texts[:3], *([] if texts else [None])]
         if table.header or table.positions:
@@ -120,9 +127,9 @@ def _by_position(table: RawTable, split: _Split, file: InputFile) -> NamedMatrix
         if file.target is None and _begins_like_distances(values):
             raise table.ragged or file.error(
                 f"it begins like a distance matrix, but has {counted(len(values), 'row')} of "
-                f"{len(split.cells):,} values. Add what is missing, or name the rows and columns. "
-                f"{_OR_VECTORS}",
+                f"{len(split.cells):,} values.",
                 table.lines[-1],
+                ["add what is missing", "name the rows and columns", _OR_VECTORS],
             )
         return None
     if not (asked or _looks_square(square)):
@@ -188,15 +195,12 @@ def _with_landmarks(
     """The columns stand for some of the rows."""
     by_index = dict(zip(indices, matrix.ids or (), strict=True))
     if extra := [quoted(head) for j, head in enumerate(heads) if j not in by_index]:
-        raise file.error(
-            f"the matrix has no row for {listed(extra)}. Add what is missing, or pass "
-            f"--ignore-columns. {_OR_VECTORS}",
-            matrix.line(-1),
-        )
+        advice = "add what is missing", LEAVE_OUT, _OR_VECTORS
+        raise file.error(f"the matrix has no row for {listed(extra)}.", matrix.line(-1), advice)
     if file.wanted is None and np.nan_to_num(core.diagonal()).any():
         raise file.error(
-            "its columns are named after some of its rows. Pass --input similarities, "
-            "--input distances or --input vectors to say what it holds."
+            "its columns are named after some of its rows, so it can be read in several ways.",
+            advice=pass_one_of("input", "similarities", "distances", "vectors"),
         )
     file.note("the columns are the landmarks")
     return replace(matrix, columns=[by_index[j] for j in range(len(heads))])
@@ -268,7 +272,7 @@ def landmarks_in_rows(
     table: RawTable, landmarks: Sequence[str], file: InputFile
 ) -> NamedMatrix | None:
     """A row for each landmark, and a column for each new object."""
-    side = table.find(file.options.id_column, "--id-column", file) or 0
+    side = table.given("id_column", file) or 0
     needed = len(landmarks) / 2 if file.wanted == "distances" else len(table) / 2
     excluded = {side, *set_aside(table, file)}
     cells = [j for j in range(table.width) if j not in excluded and not table.textual[j]]
@@ -317,7 +321,7 @@ def _found(landmarks: Sequence[str], names: Sequence[str]) -> dict[str, int]:
 def _require(landmarks: Sequence[str], found: dict[str, int], what: str, file: InputFile) -> None:
     absent = [quoted(name) for name in landmarks if name not in found]
     # A node that a network leaves out is not linked.
-    if absent and (file.wanted == "distances" or not found):
+    if absent and ((file.wanted == "distances" and not file.options.absent) or not found):
         raise file.error(f"the map needs a {what} for the landmark {listed(absent)}. Add it.")
 
 

@@ -6,12 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint.formats._pairwise.dense import Pairwise
 from trigpoint.formats._pairwise.measures import resembles_percent_identities
 from trigpoint.formats._pairwise.names_file import ObjectNames, find_names
 from trigpoint.formats._pairwise.pairs import PairList, read_pairs
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
-from trigpoint.formats._tables.columns import set_aside
+from trigpoint.formats._tables.columns import remember, remembered, set_aside
 from trigpoint.formats._tables.layout import PAIR_ENDS
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint_worker.tables.cells import folded
@@ -24,6 +25,7 @@ _KINDS = {
 }
 # These say what kind a value is, but several of them often stand side by side.
 _SIMILARITIES = re.compile(r"(.*[ _.])?(containment|identity|pident|ani|pi_hat|kinship|r2)")
+_IDENTITIES = re.compile(r"(.*[ _.])?(identity|pident|a[an]i)")
 _END_MARK = re.compile(r"^(query|match|ref|source|target)[ _.]|[ _.]?[12]$")
 _EDGE_ENDINGS = (".edges", ".edgelist", ".el", ".ncol")
 
@@ -34,6 +36,8 @@ class _Columns:
     values: list[int]
     """Those that could hold the pairs' values."""
     named: bool
+    complete: bool = False
+    """Whether they are numbers that make up every pair of some objects."""
 
     @property
     def simple(self) -> bool:
@@ -56,12 +60,15 @@ def read_pair_list(table: RawTable, file: InputFile, *, force: bool = False) -> 
     kind = file.wanted or _kind(table, columns, value, bool(names and names.from_vosviewer), file)
     file.use("ignore_columns", "value_column")
     if value is None and kind == "distances":
-        raise file.error("its pairs have no distances. For links, pass --input similarities.")
+        advice = Advice("for links, pass {input}", input="similarities")
+        raise file.error("its pairs have no distances.", advice=advice)
     if table.ragged and (kind == "distances" or table.width > 3):
         raise table.ragged
     file.note("from mash dist" if _is_mash(table) else "from a list of pairs")
     if value is not None and table.header:
         file.note(f"values from {table.title(value)}")
+    aside = set_aside(table, file)
+    remember(table, file, pair_columns=columns.ends, value_column=value, ignore_columns=aside)
     short_rows = table.ragged is not None
     table = table.whole(set(range(table.width)) - {value}, file)
     first, second = columns.names(table)
@@ -97,14 +104,23 @@ def _find_columns(table: RawTable, file: InputFile) -> _Columns | None:
     if table.width > 50:
         return None
     free = sorted(set(range(table.width)) - set_aside(table, file))
-    if not (named := _headed_ends(table, free)) and len(free) > 3:
+    stored = [j for j in remembered(table, file, "pair_columns") if j in free]
+    # By position they may also be an id and a distance, in a row of distances to landmarks.
+    as_fitted = len(stored) == 2 and (table.header or len({*table.textual[stored]}) == 1)
+    if not (named := stored if as_fitted else _headed_ends(table, free)) and len(free) > 3:
         free = [j for j in free if table.heading(j) or not table.headed_as_ids(j)]
     leading = len(free) > 1 and (len(free) <= 3 or table.textual[free[:2]].all())
-    ends = named or _linked_columns(table, free) or (free[:2] if leading else None)
+    numbered = None if named else _numbered_pairs(table, free)
+    ends = named or _linked_columns(table, free) or numbered or (free[:2] if leading else None)
     if not ends or not all(table.textual[j] or table.is_whole(j) for j in ends):
         return None
-    values = _value_columns(table, [j for j in free if j not in ends])
-    return _Columns((ends[0], ends[1]), values, bool(named))
+    copies = [
+        j for j in free if any((table.numbers[:, j] == table.numbers[:, k]).all() for k in ends)
+    ]
+    values = _value_columns(
+        table, [j for j in free if j not in ends and (j not in copies or j > max(ends))]
+    )
+    return _Columns((ends[0], ends[1]), values, bool(named), complete=ends is numbered)
 
 
 def _headed_ends(table: RawTable, free: list[int]) -> list[int] | None:
@@ -137,13 +153,31 @@ def _linked_columns(table: RawTable, free: list[int]) -> list[int] | None:
     return None
 
 
+def _numbered_pairs(table: RawTable, free: list[int]) -> list[int] | None:
+    """Two leading columns of whole numbers with each pair once, as no measurements have."""
+    whole = [j for j in free[:4] if not table.textual[j] and table.is_whole(j)]
+    if len(table) < 6 or len(free) < 4 or table.chunks or not (table.header or table.positions):
+        return None
+    for ends in reversed(list(combinations(whole, 2))):  # an individual follows its family
+        pairs = np.sort(table.numbers[:, ends], axis=1)
+        count, own = len(np.unique(pairs)), int((pairs[:, 0] == pairs[:, 1]).sum())
+        expected = count * (count - 1) // 2 + own
+        if (
+            count > 3
+            and own in (0, count)
+            and len(table) == expected == len(np.unique(pairs, axis=0))
+        ):
+            return list(ends)
+    return None
+
+
 def _overlap(first: list[str], second: list[str]) -> float:
     return len(set(first) & set(second)) / min(len(set(first)), len(set(second)))
 
 
 def _says_so(table: RawTable, columns: _Columns, file: InputFile) -> bool | None:
     asked = columns.simple or file.wanted or file.options.value_column
-    return True if _is_mash(table) or (columns.named and asked) else None
+    return True if _is_mash(table) or columns.complete or (columns.named and asked) else None
 
 
 def _pairs_with_the_map(table: RawTable, columns: _Columns, file: InputFile) -> bool | None:
@@ -210,20 +244,28 @@ def _names_landmarks(table: RawTable, columns: _Columns, file: InputFile) -> boo
 
 def _value_column(table: RawTable, columns: _Columns, file: InputFile) -> int | None:
     if file.options.value_column is not None:
-        return table.find(file.options.value_column, "--value-column", file)
+        return table.given("value_column", file)
     if _is_mash(table):
         return 2
     if len(columns.values) < 2:
         if table.width == 3 and table.header is None and 2 not in set_aside(table, file):
             return 2
         return columns.values[0] if columns.values else None
-    patterns = [_KINDS[file.wanted]] if file.wanted else _KINDS.values()
+    patterns = [_KINDS[file.wanted]] if file.wanted else list(_KINDS.values())
+    if (file.options.input or file.remembered.get("input")) == "identities":
+        patterns = [_IDENTITIES]
     headed = [j for j in columns.values if any(p.fullmatch(table.heading(j)) for p in patterns)]
+    # Beside a measurement, a count may only say how much that rests on.
+    if not all(map(table.is_whole, columns.values)):
+        headed = [j for j in headed if not table.heading(j).endswith("count")]
     if len(headed) == 1:
         return headed[0]
     raise file.error(
-        f"it lists pairs with several values: {listed([table.title(j) for j in columns.values])}. "
-        "Choose one with --value-column, or pass --input vectors."
+        f"it lists pairs with several values: {listed([table.title(j) for j in columns.values])}.",
+        advice=[
+            Advice("choose one with {value_column}", value_column=None),
+            Advice("pass {input}", input="vectors"),
+        ],
     )
 
 
@@ -239,16 +281,16 @@ def _kind(
     of_nodes = re.search("source|from|src|node|vertex", table.heading(columns.ends[0]))
     if edges or (value is None and columns.named and (textual or of_nodes)):
         return "similarities"
-    ways = ["--input similarities if they are links, or the larger the more alike"]
-    if value is not None:
-        ways.insert(0, "--input distances if the larger the value, the further apart")
-    if value is not None and resembles_percent_identities(table.numbers[:, value]):
-        ways.append("--input identities if they are percent identities")
-    if not textual or table.header:
-        ways.append("--input vectors if each row is an object")
-    if textual and value is None:
-        ways.append("--input strings if each line is a text")
-    raise file.error(f"it looks like a list of pairs. Pass {'; '.join(ways)}.")
+    percent = value is not None and resembles_percent_identities(table.numbers[:, value])
+    ways = (
+        (value is not None, "distances", "the larger the value, the further apart"),
+        (True, "similarities", "they are links or larger means more alike"),
+        (percent, "identities", "they are percent identities"),
+        (not textual or table.header, "vectors", "each row is an object"),
+        (textual and value is None, "strings", "each line is a text"),
+    )
+    advice = [Advice(f"pass {{input}} if {when}", input=way) for fits, way, when in ways if fits]
+    raise file.error("it looks like a list of pairs.", advice=advice)
 
 
 def _kind_of_values(table: RawTable, value: int, others: list[int], file: InputFile) -> str | None:
@@ -278,6 +320,6 @@ def _named(pairs: PairList, names: ObjectNames, file: InputFile) -> PairList:
     named, entry = pairs.among(names.objects, keys)
     if entry is not None:
         unknown = pairs.ids[(pairs.first if named.first[entry] < 0 else pairs.second)[entry]]
-        reason = f"{quoted(unknown)} is not in {names.path}. Add it there, or pass --names none."
-        raise file.error(reason, pairs.line(entry))
+        advice = "add it there", Advice("pass {names}", names="none")
+        raise file.error(f"{quoted(unknown)} is not in {names.path}.", pairs.line(entry), advice)
     return replace(named, additive=names.from_vosviewer)

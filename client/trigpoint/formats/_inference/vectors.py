@@ -7,24 +7,36 @@ from typing import Any
 
 import numpy as np
 
+from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Vectors
 from trigpoint.formats._contents import VectorBlocks
 from trigpoint.formats._inference.plausibility import check_features
-from trigpoint.formats._source.input_file import NO_DATA, InputFile, counted, listed, quoted
+from trigpoint.formats._source.input_file import (
+    NO_DATA,
+    InputFile,
+    counted,
+    first_names,
+    listed,
+    pass_one_of,
+    quoted,
+)
 from trigpoint.formats._tables.columns import (
+    LEAVE_OUT,
+    OTHER_IDS,
     ColumnRoles,
     as_values,
     find_roles,
     named_columns,
     note_left_out,
+    remember,
 )
 from trigpoint.formats._tables.raw_table import STREAMED_BYTES, RawTable, check_ids, id_table
 from trigpoint_worker.core.metadata import TEXT, types_of
 from trigpoint_worker.tables.cells import Numbers, match_names
 from trigpoint_worker.tables.roles import Role
 
-_LEAVE_OUT = ", or leave the column out with --ignore-columns"
+_CHOOSE_LIST = Advice("to map one of them, name it with {value_column}", value_column=None)
 _TREATED = {"drop": "dropped", "mean": "filled in with column means", "zero": "filled in with 0"}
 _DENSE_CELLS = 1 << 20
 _MAX_DENSITY = 0.25
@@ -46,7 +58,7 @@ def read_vectors(table: RawTable, file: InputFile) -> Vectors | VectorBlocks:
 
     def matrices() -> Iterator[tuple[RawTable, Numbers]]:
         for part in table.chunks(others) if table.chunks else [table]:
-            matrix = part.values(roles.values, file, _LEAVE_OUT)
+            matrix = part.values(roles.values, file, LEAVE_OUT)
             yield part, matrix.astype(np.float32 if single else matrix.dtype, copy=False)
 
     def title(k: int) -> str:
@@ -63,7 +75,9 @@ def read_vectors(table: RawTable, file: InputFile) -> Vectors | VectorBlocks:
         gaps.report()
 
     if table.chunks:
-        file.notes.insert(0, f"vectors of {counted(len(roles.values), 'feature')}, streamed")
+        ids = None if roles.ids is None else table.names(roles.ids)
+        features = counted(len(roles.values), "feature") + first_names(names)
+        file.notes.insert(0, f"vectors{first_names(ids)} of {features}, streamed")
         return VectorBlocks(blocks, None if file.options.missing == "drop" else table.count)
     [block] = blocks()
     return block if file.in_memory else replace(block, matrix=np.ascontiguousarray(block.matrix))
@@ -85,6 +99,7 @@ def read_transposed(table: RawTable, file: InputFile) -> Vectors:
         file.note(f"features from {table.title(side)}")
     others = set(range(table.width)).difference(columns)
     note_left_out(table, others - {side}, file)
+    remember(table, file, id_column=side, ignore_columns=others - {side})
     blocks, names, lines, size = [], [], list[int](), 0
     for part in table.chunks(others) if table.chunks else [table]:
         values = part.values(columns, file)
@@ -97,20 +112,25 @@ def read_transposed(table: RawTable, file: InputFile) -> Vectors:
                 f"it needs over {file.limit(MAX_ARRAY_BYTES) >> 20:,} MB, the limit for a table "
                 "that is transposed in memory. Save it with a row for each object."
             )
-    check_ids(names, lines, file, ", or pass --id-column with another column")
+    check_ids(names, lines, file, OTHER_IDS)
     objects = id_table(table.header and [table.header[j] for j in columns])
     return matrix_vectors(compact(_stacked(blocks).T), objects, names or None, file, table.counts)
 
 
 def is_transposed(table: RawTable, file: InputFile) -> bool:
-    """Whether the objects are the columns: by the option, or because the rows are the map's."""
-    if file.options.transpose is not None or not (file.target and file.target.columns):
-        return bool(file.options.transpose)
+    """Whether the objects are the columns: by the option, the map's names, or as in its fit."""
+    given = None if "transpose" in file.recalled else file.options.transpose
+    if given is not None or file.target is None:
+        return bool(given)
+    as_fitted = bool(file.remembered.get("transpose")) and not (file.in_memory or table.lists)
+    side = table.look_up(file.options.id_column) or 0
     across, down = (
-        len(set(match_names(file.target.columns, names)) - {None})
-        for names in (table.header or [], table.names(0))
+        len(set(match_names(file.target.columns or (), names)) - {None})
+        for names in (table.header or [], table.names(side))
     )
-    return not across and down > 1 and bool(table.header and table.textual[0])
+    if as_fitted:
+        return down >= across
+    return not across and down > 1 and bool(table.header and table.textual[side])
 
 
 def matrix_vectors(
@@ -175,14 +195,18 @@ def _features(table: RawTable, file: InputFile) -> tuple[ColumnRoles, list[str] 
     elif target.width and len(roles.values) != target.width:
         raise file.error(
             f"its rows have {counted(len(roles.values), 'number')}, but the map's vectors have "
-            f"{target.width}. Exclude other columns with --id-column, --label-column or "
-            "--ignore-columns.",
+            f"{target.width}.",
             table.lines[0],
+            Advice(
+                "exclude other columns with {ignore_columns}, {id_column} or {label_column}",
+                **dict.fromkeys(("ignore_columns", "id_column", "label_column")),
+            ),
         )
     if not header and table.positions:
         file.note("no header")
     if lists := [name for name, at in table.lists.items() if at and at[0] in roles.values]:
         _report_lists(lists, file)
+        remember(table, file, value_column=roles.values[0] if len(lists) == 1 else None)
     names = None if lists or target or not header else [header[j] for j in roles.values]
     return roles.report(table, file), names
 
@@ -239,9 +263,12 @@ def _made_distinct(header: list[str]) -> list[str]:
 def _required(roles: ColumnRoles, table: RawTable, file: InputFile) -> ColumnRoles:
     if not roles.values:
         raise file.error(
-            "no column holds numbers. Check --separator and --decimal, or pass --input strings "
-            "to compare texts.",
+            "no column holds numbers.",
             table.lines[0],
+            [
+                Advice("check {separator} and {decimal}", separator=None, decimal=None),
+                Advice("pass {input} to compare texts", input="strings"),
+            ],
         )
     mixed = [j for j in roles.metadata if table.textual[j] and not table.headed_as_ids(j)]
     if roles.labels is not None and not file.options.label_column:
@@ -259,14 +286,15 @@ def _chosen_list(table: RawTable, file: InputFile) -> dict[int, Role]:
     for name, at in table.lists.items():
         if at and given in (name, table.position(at[0])):
             return as_values(at)
-    raise file.error(f"--value-column must name a column of lists: {listed(list(table.lists))}.")
+    fault = f"{quoted(given)} is not among its columns of lists: {listed(list(table.lists))}."
+    raise file.error(fault, advice=_CHOOSE_LIST)
 
 
 def _report_lists(names: list[str], file: InputFile) -> None:
     if len(names) > 1:
         file.warn(
-            f"the lists {listed(list(map(quoted, names)))} are joined into one vector. To map one "
-            "of them, name it with --value-column."
+            f"the lists {listed(list(map(quoted, names)))} are joined into one vector.",
+            advice=_CHOOSE_LIST,
         )
     elif names[0] not in ("", "vector"):
         file.note(f"features from column {quoted(names[0])}")
@@ -276,7 +304,8 @@ def _warn_of_unknown(names: Sequence[str], file: InputFile) -> None:
     if names:
         file.warn(
             f"the map was not fitted on the column {listed(list(map(quoted, names)))}, which has "
-            "no effect on the points. A map fitted with --counts takes new columns."
+            "no effect on the points.",
+            advice=Advice("a map fitted with {counts} takes new columns", counts=True),
         )
 
 
@@ -320,7 +349,11 @@ class _Gaps:
             )
             cell = table.texts(columns[j])[i] if table else ""
             fault = self._fault(name, j, cell, bool(infinite.any()), int(gaps.sum()) - 1)
-            raise file.error(fault, table.lines[i] if table else None)
+            ways = ("drop", "zero") if file.target else ("drop", "mean", "zero")
+            advice = (
+                "correct it" if infinite.any() else ["fill it in", *pass_one_of("missing", *ways)]
+            )
+            raise file.error(fault, table.lines[i] if table else None, advice)
         if drops or self.fill is not None:
             self.incomplete += int(gaps.sum())
         if drops:
@@ -330,21 +363,16 @@ class _Gaps:
 
     def _fault(self, name: str, column: int, cell: str, infinite: bool, others: int) -> str:
         if infinite:
-            return f"the value of {name} in {self.title(column)} is infinite. Correct it."
+            return f"the value of {name} in {self.title(column)} is infinite."
         fault = f"{name} has no value in {self.title(column)}"
         fault += f" (it reads {quoted(cell)})" if cell else ""
         fault += f", and {counted(others, 'other row')} lack values too" if others > 1 else ""
-        if self.file.target is None:
-            return f"{fault}. Fill it in, or pass --missing drop, --missing mean or --missing zero."
-        return (
-            f"{fault}. Fill it in, or pass --missing drop or --missing zero. (A mean of new "
-            "objects would make the place of one depend on the others.)"
-        )
+        return f"{fault}."
 
     def report(self) -> None:
         file, how = self.file, self.file.options.missing
         if self.incomplete == self.rows and how == "drop" and not file.line_by_line:
-            raise file.error(f"every row lacks a value. Fill them in{_LEAVE_OUT}.")
+            raise file.error("every row lacks a value.", advice=["fill them in", LEAVE_OUT])
         if self.incomplete and how:
             # The note on a streamed table is printed before its rows are read.
             say = file.warn if self.streamed or file.line_by_line or file.in_memory else file.note
@@ -364,7 +392,8 @@ def _fill(
         sums = sums + np.nansum(matrix, axis=0, dtype=float)
         counts = counts + (~np.isnan(matrix)).sum(axis=0)
     if not counts.all():
-        raise file.error(f"{title(int(counts.argmin()))} has no values. Fill it in{_LEAVE_OUT}.")
+        fault = f"{title(int(counts.argmin()))} has no values."
+        raise file.error(fault, advice=["fill it in", LEAVE_OUT])
     return sums / counts
 
 

@@ -9,8 +9,10 @@ from trigpoint._errors import Advice, AnyAdvice, InvalidInput
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Distances, Network
 from trigpoint.formats._pairwise.measures import (
+    SAY_WHICH,
     as_distances,
     find_typos,
+    meaning,
     resembles_identities,
     resembles_links,
     resembles_percent_identities,
@@ -24,10 +26,6 @@ ROUNDING = 1e-6
 NEGATIVE = "A distance cannot be negative."
 _SHOWN = 3
 _LEAVE_EMPTY = Advice("leave it empty if it is unknown")
-_SAY_WHICH = (
-    Advice("pass {input} if larger means more alike", input="identities"),
-    Advice("{input}", input="distances"),
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +66,12 @@ def read_matrix(matrix: NamedMatrix, file: InputFile, default: str | None = None
         if file.target is None and (matrix.values < 0).any():
             file.note("some negative, which needs a metric such as one-minus")
         return _network(_new_rows(matrix, file))
-    if file.options.input == "identities":
+    meant = meaning(matrix.values, file)
+    if meant == "identities":
         distances = as_distances(matrix.values, file)
         np.fill_diagonal(distances, 0)
         given = matrix = replace(matrix, values=distances)
-    elif file.options.input is None:
+    elif meant is None:
         _check_not_identities(matrix.values, file)
     _check_distances(given, file)
     matrix = _without_diagonal(matrix, file)
@@ -85,10 +84,11 @@ def read_rows(matrix: NamedMatrix, file: InputFile, default: str | None = None) 
     """A row for each object, and a column for each landmark."""
     if (file.wanted or default) == "similarities":
         return _network(matrix)
-    if file.options.input == "identities":
+    meant = meaning(matrix.values, file)
+    if meant == "identities":
         matrix = replace(matrix, values=as_distances(matrix.values, file))
-    elif file.options.input is None and resembles_percent_identities(matrix.values):
-        file.warn("its values look like percent identities.", advice=_SAY_WHICH)
+    elif meant is None and resembles_percent_identities(matrix.values):
+        file.warn("its values look like percent identities.", advice=SAY_WHICH)
     _check_distances(matrix, file)
     if (matrix.values < 0).any():
         matrix = replace(matrix, values=np.maximum(matrix.values, 0))
@@ -133,16 +133,32 @@ def _network(matrix: NamedMatrix) -> Network:
 
 
 def _distances(matrix: NamedMatrix, file: InputFile) -> Distances:
-    values = matrix.values
     file.use("absent")
+    matrix = _with_every_landmark(matrix, file) if file.options.absent else matrix
+    values = matrix.values
     if (gaps := np.isnan(values)).any():
         pairs = counted(int(gaps.sum()) // (1 if matrix.columns else 2) or 1, "pair")
         if file.options.absent == "largest":
-            values = np.where(gaps, largest := np.nanmax(values), values)
+            largest = file.remembered.get("largest") or np.nanmax(values)
+            values = np.where(gaps, largest, values)
             file.note(f"{pairs} without a distance set to {largest:g}")
         else:
             file.note(f"{pairs} missing")
     return with_table(Distances(values, columns=matrix.columns), matrix.objects)
+
+
+def _with_every_landmark(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
+    """A landmark that the file never names is absent for each object, unless it was removed."""
+    if file.target is None or matrix.columns is None:
+        return matrix
+    named = set(matrix.columns)
+    if (
+        absent := [id_ for id_ in file.target.landmark_ids if id_ not in named]
+    ) and file.target.stored_ids:
+        stored = set(file.target.stored_ids())
+        absent = [id_ for id_ in absent if id_ in stored]
+    values = np.pad(matrix.values, ((0, 0), (0, len(absent))), constant_values=np.nan)
+    return replace(matrix, values=values, columns=[*matrix.columns, *absent])
 
 
 def _mirrored(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
@@ -225,10 +241,10 @@ def not_symmetric(kind: str, faults: str, line: int | None, file: InputFile) -> 
 def _check_not_identities(values: Numbers, file: InputFile) -> None:
     if not np.isnan(values.diagonal()).all():
         if not np.nan_to_num(values.diagonal()).any() and resembles_percent_identities(values):
-            file.warn("its diagonal is 0, but its values look like identities.", advice=_SAY_WHICH)
+            file.warn("its diagonal is 0, but its values look like identities.", advice=SAY_WHICH)
     elif resembles_identities(values):
         raise file.error(
-            "it has no diagonal, and its values look like identities.", advice=_SAY_WHICH
+            "it has no diagonal, and its values look like identities.", advice=SAY_WHICH
         )
 
 

@@ -7,6 +7,10 @@ from trigpoint.formats._source.input_file import InputFile
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.tables.cells import Numbers
 
+SAY_WHICH = (
+    Advice("pass {input} if larger means more alike", input="identities"),
+    Advice("{input}", input="distances"),
+)
 # Squared Euclidean distances can be twice the sum of the other two sides, and are valid.
 _TOO_LONG = 3
 # Small dissimilarities are the least reliable, so their threshold is higher.
@@ -101,6 +105,31 @@ def resembles_identities(values: Numbers) -> bool:
     # of a triangle are alike, and of identities the two smallest.
     least, middle, most = np.sort(_sample_triangles(values)[1], axis=0)
     return bool((most - middle).sum() > 4 * (middle - least).sum())
+
+
+def meaning(values: Numbers, file: InputFile) -> str | None:
+    """Whether these are "identities" or "distances": as given, or as in the map's fit.
+
+    Identities and distances lie at opposite ends of their scale, so the fit's largest distance
+    shows when a file holds the other of the two.
+    """
+    if file.options.input or (largest := file.remembered.get("largest")) is None:
+        return file.options.input
+    fitted = "identities" if file.remembered.get("input") == "identities" else "distances"
+    known = values[values > 0]
+    if not len(known) or (most := known.max()) > 100:
+        return fitted
+    nearest_if_identities = 1 - most / (100 if most > 1 else 1)
+    if fitted == "identities":
+        if most <= 1 and np.median(known) < min(2 * largest, 0.5, 1 - largest):
+            file.note("distances, where the fit had identities")
+            return "distances"
+        return fitted
+    far = largest <= 1 and known.min() > max(3 * largest, 0.5) and known.min() != 1
+    if far and (nearest_if_identities <= largest or resembles_percent_identities(values)):
+        fault = f"the map's distances reach {largest:g}, but these start at {known.min():g}"
+        file.doubt(f"{fault}, and look like identities.", SAY_WHICH)
+    return fitted
 
 
 def as_distances(identities: Numbers, file: InputFile) -> Numbers:

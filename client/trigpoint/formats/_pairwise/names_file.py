@@ -175,7 +175,7 @@ def names_in(
     at = {table.heading(j): j for j in reversed(range(table.width))}
     group = next((at[name] for name in ("cluster", "group", "class") if name in at), None)
     if file.options.label_column is not None:
-        group = table.find(file.options.label_column, "--label-column", file)
+        group = table.given("label_column", file)
         file.use("label_column")
     key, ids = _key_and_id_columns(table, at, file)
     taken: set[int | None]
@@ -198,7 +198,7 @@ def names_in(
 
 def _key_and_id_columns(table: RawTable, at: dict[str, int], file: InputFile) -> tuple[int, int]:
     key = at.get("id", at.get("label", 0))
-    ids = table.find(file.options.id_column, "--id-column", file)
+    ids = table.given("id_column", file)
     if ids is None:
         ids = next((at[name] for name in ("label", "name", "iid") if name in at), key)
         if table.header is None and table.width > 1:

@@ -22,7 +22,7 @@ from trigpoint.formats._pairwise.dense import (
     read_rows,
     rows_to_read,
 )
-from trigpoint.formats._pairwise.measures import as_distances
+from trigpoint.formats._pairwise.measures import as_distances, meaning
 from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
 from trigpoint.formats._tables.raw_table import id_table
 from trigpoint_worker.core.arrays import Index
@@ -127,7 +127,7 @@ def read_pairs(pairs: PairList, file: InputFile, default: str) -> Pairwise:
 
 
 def _as_distances(pairs: PairList, file: InputFile) -> PairList:
-    if file.options.input == "identities":
+    if meaning(pairs.values, file) == "identities":
         return replace(pairs, values=as_distances(pairs.values, file))
     if advice := negative_advice(pairs.values, file):
         entry = int(np.argmax(pairs.values < 0))
@@ -153,9 +153,15 @@ def _for_map(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]
     ends = np.unique(pairs.first), np.unique(pairs.second)
     landmarks = set(target.landmark_ids)
     known = np.array([name in landmarks for name in pairs.ids])
-    if not known.any():
+    # Beyond a cutoff, new objects may be near only to those that were added before.
+    earlier = target.stored_ids if file.options.absent == "largest" else None
+    if not (known.any() or (earlier and not set(earlier()).isdisjoint(pairs.ids))):
         raise file.error(f"it names none of the map's landmarks: {listed(target.landmark_ids)}.")
-    if kind == "distances" and (absent := sorted(map(quoted, landmarks - set(pairs.ids)))):
+    if (
+        kind == "distances"
+        and not file.options.absent
+        and (absent := sorted(map(quoted, landmarks - set(pairs.ids))))
+    ):
         raise file.error(f"the map needs distances to the landmark {listed(absent)}.")
     if target.whole_network:
         return objects, objects

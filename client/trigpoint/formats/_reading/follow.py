@@ -18,6 +18,7 @@ from trigpoint.formats._file_types.tables import json as json_format
 from trigpoint.formats._inference.kinds import interpret_rows
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._reading.read import Additions, print_note, refuse_unused
+from trigpoint.formats._reading.remembered import OF_VALUES
 from trigpoint.formats._registry import FORMATS
 from trigpoint.formats._source.input_file import InputFile, as_invalid_input
 from trigpoint.formats._source.text import (
@@ -53,7 +54,8 @@ def follow(
     path: str, options: ReadOptions, target: Target, on_error: OnError, quiet: bool
 ) -> Iterator[Objects]:
     file = _Pipe("standard input" if path == "-" else path, options, target, line_by_line=True)
-    additions, arrivals = Additions(file), _arrivals(path, file)
+    file.recall(*OF_VALUES, "decimal")
+    additions, arrivals = Additions(file, path), _arrivals(path, file)
     preamble = re.compile(r"\s*$" if file.wanted == "strings" else r"\s*$|# |//|sep=.$")
     starts = (list(dropwhile(lambda line: preamble.match(line[1]), lines)) for lines in arrivals)
     if (first := next(filter(None, starts), None)) is None:
@@ -134,7 +136,8 @@ def _format(first: str, file: InputFile) -> str:
     if re.match(r'\s*(\{\s*"|\[\s*[-\d\[{"].*\]\s*$)', first) and options.separator is None:
         return "json"
     given = options.separator, options.header, options.value_column, options.id_column
-    return "lines" if file.wanted == "strings" and not any(given) else "csv"
+    in_table = any(given) or file.remembered.get("value_column") in re.split("[\t;,|]", first)
+    return "lines" if file.wanted == "strings" and not in_table else "csv"
 
 
 @dataclass

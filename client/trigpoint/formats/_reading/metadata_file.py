@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._source.input_file import (
@@ -42,7 +43,7 @@ class MetadataFile:
     def find_ids(self, wanted: list[str] | None = None) -> int:
         """The column that has most of the `wanted` ids; or else one headed as ids, or the first."""
         table = self.table
-        if (given := table.find(self.file.options.id_column, "--id-column", self.file)) is not None:
+        if (given := table.given("id_column", self.file)) is not None:
             return given
         columns = sorted(range(table.width), key=lambda j: not table.headed_as_ids(j))
         if not wanted:
@@ -52,12 +53,17 @@ class MetadataFile:
         # Numbered objects would match any column of small numbers, so the usual one goes first.
         return columns[0 if shares[0] or max(shares) < 0.5 else shares.index(max(shares))]
 
+    def describes(self, ids: list[str] | None) -> bool:
+        """Whether it has a row for any of these."""
+        found = match_names(ids, self.table.names(self.find_ids(ids))) if ids else []
+        return any(row is not None for row in found)
+
     def objects(self, ids: int, label_column: str | None) -> ObjectTable:
         """The column of labels is metadata too, so that a picture can name it."""
         table, file = self.table, self.file
         check_ids(names := table.names(ids), table.lines, file)
         own = next((j for j in range(table.width) if table.heading(j) == LABEL and j != ids), None)
-        labels = own if label_column is None else table.find(label_column, "--label-column", file)
+        labels = own if label_column is None else table.find(label_column, "label_column", file)
         left_out = {ids, labels if labels == own else None, 0 if not table.heading(0) else None}
         metadata = metadata_in(table, [j for j in range(table.width) if j not in left_out], file)
         return ObjectTable.of(names, None if labels is None else table.names(labels), metadata)
@@ -71,8 +77,13 @@ class MetadataJoin:
     ) -> None:
         if not ids:
             raise file.error(
-                "its objects have no ids, by which --metadata is joined. Pass --id-column; or "
-                f"--names {table.file.name}, which takes that table's rows in order."
+                "its objects have no ids, by which the metadata is joined.",
+                advice=[
+                    Advice("pass {id_column}", id_column=None),
+                    Advice(
+                        "{names}, which takes that table's rows in order", names=table.file.name
+                    ),
+                ],
             )
         self._file, self._name = file, Path(table.file.name).name
         column = table.find_ids(ids)
@@ -87,8 +98,11 @@ class MetadataJoin:
         if all(row is None for row in loose.values()):
             raise file.error(
                 f"none of its ids ({listed(ids, 3)}) is in {table.table.title(column)} of "
-                f"{self._name} ({listed(self._keys, 3)}). If its objects are the columns, pass "
-                "--transpose; or name their ids with --id-column."
+                f"{self._name} ({listed(self._keys, 3)}).",
+                advice=[
+                    Advice("if its objects are the columns, pass {transpose}", transpose=True),
+                    Advice("name their ids with {id_column}", id_column=None),
+                ],
             )
         for name, row in list(self._loose.items())[:1]:
             file.note(f"ids such as {quoted(name)} matched with {quoted(self._keys[row])}")

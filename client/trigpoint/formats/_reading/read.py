@@ -3,10 +3,11 @@
 import sys
 from collections.abc import Iterator
 from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
-from trigpoint._errors import Advice, InvalidInput
+from trigpoint._errors import Advice, InvalidInput, held_warnings, warn
 from trigpoint._object_table import AnyObjects, size_of, table_of, with_table
 from trigpoint._objects import Distances, Network, Shapes, Strings, Vectors
 from trigpoint.formats._contents import Contents, VectorBlocks
@@ -14,16 +15,18 @@ from trigpoint.formats._inference.kinds import interpret
 from trigpoint.formats._options import ReadOptions, Target
 from trigpoint.formats._pairwise.names_file import ObjectNames, check_count, read_names
 from trigpoint.formats._reading.metadata_file import MetadataFile, MetadataJoin
+from trigpoint.formats._reading.remembered import attempts, sample_sheet, with_reading
 from trigpoint.formats._registry import Format, read_within
 from trigpoint.formats._source.input_file import (
     InputFile,
     as_invalid_input,
     counted,
+    first_names,
     listed,
     quoted,
 )
 from trigpoint.formats._source.opening import detect_format, open_input
-from trigpoint.formats._tables.columns import within_limits
+from trigpoint.formats._tables.columns import recall_columns, within_limits
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint.formats._terminal import visible
 
@@ -40,14 +43,30 @@ _KINDS = {
 def read(
     path: str, options: ReadOptions, target: Target | None, quiet: bool, scaled: bool
 ) -> Contents:
-    file = open_input(path, options, target)
-    file.scaled = scaled
-    additions, format = Additions(file), detect_format(file)
-    contents = additions.added_to(read_contents(file, format))
-    refuse_unused(contents, file, format)
-    if not quiet:
-        print_note(contents, file)
-    return contents
+    failures: list[tuple[int, InvalidInput]] = []
+    for file in attempts(open_input(path, options, target)):
+        file.scaled = scaled
+        try:
+            with held_warnings() as warnings:
+                additions, format = Additions(file, path), detect_format(file)
+                contents = additions.added_to(read_contents(file, format))
+        except InvalidInput as error:
+            failures.append((len(file.used), error))
+            continue
+        for warning in warnings:
+            warn(warning.cause, type(warning), warning.advice)
+        refuse_unused(contents, file, format)
+        if not quiet:
+            print_note(contents, file)
+        return _with_reading(contents, options, file)
+    # The attempt that came to use the most options went furthest, and so met the real cause.
+    raise max(failures, key=lambda failure: failure[0])[1]
+
+
+def _with_reading(contents: Contents, given: ReadOptions, file: InputFile) -> Contents:
+    if not isinstance(contents, VectorBlocks):
+        return with_reading(contents, given, file)
+    return VectorBlocks(lambda: (with_reading(b, given, file) for b in contents), contents.count)
 
 
 def read_contents(file: InputFile, format: Format) -> Contents:
@@ -59,6 +78,7 @@ def read_contents(file: InputFile, format: Format) -> Contents:
 
 
 def read_table(table: RawTable, file: InputFile) -> Contents:
+    recall_columns(table, file)
     found: Contents | None = read_within("table", table, file)
     return found or interpret(table, file)
 
@@ -66,19 +86,22 @@ def read_table(table: RawTable, file: InputFile) -> Contents:
 class Additions:
     """What --names and --metadata add to a file's objects. Create it before the file is read."""
 
-    def __init__(self, file: InputFile) -> None:
+    def __init__(self, file: InputFile, path: str) -> None:
+        if file.options.metadata is None:
+            file.recall(metadata=sample_sheet(file, path))
         self._file, options = file, file.options
         self._table: MetadataFile | None = None
         self._join: MetadataJoin | None = None
         self._label_column = "none" if options.label_column == "none" else None
-        if options.metadata is not None:
+        if options.metadata not in (None, "none"):
             file.use("metadata", "decimal")
             reading = ReadOptions(decimal=options.decimal)
-            self._table = MetadataFile(options.metadata, reading, file.target)
-            if self._table.has_column(options.label_column):
-                self._label_column, file.labelled_elsewhere = options.label_column, True
+            self._table = MetadataFile(str(options.metadata), reading, file.target)
+            labels = options.label_column or file.remembered.get("label_column")
+            if self._table.has_column(labels):
+                self._label_column, file.labelled_elsewhere = labels, True
                 file.options = replace(options, label_column=None)
-            elif options.label_column is not None:
+            elif options.label_column is not None or labels == "none":
                 self._label_column = "none"
                 file.other_columns = f" {options.metadata} has {self._columns()}."
 
@@ -132,7 +155,12 @@ class Additions:
         return names
 
     def _start_join(self, ids: list[str] | None) -> None:
-        if self._table and not self._join:
+        if not self._table or self._join:
+            return
+        if "metadata" in self._file.recalled and not self._table.describes(ids):
+            self._file.note(f"no rows for them in {self._table.file.name}")
+            self._table = None
+        else:
             self._join = MetadataJoin(self._table, self._label_column, ids, self._file)
 
     def joined(self, objects: AnyObjects, *, streamed: bool) -> AnyObjects:
@@ -145,7 +173,7 @@ class Additions:
 
 
 def refuse_unused(contents: Contents, file: InputFile, format: Format) -> None:
-    used = {"input", "input_format", *file.used, *format.options}
+    used = {"input", "input_format", *file.used, *file.recalled, *format.options}
     used |= set() if format.binary else {"encoding", "skip_rows"}
     for option in fields(ReadOptions):
         name, value = option.name, getattr(file.options, option.name)
@@ -165,30 +193,34 @@ def refuse_unused(contents: Contents, file: InputFile, format: Format) -> None:
 
 
 def print_note(contents: Contents, file: InputFile) -> None:
-    notes = [*_summary(contents), *file.notes]
+    notes = [*_summary(contents, named=True), *file.notes]
     if not isinstance(contents, VectorBlocks) and contents.metadata:
         notes.append(f"metadata {listed(list(map(quoted, contents.metadata)))}")
     print(visible(f"{file.name}: {', '.join(notes)}"), file=sys.stderr)
 
 
-def _summary(contents: Contents) -> list[str]:
+def _summary(contents: Contents, named: bool = False) -> list[str]:
+    """If `named`, with the first objects and features, which show a table's way round."""
     if isinstance(contents, VectorBlocks):
         return []
-    if isinstance(contents, Strings):
-        return [counted(len(contents.texts), "string")]
-    if isinstance(contents, Shapes):
-        return [counted(len(contents.point_arrays), "shape")]
+
+    def some(count: int, noun: str, names: Any) -> str:
+        return counted(count, noun) + (first_names(names) if named else "")
+
+    if isinstance(contents, Strings | Shapes):
+        return [some(size_of(contents), _KINDS[type(contents)][:-1], contents.ids)]
     matrix = contents.matrix
     rows, columns = matrix.shape
     if isinstance(contents, Vectors):
-        feature = "count" if contents.counts else "feature"
-        return [f"{counted(rows, 'vector')} of {counted(columns, feature)}"]
+        noun, feature = ("sample", "count") if contents.counts else ("vector", "feature")
+        return [f"{some(rows, noun, contents.ids)} of {some(columns, feature, contents.columns)}"]
     if isinstance(matrix, np.ndarray):
-        return [f"{rows:,} × {columns:,} {_KINDS[type(contents)]}"]
+        names = first_names(contents.ids) if named else ""
+        return [f"{rows:,} × {columns:,} {_KINDS[type(contents)]}{names}"]
     # A link between two of the rows is in both, and one from a node to itself does not count.
     at = {id_: row for row, id_ in enumerate(contents.ids or ())}
     own = [at.get(id_, -1) for id_ in contents.columns] if contents.columns else range(columns)
     own = own if contents.columns or rows == columns else [-1] * columns
     cells = matrix.tocoo()
     links = np.count_nonzero(np.asarray(own)[cells.col] < cells.row)
-    return [f"{counted(rows, 'node')} with {counted(int(links), 'link')}"]
+    return [f"{some(rows, 'node', contents.ids)} with {counted(int(links), 'link')}"]

@@ -4,13 +4,14 @@ import lzma
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from trigpoint._errors import Advice, AnyAdvice, Error, InvalidInput, naming_libraries, warn
 from trigpoint.formats._options import ReadOptions, Target
+from trigpoint_worker.core.values import changed
 
 if TYPE_CHECKING:
     from trigpoint.formats._source.byte_source import ByteSource
@@ -43,6 +44,23 @@ class InputFile:
     notes: list[str] = field(default_factory=list)
     line_noun: str = "line"
     """What the format calls its lines: a sheet has rows, and JSON has records."""
+    decided: dict[str, Any] = field(default_factory=dict)
+    """What was found of its columns, for a map to remember."""
+    recalled: set[str] = field(default_factory=set)
+    """The options that are the map's, and were not given for this file."""
+
+    @property
+    def remembered(self) -> Mapping[str, Any]:
+        """How the map's own input was read."""
+        return self.target.reading if self.target else {}
+
+    def recall(self, *names: str, **values: Any) -> None:
+        """Set each of these options that is not given: to the map's, or to the value here."""
+        values = {name: self.remembered.get(name) for name in names} | values
+        unset = {n: v for n, v in values.items() if v and getattr(self.options, n) is None}
+        if unset:
+            self.options = changed(self.options, **unset)
+            self.recalled.update(unset)
 
     @property
     def text(self) -> "Text":
@@ -97,6 +115,12 @@ class InputFile:
     def error(self, text: str, line: int | None = None, advice: AnyAdvice = ()) -> InvalidInput:
         return InvalidInput(f"{self._location(line)}: {text}", advice)
 
+    def doubt(self, text: str, advice: AnyAdvice = ()) -> None:
+        """Refuse objects that would be stored. For any others a warning is enough."""
+        if self.target and self.target.stores:
+            raise self.error(text, advice=advice)
+        self.warn(text, advice=advice)
+
     def _location(self, line: int | None) -> str:
         return self.name + ("" if line is None else f", {self.line_noun} {line}")
 
@@ -137,6 +161,12 @@ def quoted(text: str) -> str:
 def listed(names: Sequence[str], limit: int = 6) -> str:
     rest = f" and {len(names) - limit:,} more" if len(names) > limit else ""
     return ", ".join(names[:limit]) + rest
+
+
+def first_names(names: Sequence[str] | None) -> str:
+    """As in " (s1, s2, …)", or nothing if there are none."""
+    shown = [name if len(name) <= 24 else f"{name[:23]}…" for name in (names or ())[:2]]
+    return f" ({', '.join(shown)}{', …' * (len(names) > 2)})" if names else ""
 
 
 def counted(count: int, noun: str) -> str:

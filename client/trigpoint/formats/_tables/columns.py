@@ -13,18 +13,23 @@ from decimal import Decimal
 from itertools import chain
 from typing import Any
 
+from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable
 from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
 from trigpoint.formats._tables.raw_table import RawTable, check_ids
 from trigpoint_worker.core import metadata as rules
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.table import ID, LABEL
-from trigpoint_worker.tables.cells import as_text, number
+from trigpoint_worker.core.values import changed
+from trigpoint_worker.tables.cells import as_text, match_names, number
 from trigpoint_worker.tables.roles import STATED, Hints, MapHints, Role, assign_roles
 
 Metadata = dict[str, list[Any]]
 
-_OTHER_IDS = ", or pass --id-column with another column or none"
+OTHER_IDS = Advice("pass {id_column} with another column or none", id_column=None)
+LEAVE_OUT = Advice("leave the column out with {ignore_columns}", ignore_columns=None)
+_SINGLE_ROLES = "id_column", "label_column", "value_column"
+_LISTED_ROLES = (Role.METADATA, "metadata_columns"), (Role.IGNORED, "ignore_columns")
 # A gateway's default limit for one object is 64 KiB.
 _MAX_BYTES = 60_000
 # Among words, "None", "ND" or "-" may well be meant as a value.
@@ -45,17 +50,19 @@ class ColumnRoles:
     """Set for a streamed table, in whose blocks a metadata column must have one type."""
 
     def report(self, table: RawTable, file: InputFile) -> "ColumnRoles":
-        """Put the roles in the note."""
+        """Put the roles in the note, and in what a map will remember."""
         for what, column in (("ids", self.ids), ("labels", self.labels)):
             if column is not None:
                 file.note(f"{what} from {table.title(column)}")
         note_left_out(table, self.ignored, file)
+        remember(table, file, id_column=self.ids, label_column=self.labels)
+        remember(table, file, metadata_columns=self.metadata, ignore_columns=self.ignored)
         return self
 
     def read(self, table: RawTable, file: InputFile) -> ObjectTable:
         """A row for each of the table's. Ids must be distinct."""
         objects = self.read_unchecked(table, file)
-        check_ids(objects.ids or (), table.lines, file, _OTHER_IDS)
+        check_ids(objects.ids or (), table.lines, file, OTHER_IDS)
         return objects
 
     def read_unchecked(self, table: RawTable, file: InputFile) -> ObjectTable:
@@ -71,16 +78,13 @@ def find_roles(
     settled: Collection[Role] = (Role.VALUE,),
 ) -> ColumnRoles:
     """The roles, given those that are `known`. No further column gets a `settled` one."""
-    options, stated = file.options, _named_aside(table, file) | dict(known)
+    stated = _named_aside(table, file) | dict(known)
     file.use("id_column", "ignore_columns", "metadata_columns")
     named = {}
-    for role, name, flag in (
-        (Role.ID, options.id_column, "--id-column"),
-        (Role.LABEL, options.label_column, "--label-column"),
-    ):
-        if name is not None:
+    for role, option in (Role.ID, "id_column"), (Role.LABEL, "label_column"):
+        if getattr(file.options, option) is not None:
             settled = {*settled, role}
-            named[role] = table.find(name, flag, file)
+            named[role] = table.given(option, file)
     if named.get(Role.LABEL) is not None:
         file.use("label_column")
     given = stated | {j: role for role, j in named.items() if j is not None}
@@ -94,6 +98,61 @@ def find_roles(
     rest = set(range(table.width)).difference(values, (ids, labels))
     ignored = rest.intersection(chain(found.having(Role.IGNORED), *table.lists.values()))
     return ColumnRoles(ids, labels, values, sorted(rest - ignored), sorted(ignored))
+
+
+def remember(table: RawTable, file: InputFile, **roles: int | Iterable[int] | None) -> None:
+    """Keep the columns that have these roles for the map: by heading, or else by position."""
+    if file.target is not None:
+        return
+    lists = {j: name for name, elements in table.lists.items() for j in elements}
+
+    def key(j: int) -> str:
+        return lists.get(j) or (table.header[j] if table.header else table.position(j))
+
+    file.decided |= {"table": True, "fields": None if table.header else _fields(table)}
+    for name, at in roles.items():
+        if at is not None:
+            keys = key(at) if isinstance(at, int) else [*filter(None, dict.fromkeys(map(key, at)))]
+            file.decided[name] = keys
+
+
+def remembered(table: RawTable, file: InputFile, role: str) -> list[int]:
+    """This table's columns among those that had a role in the fit."""
+    given, by_position = file.remembered.get(role), "fields" in file.remembered
+    if not given or (table.header is None) != by_position:
+        return []
+    names = [given] if isinstance(given, str) else given
+    if by_position:
+        found = [
+            table.look_up(name) for name in names if _fields(table) == file.remembered["fields"]
+        ]
+    else:
+        found = match_names([name for name in names if name not in table.lists], table.header or [])
+        found += [j for name in names for j in table.lists.get(name, ())]
+    return [j for j in found if j is not None]
+
+
+def recall_columns(table: RawTable, file: InputFile) -> None:
+    """Name the fit's columns of ids, labels and values, where the table has them still free."""
+    if "table" not in file.remembered:
+        return
+    if stale := file.recalled.intersection(_SINGLE_ROLES):  # those of a pipe's earlier lines
+        file.options = changed(file.options, **dict.fromkeys(stale))
+        file.recalled -= stale
+    taken = {table.look_up(getattr(file.options, option)) for option in _SINGLE_ROLES}
+    taken.update(_named_aside(table, file))
+    for option in _SINGLE_ROLES:
+        if free := [j for j in remembered(table, file, option)[:1] if j not in taken]:
+            heading = table.header[free[0]] if table.header else ""
+            in_list = any(free[0] in elements for elements in table.lists.values())
+            file.recall(**{option: heading if heading and not in_list else file.remembered[option]})
+        elif file.remembered.get(option) == "none":
+            file.recall(option)
+
+
+def _fields(table: RawTable) -> int:
+    """Its width, with a list as one column."""
+    return table.width - sum(len(elements) - 1 for elements in table.lists.values())
 
 
 def as_values(columns: Iterable[int]) -> dict[int, Role]:
@@ -111,7 +170,7 @@ def set_aside(table: RawTable, file: InputFile) -> set[int]:
 
 def named_columns(table: RawTable, file: InputFile) -> set[int | None]:
     """Those that are set aside, and the one that an option names as the ids."""
-    return {*set_aside(table, file), table.find(file.options.id_column, "--id-column", file)}
+    return {*set_aside(table, file), table.given("id_column", file)}
 
 
 def note_left_out(table: RawTable, columns: Collection[int], file: InputFile) -> None:
@@ -126,12 +185,9 @@ def note_left_out(table: RawTable, columns: Collection[int], file: InputFile) ->
 def _named_aside(table: RawTable, file: InputFile) -> dict[int, Role]:
     headings = enumerate(table.header or ()) if table.roles else ()
     found: dict[int | None, Role] = {j: table.roles[h] for j, h in headings if h in table.roles}
-    for role, names, flag in (
-        (Role.METADATA, file.options.metadata_columns, "--metadata-columns"),
-        (Role.IGNORED, file.options.ignore_columns, "--ignore-columns"),
-    ):
-        for name in filter(None, map(str.strip, (names or "").split(","))):
-            found |= dict.fromkeys(table.lists.get(name) or [table.find(name, flag, file)], role)
+    for role, option in _LISTED_ROLES:
+        for name in filter(None, map(str.strip, (getattr(file.options, option) or "").split(","))):
+            found |= dict.fromkeys(table.lists.get(name) or [table.find(name, option, file)], role)
     return {j: role for j, role in found.items() if j is not None}
 
 
@@ -145,7 +201,15 @@ def _hints(
         names |= set(filter(rules.is_reserved, stems))
         names = names and names.difference(target.columns or (), target.landmark_ids)
         numbered = all(map(str.isdigit, target.landmark_ids[:100]))
-        roles = dict.fromkeys(names, Role.METADATA)
+        roles = {j: Role.METADATA for j, name in enumerate(table.header or ()) if name in names}
+        # A sample table may also have given the map the column that holds its ids.
+        if 0 in roles and table.headed_as_names(0):
+            del roles[0]
+        for option in {"id_column", "label_column"} - file.recalled:  # a flag names another
+            if getattr(file.options, option):
+                roles |= dict.fromkeys(remembered(table, file, option), Role.METADATA)
+        for role, option in _LISTED_ROLES:
+            roles |= dict.fromkeys(remembered(table, file, option), role)
         known = MapHints(roles, target.width, numbered, target.labels, guess=not file.in_memory)
     partial, plink = table.chunks is not None, file.ending == ".eigenvec"
     return Hints(given, settled, known, partial, file.line_by_line, numbered_ids=plink)

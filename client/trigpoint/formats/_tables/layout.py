@@ -9,7 +9,7 @@ from itertools import zip_longest
 
 import numpy as np
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import Advice, InvalidInput
 from trigpoint.formats._source.input_file import InputFile, counted, quoted
 from trigpoint.formats._tables.lists import is_list
 from trigpoint.formats._tables.qiime import without_directives
@@ -129,6 +129,8 @@ def detect_decimal(
     }
     if any(votes.values()):
         return max(votes, key=votes.__getitem__)
+    if (commas or points) and (mark := file.remembered.get("decimal")):
+        return str(mark)
     # In a column with 335 and 966, 1.318 may well mean 1318.
     hundreds = not point_is_usual and any(len(c) == 3 and c.isdigit() for c in cells)
     if points and not hundreds:
@@ -141,8 +143,9 @@ def detect_decimal(
         cell = ambiguous[0]
         raise file.error(
             f"{cell} is {number(cell, '.'):g} with a decimal point, and {number(cell, ','):g} with "
-            "a decimal comma. Pass --decimal . or --decimal , to say which.",
+            "a decimal comma.",
             next(line for row, line in zip(rows, lines, strict=True) if cell in row),
+            [Advice("pass {decimal}", decimal="."), Advice("{decimal} to say which", decimal=",")],
         )
     return "." if points else None
 
@@ -274,7 +277,9 @@ def _stands_alone(top: _Candidate) -> bool | None:
 
 def _has_usual_headings(top: _Candidate) -> bool | None:
     options, words = top.file.options, list(map(folded, top.words))
-    given = filter(None, (options.id_column, options.label_column, options.value_column))
+    roles = "id_column", "label_column", "value_column"
+    stored = {} if "fields" in top.file.remembered else top.file.remembered
+    given = filter(None, (getattr(options, role) or stored.get(role) for role in roles))
     ends = sum(bool(PAIR_ENDS.fullmatch(word)) for word in words if len(word) > 1)
     named = any(map(is_heading, words)) or not set(map(folded, given)).isdisjoint(words)
     return True if named or ends >= 2 else None
@@ -455,8 +460,8 @@ def _ragged(
 
 
 def wrong_length(found: int, expected: int, line: int, file: InputFile) -> InvalidInput:
+    fault = f"it has {counted(found, 'field')} where {expected:,} are expected."
+    others = Advice("pass {separator} or {skip_rows}", separator=None, skip_rows=None)
     return file.error(
-        f"it has {counted(found, 'field')} where {expected:,} are expected. Correct it (text that "
-        "holds the separator needs quotes), or pass --separator or --skip-rows.",
-        line,
+        fault, line, ["correct it (text that holds the separator needs quotes)", others]
     )

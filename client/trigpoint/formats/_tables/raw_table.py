@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from trigpoint._errors import InvalidInput
+from trigpoint._errors import Advice, InvalidInput
 from trigpoint._object_table import ObjectTable
 from trigpoint.formats._source.input_file import InputFile, listed, quoted
 from trigpoint_worker.core.table import ID
@@ -40,14 +40,17 @@ class RawTable(Table):
             return f"column {quoted(self.header[column])}"
         return f"column {self.position(column)}"
 
-    def find(self, name: str | None, flag: str, file: InputFile) -> int | None:
+    def given(self, option: str, file: InputFile) -> int | None:
         """The column that an option names."""
+        return self.find(getattr(file.options, option), option, file)
+
+    def find(self, name: str | None, option: str, file: InputFile) -> int | None:
         found = self.look_up(name)
         if found is None and name is not None and name.lower() != "none":
             known = f"are {listed(self.header, 12)}" if self.header else f"number {self.width}"
-            others = file.other_columns if flag == "--label-column" else ""
-            fault = f"there is no column {quoted(name)} for {flag}"
-            raise file.error(f"{fault}. The columns {known}.{others}")
+            others = file.other_columns if option == "label_column" else ""
+            fault = f"there is no column {quoted(name)}. The columns {known}.{others}"
+            raise file.error(fault, advice=Advice(f"correct {{{option}}}", **{option: None}))
         return found
 
     def holds_vectors_for(self, file: InputFile) -> bool:
@@ -60,7 +63,7 @@ class RawTable(Table):
 
     def objects_are_columns(self, file: InputFile) -> bool:
         """In a format where they usually are: unless the option or the map's columns say not."""
-        if file.options.transpose is not None:
+        if file.options.transpose is not None and "transpose" not in file.recalled:
             return file.options.transpose
         known = (file.target and file.target.columns) or ()
         return set(known).isdisjoint(self.header or ())
@@ -143,13 +146,13 @@ class RawTable(Table):
 
         return replace(self, texts=texts, chunks=self.chunks and chunks)
 
-    def values(self, columns: Sequence[int], file: InputFile, advice: str = "") -> Numbers:
+    def values(self, columns: Sequence[int], file: InputFile, *advice: Advice) -> Numbers:
         """The numbers in some columns, NaN where they are missing. A word is an error."""
         chosen = as_index(columns)
         if (words := self.is_word[:, chosen]).any():
             i, j = np.argwhere(words)[0]
             cell = f"{quoted(self.texts(columns[j])[i])} in {self.title(columns[j])}"
-            raise file.error(f"{cell} is not a number. Correct it{advice}.", self.lines[i])
+            raise file.error(f"{cell} is not a number.", self.lines[i], ["correct it", *advice])
         return self.numbers[:, chosen]
 
 
@@ -165,16 +168,16 @@ def is_heading(cell: str) -> bool:
     return bool(re.fullmatch(f"#?(id|sample.?id|{usual})", folded(cell)))
 
 
-def check_ids(ids: Sequence[str], lines: Sequence[int], file: InputFile, advice: str = "") -> None:
+def check_ids(ids: Sequence[str], lines: Sequence[int], file: InputFile, *advice: Advice) -> None:
     if len(distinct := set(ids)) == len(ids) and "" not in distinct:
         return
     seen: dict[str, int] = {}
     for name, line in zip(ids, lines, strict=True):
         if not name:
-            raise file.error(f"the id is empty. Give it one{advice}.", line)
+            raise file.error("the id is empty.", line, ["give it one", *advice])
         if name in seen:
             fault = f"the id {quoted(name)} is also on {file.line_noun} {seen[name]}"
-            raise file.error(f"{fault}. Rename one{advice}.", line)
+            raise file.error(f"{fault}.", line, ["rename one", *advice])
         seen[name] = line
 
 

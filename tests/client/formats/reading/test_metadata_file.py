@@ -93,10 +93,10 @@ def test_a_column_is_read_as_the_type_that_the_map_has(saved):
 @pytest.mark.parametrize(
     ("data", "table", "label", "message"),
     [
-        ("1,2\n3,4\n", QIIME, None, "no ids, by which --metadata is joined"),
+        ("1,2\n3,4\n", QIIME, None, "no ids, by which the metadata is joined"),
         (COUNTS.replace("L", "x"), QIIME, None, r"none of its ids \(x1, .* --transpose"),
         (COUNTS, QIIME + "L1\t5\n", None, "line 9: the id 'L1' is also on line 6"),
-        (COUNTS, QIIME, "site", "no column 'site' .* has sample-id, barcode, body-site"),
+        (COUNTS, QIIME, "site", "no column 'site'.* has sample-id, barcode, body-site"),
         (COUNTS, ">a\nACGT\n", None, "must be a table"),
     ],
     ids=range(5),

@@ -44,7 +44,8 @@ def test_standard_input_is_read_without_heavy_libraries():
 def test_one_note_says_what_was_understood(read, capsys):
     read(("Survey\n" + FORMS["decimal commas"]).encode("cp1252"))
     assert capsys.readouterr().err.partition(": ")[2] == (
-        "4 vectors of 3 features, cp1252 encoding, decimal commas, 1 title row skipped, "
+        "4 vectors (Zürich, 007, …) of 3 features (a, b, …), "
+        "cp1252 encoding, decimal commas, 1 title row skipped, "
         "ids from column 'id', labels from column 'label'\n"
     )
 

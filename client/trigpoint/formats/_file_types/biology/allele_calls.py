@@ -30,6 +30,7 @@ def read_table(table: RawTable, file: InputFile) -> Contents | None:
         return None
     file.note("allele calls")
     loci = [j for j in loci if not table.headed_as_ids(j)]
+    file.scaled = True  # calls are compared, and their sizes mean nothing
     # If the fit or the map takes no gaps after all, the gateway names the first one.
     file.keeps_gaps = file.keeps_gaps or file.options.missing is None
 

@@ -8,7 +8,7 @@ import numpy as np
 from trigpoint._objects import Vectors
 from trigpoint.formats._inference.vectors import compact, matrix_vectors
 from trigpoint.formats._source.input_file import InputFile
-from trigpoint.formats._tables.columns import find_roles
+from trigpoint.formats._tables.columns import find_roles, recall_columns
 from trigpoint.formats._tables.raw_table import RawTable
 from trigpoint_worker.tables.cells import as_text
 from trigpoint_worker.tables.roles import Role
@@ -29,9 +29,11 @@ def annotated_vectors(
     uneven = any(len(cells) != len(ids) for cells in columns.values())
     if matrix.shape != shape or matrix.dtype.kind not in "biuf" or uneven:
         raise file.error("its matrix does not agree with its ids and columns. Export it again.")
-    file.line_noun, options = "object", file.options
+    file.line_noun = "object"
     table = RawTable.of_columns([("", ids), *columns.items()], range(1, len(ids) + 1))
     table = table if typed else replace(table, cells=None)
+    recall_columns(table, file)
+    options = file.options
     known = {0: Role.IGNORED if options.id_column not in (None, "none") else Role.ID}
     if "label" in columns and options.label_column is None:
         known[(table.header or []).index("label")] = Role.LABEL

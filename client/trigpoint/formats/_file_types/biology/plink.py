@@ -37,7 +37,8 @@ def read_table(table: RawTable, file: InputFile) -> Contents | None:
 
 def _with_ids(table: RawTable, at: dict[str, int], file: InputFile) -> RawTable:
     """An IID need only be unique within its family."""
-    if "fid" not in at or file.options.id_column or table.is_unique(at["iid"]):
+    given = file.options.id_column and "id_column" not in file.recalled
+    if "fid" not in at or given or table.is_unique(at["iid"]):
         return replace(table, index=at["iid"])
     file.note("ids are FID_IID, as the IIDs repeat")
     return replace(table.joined(at["fid"], at["iid"], into=at["iid"]), index=at["iid"])

@@ -80,6 +80,8 @@ def _named_sheet(workbook: Any, given: str, file: InputFile) -> Rows:
     for among in (names, [str(k + 1) for k in range(len(names))]):
         if (at := match_names([given], among)[0]) is not None:
             return _rows(workbook, names[at], file)
+    if "sheet" in file.recalled:
+        return _only_sheet(workbook, file)
     raise file.error(f"there is no sheet {quoted(given)}. It has {listed(names, 12)}.")
 
 

@@ -2,6 +2,7 @@
 
 from itertools import islice
 
+from trigpoint._errors import Advice
 from trigpoint._objects import Strings
 from trigpoint.formats._source.input_file import NO_DATA, InputFile, counted
 from trigpoint.formats._tables.lists import is_list
@@ -37,5 +38,7 @@ def read(file: InputFile) -> Strings:
     if file.options.id_column != "1":
         return Strings(texts)
     file.use("id_column")
-    check_ids(texts, [line for line, _ in kept], file, ", or leave out --id-column")
+    check_ids(
+        texts, [line for line, _ in kept], file, Advice("leave out {id_column}", id_column=None)
+    )
     return Strings(texts, texts)

@@ -84,7 +84,7 @@ def test_new_taxa_count_on_a_map_of_counts_and_are_pointed_out_on_another(read, 
 
 def test_any_table_can_be_transposed_and_is_so_for_a_map_of_its_rows(read):
     text = pd.DataFrame(COUNTS.T, pd.Index(TAXA, name="taxon"), SAMPLES).to_csv()
-    with pytest.warns(MapWarning, match="pass --transpose"):
+    with pytest.warns(MapWarning, match="pass transpose=True"):
         assert read(text).ids == TAXA
     for found in (read(text, transpose=True), read(text, target=Target("vectors", TAXA, 4))):
         assert (found.ids, found.columns, found.counts) == (SAMPLES, TAXA, False)
