@@ -1,11 +1,12 @@
-"""Between the per-object attributes of the public classes and the `ObjectTable` used inside."""
+"""Between the public classes of objects, and the `ObjectTable` and `Block` used inside."""
 
 from typing import Any, TypeVar
 
 import numpy as np
 
-from trigpoint._objects import Objects, Shapes, Strings
+from trigpoint._objects import Distances, Objects, Shapes, Strings
 from trigpoint._results import Points
+from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.table import BATCH, ID, LABEL
 from trigpoint_worker.core.table import ObjectTable as ObjectTable
 from trigpoint_worker.core.values import changed
@@ -36,6 +37,19 @@ def table_of(holder: Objects | Points) -> ObjectTable:
 
 def with_table(objects: AnyObjects, table: ObjectTable) -> AnyObjects:
     return changed(objects, ids=table.ids, labels=table.labels, metadata=table.metadata or None)
+
+
+def block_of(objects: Objects) -> Block:
+    """For the mathematics in this process: checked objects, without their columns and metadata."""
+    if isinstance(objects, Strings):
+        block = Block.of_texts(objects.texts)
+    elif isinstance(objects, Shapes):
+        block = Block.of_shapes(list(map(np.asarray, objects.point_arrays)))
+    else:
+        block = Block.of_rows(type(objects).__name__.lower(), objects.matrix)
+    if isinstance(objects, Distances) and objects.weights is not None:
+        block = changed(block, weights=np.asarray(objects.weights))
+    return changed(block, table=ObjectTable.of(objects.ids, objects.labels))
 
 
 def make_points(

@@ -166,6 +166,8 @@ THE_WHOLE = "only trigpoint-client is installed"
 @pytest.mark.parametrize(
     ("command", "advice"),
     [
+        ("fit table.parquet", "pip install 'pyarrow"),
+        ("fit links.net", "pip install 'scipy"),
         ("fit table.csv -o points.parquet", "pip install 'pyarrow"),
         ("fit table.csv --plot map.png", "pip install 'matplotlib"),
         ("fit table.csv --home here", "name a gateway with --address"),

@@ -10,7 +10,8 @@ import numpy as np
 from trigpoint._errors import Advice, InvalidInput
 from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import require_symmetric, whole_number
-from trigpoint._objects import Distances, Network, Objects, Shapes, Strings
+from trigpoint._object_table import block_of
+from trigpoint._objects import Distances, Network, Objects
 from trigpoint._progress import OnProgress
 from trigpoint._recipes import recipe_of, with_defaults
 from trigpoint._server_errors import public_errors
@@ -116,20 +117,11 @@ def evaluate(
 def _block(given: Objects) -> Block:
     if isinstance(given, Network):
         raise InvalidInput("evaluate takes vectors, distances, strings or shapes, not a network")
-    if isinstance(given, Strings):
-        block = Block.of_texts(given.texts)
-    elif isinstance(given, Shapes):
-        block = Block.of_shapes([np.asarray(points) for points in given.point_arrays])
-    elif isinstance(given, Distances):
-        block = _square(given)
-    else:
-        block = Block.of_rows("vectors", given.matrix)
-    return replace(block, table=ObjectTable.of(given.ids, given.labels))
+    return _square(given) if isinstance(given, Distances) else block_of(given)
 
 
 def _square(given: Distances) -> Block:
-    weights = None if given.weights is None else np.asarray(given.weights)
-    block = replace(Block.of_rows("distances", given.matrix), weights=weights)
+    block = block_of(given)
     ids = list(given.ids or map(str, range(len(block))))
     column_of = {id_: column for column, id_ in enumerate(given.columns or ids)}
     if block.width != len(block) or column_of.keys() != set(ids):

@@ -200,7 +200,9 @@ def _absolute_url(given: Any) -> str:
 def landmark_rule(given: Recipe) -> maps_pb2.Landmarks:
     if given.landmark_ids is not None:
         return maps_pb2.Landmarks(listed=maps_pb2.Ids(ids=given.landmark_ids))
-    return maps_pb2.Landmarks(count=given.landmark_count, all=given.all_landmarks or None)
+    if given.landmark_count is not None:
+        return maps_pb2.Landmarks(count=given.landmark_count)
+    return maps_pb2.Landmarks(all=True) if given.all_landmarks else maps_pb2.Landmarks()
 
 
 def checked_name(name: Any, what: str = "a map's name") -> str:

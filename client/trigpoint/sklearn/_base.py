@@ -13,8 +13,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from trigpoint._errors import InvalidInput, MapWarning
+from trigpoint._inputs.conversion import checked
 from trigpoint._local.python_metric import distances_to_fit, distances_to_place
-from trigpoint._objects import Metric
+from trigpoint._object_table import block_of
+from trigpoint._objects import Distances, Metric, Objects, Shapes, Strings, Vectors
 from trigpoint._recipes import recipe_of, usual_method
 from trigpoint._server_errors import public_errors
 from trigpoint_worker.core.block import Block
@@ -65,7 +67,7 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
                 objects, columns = self._measure_to_fit(X, self.metric, recipe)
                 recipe = replace(recipe, landmark_ids=columns)
             else:
-                objects = self._block(X, reset=True)
+                objects = block_of(self._objects(X, reset=True))
                 if self.metric == "gower" and not issparse(X):
                     recipe = replace(recipe, options=recipe.options | {"categorical": self._coded})
             if labels is not None and len(labels) != len(objects):
@@ -87,8 +89,8 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
                 given = distances_to_place(
                     _rows(X), self.metric, model.landmark_ids, known, _no_progress
                 )
-                objects = Block.of_rows("distances", given.matrix)
-            elif (objects := self._block(X, reset=False)).kind == "distances":
+                objects = block_of(given)
+            elif (objects := block_of(self._objects(X, reset=False))).kind == "distances":
                 objects = objects.take_columns(self.landmark_indices_)
             elif (objects.kind, objects.width) != (model.kind, model.width):
                 raise InvalidInput(f"X is not like the {model.kind} that this was fitted on")
@@ -117,17 +119,19 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
         }
         return recipe_of(self.method, axes, self.metric, landmarks, seed, options)
 
-    def _block(self, X: Any, reset: bool) -> Block:
+    def _objects(self, X: Any, reset: bool) -> Objects:
         if self.metric in metrics_of("shapes"):
-            return _shapes(X)
+            if not (shapes := _rows(X)):
+                raise InvalidInput("X has no rows")
+            return checked(Shapes(shapes), whole=reset)
         if self.metric in metrics_of("strings"):
             texts = _rows(X)
             if all(isinstance(text, str) for text in texts):
-                return Block.of_texts(texts)
+                return Strings(texts)
             if self.metric not in metrics_of("vectors"):
                 raise InvalidInput(f"the metric {self.metric} needs X to be a list of str")
         if self.metric == "gower" and not issparse(X):
-            return self._mixed_block(X, reset)
+            return self._mixed_vectors(X, reset)
         tags = self.__sklearn_tags__().input_tags
         X = validate_data(
             self,
@@ -139,9 +143,9 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
             ensure_min_samples=2 if reset else 1,
             ensure_non_negative=tags.positive_only,
         )
-        return Block.of_rows("distances" if tags.pairwise else "vectors", X)
+        return Distances(X) if tags.pairwise else Vectors(X)
 
-    def _mixed_block(self, X: Any, reset: bool) -> Block:
+    def _mixed_vectors(self, X: Any, reset: bool) -> Vectors:
         declared = [str(dtype).lower().startswith("categor") for dtype in getattr(X, "dtypes", ())]
         cells = validate_data(
             self,
@@ -164,7 +168,7 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
                     )
                 coded.add(at)
         self._coded = sorted(coded)
-        return Block.of_rows("vectors", np.column_stack([category_codes(c) for c in cells.T]))
+        return Vectors(np.column_stack([category_codes(c) for c in cells.T]))
 
     def _measure_to_fit(self, X: Any, metric: Metric, recipe: Recipe) -> tuple[Block, list[str]]:
         recipe.verify()
@@ -172,26 +176,13 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
         ids = list(map(str, range(len(objects))))
         given = distances_to_fit(objects, metric, ids, recipe, _no_progress)
         self._landmark_objects = {id_: objects[int(id_)] for id_ in given.columns or ()}
-        return Block.of_rows("distances", given.matrix), list(self._landmark_objects)
+        return block_of(Distances(given.matrix)), list(self._landmark_objects)
 
 
 def _rows(X: Any) -> list[Any]:
     if isinstance(X, str):
         raise InvalidInput("X must be a list of objects, not one str")
     return list(X.to_numpy() if hasattr(X, "to_numpy") else X)
-
-
-def _shapes(X: Any) -> Block:
-    shapes = [np.asarray(shape, np.float64) for shape in _rows(X)]
-    if not shapes:
-        raise InvalidInput("X has no rows")
-    for row, shape in enumerate(shapes):
-        if shape.ndim != 2 or shape.shape[1] != shapes[0].shape[1]:
-            raise InvalidInput(
-                f"row {row} of X has the shape {shape.shape}. Each must be an array with one row "
-                "for each point, and all must have as many columns"
-            )
-    return Block.of_shapes(shapes)
 
 
 def _no_progress(done: int, total: int | None) -> None:
