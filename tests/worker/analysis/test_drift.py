@@ -63,3 +63,12 @@ def test_unseen_kinds_of_digit_are_novel_and_more_of_the_old_are_not(landmarks, 
     for batch, drifts in ((novelty, True), (novelty[~new_kind], False)):
         judged = batch[sampled_rows(len(batch))]
         assert bool(drift_warning(judged, len(model.usual_nearest))) == drifts
+
+
+def test_the_warning_states_the_test_that_found_the_drift():
+    lineage = np.random.default_rng(0).permutation([*[1.0] * 58, *np.linspace(0, 0.1, 79)])
+    warning = drift_warning(lineage, 1000)
+    assert warning.startswith("58 of 137 recently added objects")
+    assert "0.95 or more, which is usual for about 5%" in warning
+    assert "mean" not in warning
+    assert "their mean novelty is 0.80" in drift_warning(np.full(137, 0.8), 1000)

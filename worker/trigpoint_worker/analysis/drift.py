@@ -35,6 +35,8 @@ class Verdict:
     """How many of the latest objects it is about: the longest window that drifted, or all."""
     score: float
     """Their mean novelty."""
+    very_novel: int | None = None
+    """How many have a novelty of `_NOVEL` or more, if only that shows the drift."""
 
 
 def sampled_rows(count: int) -> Index:
@@ -55,7 +57,7 @@ def judge(recent_novelty: Vector, reference_size: int) -> Verdict:
         error = math.sqrt((1 / size + 1 / reference_size) / 12)
         shifted = mean >= max(_DRIFTED_MEAN, _KNOWN_MEAN + _STANDARD_ERRORS * error)
         if shifted or _too_many(int(novel[size - 1]), size, reference_size):
-            return Verdict(True, size, mean)
+            return Verdict(True, size, mean, None if shifted else int(novel[size - 1]))
     return Verdict(False, count, float(sums[-1]) / count)
 
 
@@ -76,11 +78,18 @@ def drift_warning(
     verdict = judge(recent_novelty, reference_size)
     if not verdict.drifted:
         return None
-    finding = "Recently added objects are unlike those that the map was fitted on"
-    if not 0 < just_added < _WINDOWS[-1]:
+    unlike = "added objects are unlike those that the map was fitted on"
+    if 0 < just_added < _WINDOWS[-1]:
+        finding = f"Recently {unlike}"
+    elif verdict.very_novel is None:
         finding = (
-            f"{verdict.count} recently added objects are unlike those that the map was fitted on: "
-            f"their mean novelty is {verdict.score:.2f}, where 0.5 is usual"
+            f"{verdict.count} recently {unlike}: their mean novelty is {verdict.score:.2f}, "
+            "where 0.5 is usual"
+        )
+    else:
+        finding = (
+            f"{verdict.very_novel} of {verdict.count} recently {unlike}: their novelty is {_NOVEL} "
+            f"or more, which is usual for about {_usual_share(reference_size):.0%} of objects"
         )
     anew = "fit all objects anew, with align_to (--align-to) naming this map"
     advice = "refit the map" if can_refit else anew
