@@ -107,7 +107,7 @@ class Map(MapFacts):
         Warns:
             MapWarning: `after` is given, but new objects go to a later version than this one.
         """
-        wanted = Where.of({} if where is None else where)
+        wanted = Where.of(where)
 
         async def read(known: Description, ref: MapRef, after: int | None = None) -> Points:
             request = pb.ReadPointsRequest(
@@ -441,8 +441,7 @@ class Map(MapFacts):
         Raises:
             InvalidInput: The map has too few points to measure.
         """
-        response = await self._call("GetQuality", pb.GetQualityRequest())
-        return decoding.quality(response.quality)
+        return await self._quality(None)
 
     @blocking
     async def drift(self) -> Drift:
@@ -455,12 +454,15 @@ class Map(MapFacts):
         return Drift(found.drifted, found.score, found.count, list(found.ids))
 
     @blocking
-    async def explain(self, columns: str | Iterable[Any] | None = None) -> Explanation:
+    async def explain(
+        self, columns: str | Iterable[Any] | None = None, *, where: Mapping[str, Any] | None = None
+    ) -> Explanation:
         """Say how features and metadata vary across the map, as vegan's envfit and wascores do.
 
         Args:
             columns: Features, or metadata other than text. By default all features, if the map
                 stores vectors, and all metadata that holds numbers, other than a network's cluster.
+            where: Use only the points with these values, as `points` selects them.
 
         Returns:
             Each column's direction on the map, how well that fits it, and its centre.
@@ -471,7 +473,8 @@ class Map(MapFacts):
         names = texts([columns] if isinstance(columns, str) else columns, "columns")
         if names == []:
             raise InvalidInput("name at least one column, or leave out `columns` to explain all")
-        return await self._read("Explain", pb.ExplainRequest(columns=names), decoding.explanation)
+        request = pb.ExplainRequest(columns=names, **Where.of(where).fields)
+        return await self._read("Explain", request, decoding.explanation)
 
     @blocking
     async def links(self) -> Network:
@@ -567,6 +570,10 @@ class Map(MapFacts):
         if not self._handle.follows:
             return self
         return Map(Handle(self._connection, run(self._handle.refresh()).message))
+
+    async def _quality(self, where: Mapping[str, Any] | None) -> Quality:
+        response = await self._call("GetQuality", pb.GetQualityRequest(**Where.of(where).fields))
+        return decoding.quality(response.quality)
 
     async def _warnings(self) -> list[str]:
         message = (await self._handle.refresh()).message

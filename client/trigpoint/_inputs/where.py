@@ -8,10 +8,12 @@ from trigpoint._errors import InvalidInput, warn
 from trigpoint._inputs.conversion import label_texts, listed, texts
 from trigpoint._server_errors import public_errors
 from trigpoint_worker.core.metadata import encode_columns, plain_values
+from trigpoint_worker.core.selection import Bound, Selection
 from trigpoint_worker.core.table import ID, LABEL
 
 
 class Where(NamedTuple):
+    selection: Selection
     fields: dict[str, Any]
     """Of a request: `where` and `bounds`."""
     pairs: list[str]
@@ -19,6 +21,8 @@ class Where(NamedTuple):
 
     @staticmethod
     def of(where: Any) -> "Where":
+        """None, like an empty dict, stands for all objects."""
+        where = {} if where is None else where
         if not isinstance(where, Mapping) or not all(isinstance(name, str) for name in where):
             raise InvalidInput(f"where must be a dict such as {{'label': 'a'}}, not {where!r:.40}")
         wanted, bounds = {}, []
@@ -29,12 +33,15 @@ class Where(NamedTuple):
                     continue
                 if not given:
                     raise InvalidInput(f"the range of {name!r} is empty", "give gt, gte, lt or lte")
-                for operator, value in given.items():
-                    [column] = encode_columns({name: _plain(name, [value])})
-                    bounds.append({"operator": str(operator), "column": column})
-            fields = {"where": encode_columns(wanted), "bounds": bounds}
+                bounds += [Bound(name, str(op), *_plain(name, [v])) for op, v in given.items()]
+            sent = [
+                {"operator": operator, "column": encode_columns({name: [value]})[0]}
+                for name, operator, value in bounds
+            ]
+            fields = {"where": encode_columns(wanted), "bounds": sent}
         tuples = [name for name in wanted if isinstance(where[name], tuple)]
-        return Where(fields, [name for name in tuples if _is_pair(wanted[name])])
+        pairs = [name for name in tuples if _is_pair(wanted[name])]
+        return Where(Selection(None, wanted, bounds), fields, pairs)
 
     def warn_of_no_match(self) -> None:
         if self.pairs:

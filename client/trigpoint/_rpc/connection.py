@@ -52,6 +52,8 @@ _MAX_AWAITED_CALLS = 128
 # An error names a field as the .proto files do, unless users know it by another name.
 _OPTION_NAMES = {
     "MapRef.require_latest": "following a map",
+    "GetQualityRequest.bounds": "drawing some of the points, or a reference",
+    "GetQualityRequest.where": "drawing some of the points, or a reference",
     "DeleteVersionRequest.name": "deleting one version",
 }
 

@@ -188,7 +188,8 @@ def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 def _parameter(member: Field[Any], heading: str | None) -> inspect.Parameter:
     names, heading = member.metadata.get("names", ()), member.metadata.get("heading") or heading
-    option = typer.Option(*names, help=member.metadata["help"], rich_help_panel=heading)
+    help, metavar = member.metadata["help"], member.metadata.get("metavar")
+    option = typer.Option(*names, help=help, metavar=metavar, rich_help_panel=heading)
     annotation = Annotated[member.type, option]  # type: ignore[name-defined]
     return inspect.Parameter(
         member.name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation

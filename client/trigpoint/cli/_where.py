@@ -47,14 +47,14 @@ def parse_where(conditions: list[str], source: trigpoint.Map) -> dict[str, Any]:
     for condition in conditions:
         if not (match := re.fullmatch(f"({'|'.join(names)}){_SIGN}(.*)", condition, re.DOTALL)):
             raise trigpoint.InvalidInput(
-                f"--where takes COLUMN=VALUE, or one of <, <=, > and >=, not {condition!r}"
+                f"a condition is COLUMN=VALUE, or has one of <, <=, > and >=, not {condition!r}"
             )
         column, sign, text = match.groups()
         kind, operator = types.get(column, metadata.TEXT), _OPERATORS.get(sign)
         known = where.setdefault(column, {} if operator else [])
         if isinstance(known, dict) != bool(operator) or (operator and operator in known):
             raise trigpoint.InvalidInput(
-                f"{condition!r} conflicts with another --where: give a column either values, or "
+                f"{condition!r} conflicts with another condition: give a column either values, or "
                 "each end of a range once"
             )
         if operator is None:

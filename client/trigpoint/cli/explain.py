@@ -3,6 +3,7 @@ from typing import Annotated
 from typer import Argument
 
 from trigpoint.cli._flags import ConnectionFlags, Name, OutputFlags, Version
+from trigpoint.cli._where import Where, parse_where
 from trigpoint.formats import write_table
 
 
@@ -14,6 +15,7 @@ def command(
         list[str] | None,
         Argument(metavar="[COLUMN]...", help="By default all features and numeric metadata."),
     ] = None,
+    where: Where = None,
     version: Version = None,
 ) -> None:
     """Write how features and metadata vary across a map.
@@ -27,5 +29,6 @@ def command(
     """
     out.check(table=True)
     with connection.connect() as client:
-        found = client.open(name, version).explain(columns or None)
+        source = client.open(name, version)
+        found = source.explain(columns or None, where=parse_where(where or [], source))
     write_table({"column": found.columns, **found._table()}, out.output, out.format)

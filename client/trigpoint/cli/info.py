@@ -7,6 +7,7 @@ from trigpoint.cli._flags import ConnectionFlags, Json, Name, Version
 from trigpoint.cli._terminal import counted, note, print_json, print_table, summary_of, visible
 from trigpoint.formats._options import ReadOptions, usable_reading
 from trigpoint_worker.core.errors import as_flag
+from trigpoint_worker.methods import METHODS
 
 # These details are only for drawing.
 _HIDDEN_DETAILS = {"alignment", "links", "small_components", "spectrum", "u_matrix"}
@@ -44,7 +45,7 @@ def command(
     else:
         print_table([(key.replace("_", " "), _brief(v)) for key, v in (facts | details).items()])
         if quality:
-            _print_quality(quality)
+            _print_quality(quality, opened.method)
         if drift.count:
             _print_drift(drift)
     for warning in warnings:
@@ -90,9 +91,11 @@ def _print_drift(drift: trigpoint.Drift) -> None:
     print_table([(f"  {key}", _brief(value)) for key, value in rows])
 
 
-def _print_quality(quality: trigpoint.Quality) -> None:
+def _print_quality(quality: trigpoint.Quality, method: str) -> None:
     print(f"\nMeasured over {quality.scope}:")
     figures = {key: value for key, value in vars(quality).items() if isinstance(value, float)}
+    if method in METHODS and METHODS[method].ordinal:  # the figure that vegan calls stress
+        figures = {"stress_1": quality.stress_1} | figures
     if quality.imaginary_pairs:
         figures["imaginary_pairs"] = quality.imaginary_pairs
     print_table([(f"  {key}", value) for key, value in figures.items()])

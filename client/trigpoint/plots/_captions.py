@@ -5,37 +5,48 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from trigpoint.plots._arrows import Arrow
 from trigpoint.plots._charts import headline
 from trigpoint.plots._columns import title_of
-from trigpoint.plots._ellipses import LEVEL, MAX_ELLIPSES, MIN_MEMBERS
+from trigpoint.plots._overlays import LEVEL, MAX_ELLIPSES, MIN_MEMBERS, Arrow
 from trigpoint.plots._scene import Scene, method_of
-from trigpoint.plots._view import View
+from trigpoint.plots._view import ADDED, View
 
 
 def subtitle(view: View) -> str:
-    scene = view.scene
-    parts = [_count(len(scene.points), "node" if view.is_network else "point"), scene.method]
-    added = np.count_nonzero(scene.points.batch > 0)
-    if 0 < len(scene.landmark_ids) != len(scene.points) - added:
+    scene, whole = view.scene, len(view.scene.points)
+    count = _count(whole, "node" if view.is_network else "point")
+    parts = [count if view.total == whole else f"{view.total:,} of {count}", scene.method]
+    if 0 < len(scene.landmark_ids) != np.count_nonzero(scene.points.batch == 0):
         parts.append(_count(len(scene.landmark_ids), "landmark"))
-    if added:
+    if added := np.count_nonzero(scene.points.batch[view.options.rows]):
         parts.append(f"{added:,} added")
     return " · ".join(filter(None, [*parts, headline(scene)]))
 
 
 def warnings(view: View) -> list[str]:
-    """The map's own warnings, as sentences."""
-    return [f"Warning: {text.rstrip('.')}." for text in view.scene.warnings]
+    """The map's warnings, as sentences."""
+    texts = [*view.scene.warnings, lost_landmarks(view.scene)]
+    return [f"Warning: {text.rstrip('.')}." for text in texts if text]
+
+
+def lost_landmarks(scene: Scene) -> str:
+    """A warning, if most of them have been removed."""
+    count, lost = len(scene.landmark_ids), len(set(scene.landmark_ids).difference(scene.points.ids))
+    if 2 * lost <= count:
+        return ""
+    return (
+        f"{lost:,} of the map's {_count(count, 'landmark')} have been removed, yet all objects are "
+        "still placed by them. If today's objects are of other kinds, renew the map"
+    )
 
 
 def omissions(view: View, *, can_zoom: bool = False) -> list[str]:
     """What a reader would expect in the picture and does not see. No picture goes without these."""
-    total = len(view.scene.points)
+    total = view.total
     notes = []
     if total == 0:
         notes.append("This map has no points.")
-    if view.is_sample:
+    if len(view) < total:
         notes.append(f"A sample of {len(view):,} of the {total:,} points is shown.")
     if outside := np.count_nonzero(~view.framed):
         notes.append(
@@ -58,6 +69,19 @@ def notes(view: View) -> list[str]:
         notes.append("The map keeps neighbours: the sizes of groups and their gaps mean little.")
     if scene.quality and scene.quality.advice:
         notes.append(scene.quality.advice)
+    if (view.is_added & (view.roles != ADDED)).any():
+        latest = (view.roles == ADDED).any()
+        notes.append(
+            f"Most points were added, so {'only the latest' if latest else 'none'} are marked."
+        )
+    if (reference := view.options.reference) is not None:
+        notes.append(
+            "Any ellipses, arrows and measures of fit are those of "
+            f"{_count(len(reference), 'reference point')}."
+        )
+    if paths := list(map(title_of, view.options.paths)):
+        order = f"by {paths[1]}" if paths[1:] else "in the order in which they were stored"
+        notes.append(f"A line joins the points of each {paths[0]}, {order}.")
     if shares := _shares(scene):
         notes.append(f"Each axis gives its share of {shares[1]}.")
     if view.u_matrix is not None:
@@ -98,15 +122,22 @@ def axis_titles(view: View) -> list[str]:
     scene, shares = view.scene, _shares(view.scene)
     signed = method_of(scene).imaginary_axes
     real_axes = scene.details.get("signature", [scene.axes])[0] if signed else scene.axes
+    name = "NMDS" if method_of(scene).ordinal else "Axis "
     return [
         view.unit.title(
-            f"Axis {k}"
+            f"{name}{axis + 1}"
             + (f" of {scene.axes}" if scene.axes > 2 else "")
-            + (", imaginary" if k > real_axes > 0 else "")
-            + (f" ({shares[0][k - 1]:.1%})" if shares else "")
+            + (", imaginary" if axis >= real_axes > 0 else "")
+            + (f" ({shares[0][axis]:.1%})" if shares else "")
         )
-        for k in range(1, min(scene.axes, 3) + 1)
+        for axis in view.options.axes
     ]
+
+
+def required_measure(scene: Scene) -> str:
+    """An NMDS is not published without its stress, so even a figure without panels gives it."""
+    quality = scene.quality
+    return f"stress-1 {quality.stress_1:.3f}" if quality and method_of(scene).ordinal else ""
 
 
 def _shares(scene: Scene) -> tuple[NDArray[np.float64], str] | None:

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from trigpoint.plots._positions import Unit
 from trigpoint.plots._scene import Scene, method_of
-from trigpoint.plots._units import Unit
 
 MAX_BARS = 24
 RECALL = "neighbour recall"

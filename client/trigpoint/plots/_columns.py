@@ -98,8 +98,10 @@ def read_column(points: Points, name: str) -> Column:
     return _texts(name, [None if value is None else _text(value) for value in values])
 
 
-def as_texts(column: Numbers) -> Texts:
+def as_texts(column: Column) -> Texts:
     """Each distinct number as a category."""
+    if isinstance(column, Texts):
+        return column
     distinct, codes = np.unique(
         np.where(np.isfinite(column.values), column.values, np.nan), return_inverse=True
     )

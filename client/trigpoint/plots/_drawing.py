@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from trigpoint._errors import warn
 from trigpoint._objects import Network
 from trigpoint._results import Explanation, Points
-from trigpoint.plots._options import PlotOptions
+from trigpoint._rpc.steps import run
+from trigpoint.plots._captions import lost_landmarks
+from trigpoint.plots._options import PlotOptions, rows_where
 from trigpoint.plots._plot import Plot, check_picture
 from trigpoint.plots._scene import Scene, Trend
 
@@ -26,15 +29,19 @@ def plot_map(source: Any, path: str | os.PathLike[str] | None, options: PlotOpti
         arrows = [arrows] if isinstance(arrows, str) else list(arrows or ())
         options["arrows"] = arrows
     points = source.points()
-    quality = source.quality() if len(points) > 1 else None
+    basis = options.get("where") if options.get("reference") is None else options["reference"]
+    count = len(rows_where(source.name, points, basis))
+    quality = run(source._quality(basis)) if count > 1 else None
     about = source.landmark_ids, quality, source.details, source.warnings
     scene = Scene(source.name, source.method, points, *about)
     if arrows and source.kind == "vectors" and source.stores_objects and len(points):
-        trends = feature_trends(source.explain(), () if arrows is True else arrows)
+        trends = feature_trends(source.explain(where=basis), () if arrows is True else arrows)
         scene = replace(scene, features=trends)
     if source._handle.described.has_links and points.batch.any():
         scene = replace(scene, added_links=added_links(source.links(), points))
     plot = Plot(scene, **options)
+    if warning := lost_landmarks(scene):
+        warn(warning)
     if path is not None:
         plot.save(path)
     return plot

@@ -4,24 +4,34 @@ import difflib
 import functools
 import inspect
 import textwrap
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict, TypeVar, cast, get_args
 
+import numpy as np
+from numpy.typing import NDArray
+
 from trigpoint._errors import Advice, InvalidInput
+from trigpoint._inputs.conversion import listed, whole_number
+from trigpoint._inputs.where import Where
+from trigpoint._object_table import table_of
+from trigpoint._results import Points
+from trigpoint._server_errors import public_errors
 from trigpoint.plots._columns import (
-    CLUSTER,
     OWN_COLUMNS,
     Column,
     Numbers,
     Texts,
+    as_texts,
     column_names,
     read_column,
 )
 from trigpoint.plots._network import is_network, weight_column
 from trigpoint.plots._scene import Scene
 from trigpoint.plots._sizes import MAX_SIZED_CATEGORIES, can_size
+from trigpoint_worker.core.metadata import types_of
+from trigpoint_worker.core.table import CLUSTER
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +40,8 @@ else:
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+
+MAX_SHAPES = 8
 _MAX_LISTED = 12
 
 
@@ -53,18 +65,42 @@ class PlotOptions(TypedDict, total=False):
     title: Annotated[
         str | None, None, "By default the map's name, or none if the map is drawn alone."
     ]
+    shape: Annotated[str | None, None, "A column of up to 8 categories, each with its own marker."]
+    axes: Annotated[
+        Iterable[int] | None,
+        None,
+        "Which 2 or 3 axes to draw, counted from 1; by default the first.",
+    ]
+    where: Annotated[
+        Mapping[str, Any] | None,
+        None,
+        "Draw only the points with these values, as `points` selects them.",
+    ]
+    reference: Annotated[
+        Mapping[str, Any] | None,
+        None,
+        "Like `where`: the points that ellipses, arrows and the measures of fit are computed from. "
+        "By default those that are drawn.",
+    ]
     ellipses: Annotated[
         bool | str,
         False,
-        "The column whose groups get a 95% ellipse, or True for the groups of `color`.",
+        "The column whose groups get a 95% ellipse. True, or the bare flag, takes that of `color`.",
     ]
     arrows: Annotated[
         bool | str | Iterable[str],
         False,
-        "The features or numeric columns that get an arrow, or True for those that fit best.",
+        "The features or numeric columns that get an arrow. True, or the bare flag, takes those "
+        "that fit best.",
+    ]
+    paths: Annotated[
+        str | Iterable[str] | None,
+        None,
+        "A column of subjects: a line runs through each one's points, in the order in which they "
+        "were stored, or in that of a second column.",
     ]
     panels: Annotated[
-        bool, True, "False draws the map and its legend alone, without charts, notes and warnings."
+        bool, True, "Whether charts, notes and warnings are drawn beside the map and its legend."
     ]
     exclude: Annotated[
         str | Iterable[str], (), "Columns to keep out of the picture. A page holds all others."
@@ -72,8 +108,8 @@ class PlotOptions(TypedDict, total=False):
     ax: Annotated[Axes | None, None, "Matplotlib axes, on which the map and its legend are drawn."]
 
 
-_DECLARED = {name: get_args(declared) for name, declared in PlotOptions.__annotations__.items()}
-_DEFAULTS = {name: default for name, (_, default, _) in _DECLARED.items()}
+DECLARED = {name: get_args(declared) for name, declared in PlotOptions.__annotations__.items()}
+_DEFAULTS = {name: default for name, (_, default, _) in DECLARED.items()}
 
 
 def takes_plot_options(function: Function) -> Function:
@@ -82,7 +118,7 @@ def takes_plot_options(function: Function) -> Function:
     *own, _ = signature.parameters.values()
     options = [
         inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
-        for name, (kind, default, _) in _DECLARED.items()
+        for name, (kind, default, _) in DECLARED.items()
     ]
     signature = signature.replace(parameters=[*own, *options])
 
@@ -100,23 +136,31 @@ def takes_plot_options(function: Function) -> Function:
 def with_plot_options(docstring: str | None) -> str:
     """The docstring, with the options after the arguments that it lists."""
     start, heading, rest = inspect.cleandoc(docstring or "").partition("Args:")
-    listed, gap, end = rest.partition("\n\n")
+    arguments, gap, end = rest.partition("\n\n")
     lines = [
         textwrap.fill(f"{name}: {help}", 92, initial_indent=" " * 4, subsequent_indent=" " * 8)
-        for name, (_, _, help) in _DECLARED.items()
+        for name, (_, _, help) in DECLARED.items()
     ]
-    return start + heading + "\n".join([listed, *lines]) + gap + end if heading else start
+    return start + heading + "\n".join([arguments, *lines]) + gap + end if heading else start
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Options:
     """`PlotOptions`, as they apply to one map."""
 
     columns: list[str]
     """The names of those that were not excluded."""
     color: str
+    axes: list[int]
+    """Of the map's coordinates, from 0: up to three. A figure draws the first `dims` of them."""
     dims: int
     size: str | None
+    shape: str | None
+    rows: NDArray[np.intp]
+    """The scene's points that `where` selects."""
+    reference: NDArray[np.intp] | None
+    paths: list[str]
+    """The column of subjects, and maybe one that orders their points."""
     title: str | None
     ellipses: str | None
     """The column whose groups get one."""
@@ -124,6 +168,10 @@ class Options:
     best_arrows: bool
     """Whether only the strongest of `arrows` are drawn."""
     panels: bool
+
+    @property
+    def needs_a_figure(self) -> bool:
+        return bool(self.shape or self.paths)
 
 
 def choose_options(scene: Scene, given: PlotOptions) -> Options:
@@ -134,10 +182,17 @@ def choose_options(scene: Scene, given: PlotOptions) -> Options:
     if (ellipses or arrow_names) and scene.axes < 2:
         raise InvalidInput(f"Ellipses and arrows need two axes, but {scene.name!r} has one.")
     color = _default_color(scene, columns.names) if color is None else columns.check("color", color)
+    axes = _choose_axes(scene, asked.axes, asked.dims)
+    reference = asked.reference
     return Options(
         columns=columns.names,
         color=color,
-        dims=_choose_dims(scene, asked.dims),
+        axes=axes or list(range(min(scene.axes, 3))),
+        dims=len(axes) or _choose_dims(scene, asked.dims),
+        shape=None if asked.shape is None else _choose_shape(columns, asked.shape),
+        rows=rows_where(scene.name, scene.points, asked.where),
+        reference=None if reference is None else rows_where(scene.name, scene.points, reference),
+        paths=_choose_paths(columns, asked.paths),
         size=_choose_size(scene, columns, asked.size),
         title=None if asked.title is None else str(asked.title),
         ellipses=_choose_groups(columns, color, ellipses) if ellipses else None,
@@ -145,6 +200,20 @@ def choose_options(scene: Scene, given: PlotOptions) -> Options:
         best_arrows=arrows is True,
         panels=bool(asked.panels),
     )
+
+
+def rows_where(name: str, points: Points, where: Mapping[str, Any] | None) -> NDArray[np.intp]:
+    """The rows that the gateway would select on the map of this name."""
+    if where is None:
+        return np.arange(len(points))
+    wanted = Where.of(where)
+    with public_errors():
+        selection = wanted.selection.checked(name, types_of(points.metadata), len(points))
+    kept = selection.matches(table_of(points), points.error, points.novelty)
+    if not len(rows := np.flatnonzero(kept)):
+        wanted.warn_of_no_match()
+        raise InvalidInput(f"No point of {name!r} has {dict(where)!r:.200}.")
+    return rows
 
 
 class _Columns:
@@ -218,6 +287,38 @@ def _choose_dims(scene: Scene, dims: int | None) -> int:
             [Advice("leave {dims} out", dims=None), Advice("fit the map with {dims}", dims=3)],
         )
     return int(dims)
+
+
+def _choose_axes(scene: Scene, given: Iterable[int] | None, dims: int | None) -> list[int]:
+    if given is None:
+        return []
+    axes = [whole_number(axis, "each of axes", 1) for axis in listed(given, "axes")]
+    if len(axes) not in (2, 3) or len(set(axes)) < len(axes):
+        raise InvalidInput(f"axes takes 2 or 3 different numbers, such as 1 and 3, not {axes}.")
+    if max(axes) > scene.axes:
+        raise InvalidInput(f"There is no axis {max(axes)}: {scene.name!r} has {scene.axes}.")
+    if dims not in (None, len(axes)):
+        advice = Advice("leave {dims} out", dims=None)
+        raise InvalidInput(f"{len(axes)} axes are named, but dims is {dims!r}.", advice)
+    return [axis - 1 for axis in axes]
+
+
+def _choose_shape(columns: _Columns, shape: str) -> str:
+    if (count := len(as_texts(columns.read("shape", shape)).values)) > MAX_SHAPES:
+        raise InvalidInput(
+            f"shape takes up to {MAX_SHAPES} categories, but {shape!r} has {count:,} values."
+        )
+    return shape
+
+
+def _choose_paths(columns: _Columns, paths: str | Iterable[str] | None) -> list[str]:
+    names = [] if paths is None else listed(paths, "paths")
+    if len(names) > 2:
+        raise InvalidInput(
+            "paths takes the column of subjects, and may take a second that orders their points, "
+            f"but not {len(names)} columns."
+        )
+    return [columns.check("paths", name) for name in names]
 
 
 def _choose_size(scene: Scene, columns: _Columns, size: str | None) -> str | None:

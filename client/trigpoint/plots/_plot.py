@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Unpack
 
-from trigpoint._errors import InvalidInput, require_library
+from trigpoint._errors import Advice, InvalidInput, require_library
 from trigpoint.formats import replacing
 from trigpoint.plots._budget import MAX_CHARACTERS, MAX_CHARACTERS_IN_A_NOTEBOOK, columns_that_fit
 from trigpoint.plots._options import (
@@ -68,7 +68,7 @@ class Plot:
     @property
     def columns(self) -> list[str]:
         """The columns that a saved page holds, besides the ids and coordinates."""
-        return columns_that_fit(self._options, min(len(self._scene.points), MAX_ON_A_PAGE))
+        return columns_that_fit(self._options, min(len(self._options.rows), MAX_ON_A_PAGE))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the picture. An existing file is replaced only once the new one is complete.
@@ -78,13 +78,21 @@ class Plot:
                 With `ax`, that is the whole figure that holds the axes.
 
         Raises:
-            InvalidInput: The ending is none of these.
+            InvalidInput: The ending is none of these, or is .html with `shape` or `paths`.
 
         Warns:
             MapWarning: No installed font has all the characters of a figure's text.
         """
         check_picture(path)
         kind = Path(path).suffix.lower().removeprefix(".")
+        if kind == "html" and self._options.needs_a_figure:
+            raise InvalidInput(
+                "A page has no markers by category, and no paths.",
+                [
+                    "save a figure, as .png, .svg or .pdf",
+                    Advice("leave out {shape} and {paths}", shape=None, paths=None),
+                ],
+            )
         with replacing(Path(path)) as temporary:
             if kind == "html":
                 temporary.write_text(self._page(MAX_ON_A_PAGE, MAX_CHARACTERS), encoding="utf-8")
@@ -92,12 +100,15 @@ class Plot:
                 temporary.write_bytes(self._figure(kind))
 
     def __repr__(self) -> str:
-        scene = self._scene
-        return f"<Plot of {scene.name!r}: {len(scene.points):,} points by {self._options.color}>"
+        name, options = self._scene.name, self._options
+        return f"<Plot of {name!r}: {len(options.rows):,} points by {options.color}>"
+
+    def _repr_png_(self) -> bytes | None:
+        return self._figure("png") if self._options.needs_a_figure and not self._axes else None
 
     def _repr_html_(self) -> str | None:
-        if self._axes is not None:
-            return None  # the notebook shows the user's own figure
+        if self._axes is not None or self._options.needs_a_figure:
+            return None  # the notebook shows the user's own figure, or the PNG
         # An iframe keeps the page's styles and scripts apart from the notebook's.
         page = html.escape(self._page(MAX_IN_A_NOTEBOOK, MAX_CHARACTERS_IN_A_NOTEBOOK))
         return (

@@ -1,23 +1,26 @@
 """A scene prepared for drawing: which points are shown, where, and how they look."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from trigpoint.plots import _arrows, _network
+from trigpoint.plots import _network, _overlays
 from trigpoint.plots._colors import ColorScale, Groups, by_text, coloring
-from trigpoint.plots._columns import Column, Numbers, as_texts, read_column
-from trigpoint.plots._ellipses import Ellipse, ellipses_around
+from trigpoint.plots._columns import Column, Numbers, Texts, as_texts, read_column
 from trigpoint.plots._options import Options
+from trigpoint.plots._positions import (
+    UMatrix,
+    Unit,
+    spread_in_cells,
+    spread_vertically,
+    u_matrix_of,
+)
 from trigpoint.plots._scene import Scene
 from trigpoint.plots._sizes import SizeScale, sizing
-from trigpoint.plots._spreading import spread_in_cells, spread_vertically
-from trigpoint.plots._u_matrix import UMatrix, u_matrix_of
-from trigpoint.plots._units import Unit
 
 FITTED, LANDMARK, ADDED = range(3)
 
@@ -30,6 +33,9 @@ MAX_OUTLINED = 300
 MAX_GROUP_LABELS = 30
 
 _MAX_ADDED_NAMED = 20
+# Once more than this share of a map was added, to mark it all says nothing. The latest batches are
+# then marked, up to the second share.
+_MOSTLY_ADDED, _RECENT = 2 / 3, 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,23 +43,44 @@ class View:
     scene: Scene
     options: Options
     rows: NDArray[np.intp]
-    """The scene's points that are shown: all, or a sample."""
+    """The scene's points that are shown: all that the options select, or a sample."""
     roles: NDArray[np.uint8]
     """`FITTED`, `LANDMARK` or `ADDED`. If all are landmarks, none is marked as one."""
     _columns: dict[str, Column] = field(default_factory=dict)
 
     @classmethod
     def of(cls, scene: Scene, options: Options, limit: int) -> Self:
+        return cls._of_rows(scene, options, options.rows, limit)
+
+    @classmethod
+    def _of_rows(cls, scene: Scene, options: Options, rows: NDArray[np.intp], limit: int) -> Self:
         roles = _roles(scene)
-        rows = np.arange(len(roles)) if len(roles) <= limit else _sample(roles, limit)
+        rows = rows if len(rows) <= limit else rows[_sample(roles[rows], limit)]
         return cls(scene, options, rows, roles[rows])
 
     def __len__(self) -> int:
         return len(self.rows)
 
     @property
-    def is_sample(self) -> bool:
-        return len(self) < len(self.scene.points)
+    def total(self) -> int:
+        """The number of points that the options select."""
+        return len(self.options.rows)
+
+    @property
+    def is_whole(self) -> bool:
+        return len(self) == len(self.scene.points)
+
+    @cached_property
+    def reference(self) -> "View":
+        """The points that ellipses and arrows are computed from."""
+        if (rows := self.options.reference) is None:
+            return self
+        return self._of_rows(self.scene, self.options, rows, len(rows))
+
+    @cached_property
+    def is_added(self) -> NDArray[np.bool_]:
+        """Also for those that are not marked as added."""
+        return self.scene.points.batch[self.rows] > 0
 
     @property
     def is_network(self) -> bool:
@@ -62,7 +89,7 @@ class View:
     @cached_property
     def ids(self) -> list[str]:
         ids = self.scene.points.ids
-        return [ids[row] for row in self.rows.tolist()] if self.is_sample else ids
+        return ids if self.is_whole else [ids[row] for row in self.rows.tolist()]
 
     @cached_property
     def names(self) -> list[str]:
@@ -75,17 +102,19 @@ class View:
     def column(self, name: str) -> Column:
         if name not in self._columns:
             whole = read_column(self.scene.points, name)
-            self._columns[name] = whole.take(self.rows) if self.is_sample else whole
+            self._columns[name] = whole if self.is_whole else whole.take(self.rows)
         return self._columns[name]
 
     @cached_property
     def unit(self) -> Unit:
-        return Unit.of(self.scene.points.coordinates[:, :3])
+        return Unit.of(self.scene.points.coordinates[:, self.options.axes])
 
     @cached_property
     def positions(self) -> NDArray[np.float64]:
         """Where to draw each point, in `unit`: two or three columns."""
-        positions = self.unit.scale(self.scene.points.coordinates[self.rows, :3])
+        positions = self.unit.scale(
+            self.scene.points.coordinates[self.rows[:, None], self.options.axes]
+        )
         if self.scene.axes == 1:
             return spread_vertically(positions[:, 0])
         if self.u_matrix is not None:
@@ -105,7 +134,7 @@ class View:
 
     @cached_property
     def u_matrix(self) -> UMatrix | None:
-        return u_matrix_of(self.scene, self.unit)
+        return u_matrix_of(self.scene, self.options.axes, self.unit)
 
     @cached_property
     def colors(self) -> Groups | ColorScale:
@@ -117,7 +146,7 @@ class View:
         totals = self.links.totals(len(self))
         if not totals.any():
             return None
-        return sizing(Numbers("", np.where((self.roles == ADDED) & (totals == 0), np.nan, totals)))
+        return sizing(Numbers("", np.where(self.is_added & (totals == 0), np.nan, totals)))
 
     @cached_property
     def sizes(self) -> SizeScale | None:
@@ -131,31 +160,53 @@ class View:
         return np.full(len(self), 1.0 if self.u_matrix is None else 0.8)
 
     @cached_property
+    def shapes(self) -> Texts | None:
+        """Its `ranks` count from 0 over the whole map, so that `where` changes no marker."""
+        if self.options.shape is None:
+            return None
+        whole = as_texts(read_column(self.scene.points, self.options.shape))
+        return replace(whole, ranks=whole.ranks.argsort().argsort()).take(self.rows)
+
+    @cached_property
+    def path_steps(self) -> NDArray[np.intp]:
+        if not (columns := list(map(self.column, self.options.paths))):
+            return np.empty((0, 2), np.intp)
+        return _overlays.path_steps(columns[0], columns[1] if columns[1:] else None)
+
+    @cached_property
     def ellipse_groups(self) -> Groups | None:
         if self.options.ellipses is None:
             return None
-        groups = coloring(self.column(self.options.ellipses))
-        return groups if isinstance(groups, Groups) else by_text(as_texts(groups.column))
+        groups = coloring(self.reference.column(self.options.ellipses))
+        if not isinstance(groups, Groups):
+            return by_text(as_texts(groups.column))
+        if self.ellipses_match_colors and isinstance(shown := self.colors, Groups):
+            color_of = dict(zip(shown.names, shown.colors, strict=True))
+            return replace(groups, colors=list(map(color_of.get, groups.names, groups.colors)))
+        return groups
 
     @cached_property
-    def ellipses(self) -> list[Ellipse]:
+    def ellipses(self) -> list[_overlays.Ellipse]:
         groups = self.ellipse_groups
-        return [] if groups is None else ellipses_around(groups, self.positions)
+        return [] if groups is None else _overlays.ellipses_around(groups, self.reference.positions)
 
     @property
     def ellipses_match_colors(self) -> bool:
         return self.options.ellipses == self.options.color and isinstance(self.colors, Groups)
 
-    def arrows(self, axes: Sequence[int]) -> list[_arrows.Arrow]:
+    def arrows(self, axes: Sequence[int]) -> list[_overlays.Arrow]:
         """The arrows of a view along these axes."""
-        names = self.options.arrows
+        if not (names := self.options.arrows):
+            return []
+        basis = self.reference
         features = {trend.name: trend for trend in self.scene.features}
-        columns = [self.column(name) for name in names if name not in features]
+        columns = [basis.column(name) for name in names if name not in features]
         numbers = [column for column in columns if isinstance(column, Numbers)]
-        trends = _arrows.trends_of(numbers, self.positions, axes)
-        trends += [features[name] for name in names if name in features]
-        trends = _arrows.strongest(trends) if self.options.best_arrows else trends
-        return _arrows.arrows_for(trends, self.positions[self.framed], self.unit) if trends else []
+        trends = _overlays.trends_of(numbers, basis.positions, axes)
+        named = (features[name] for name in names if name in features)
+        trends += [_overlays.on_axes(trend, self.options.axes) for trend in named]
+        trends = _overlays.strongest(trends) if self.options.best_arrows else trends
+        return _overlays.arrows_for(trends, basis.positions[basis.framed], self.unit)
 
     def named_rows(self) -> NDArray[np.intp]:
         """The points whose ids to write: a network's newest nodes, then the largest first."""
@@ -163,7 +214,7 @@ class View:
             return np.empty(0, dtype=np.intp)
         priority = self.relative_diameters.copy()
         if self.is_network:
-            priority[np.flatnonzero(self.roles == ADDED)[-_MAX_ADDED_NAMED:]] = np.inf
+            priority[np.flatnonzero(self.is_added)[-_MAX_ADDED_NAMED:]] = np.inf
         rows = np.argsort(-priority, kind="stable")
         return rows[self.framed[rows]]
 
@@ -194,9 +245,17 @@ def _roles(scene: Scene) -> NDArray[np.uint8]:
     is_added = scene.points.batch > 0
     roles = np.full(len(scene.points), FITTED, dtype=np.uint8)
     if not (is_landmark | is_added).all():
-        roles[is_landmark] = LANDMARK
-    roles[is_added] = ADDED
+        roles[is_landmark & ~is_added] = LANDMARK
+    roles[_recent(scene.points.batch)] = ADDED
     return roles
+
+
+def _recent(batch: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """The points to mark as added. The last batch counts, unless it is most of the map itself."""
+    if np.count_nonzero(batch) <= _MOSTLY_ADDED * len(batch):
+        return batch > 0
+    first = min(int(np.quantile(batch, 1 - _RECENT, method="higher")) + 1, int(batch.max()))
+    return batch >= (first if np.mean(batch >= first) <= _MOSTLY_ADDED else first + 1)
 
 
 def _sample(roles: NDArray[np.uint8], size: int) -> NDArray[np.intp]:

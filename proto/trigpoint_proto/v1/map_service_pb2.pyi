@@ -1219,16 +1219,28 @@ class GetQualityRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     MAP_FIELD_NUMBER: _builtins.int
+    WHERE_FIELD_NUMBER: _builtins.int
+    BOUNDS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def map(self) -> _maps_pb2.MapRef: ...
+    @_builtins.property
+    def where(self) -> _containers.RepeatedCompositeFieldContainer[_objects_pb2.Column]:
+        """Only the points that match these two, as in ReadPointsRequest. A map that stores no objects
+        reports its fit in any case.
+        """
+
+    @_builtins.property
+    def bounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bound]: ...
     def __init__(
         self,
         *,
         map: _maps_pb2.MapRef | None = ...,
+        where: _abc.Iterable[_objects_pb2.Column] | None = ...,
+        bounds: _abc.Iterable[Global___Bound] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["map", b"map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounds", b"bounds", "map", b"map", "where", b"where"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1321,6 +1333,8 @@ class ExplainRequest(_message.Message):
 
     MAP_FIELD_NUMBER: _builtins.int
     COLUMNS_FIELD_NUMBER: _builtins.int
+    WHERE_FIELD_NUMBER: _builtins.int
+    BOUNDS_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def map(self) -> _maps_pb2.MapRef: ...
     @_builtins.property
@@ -1330,15 +1344,23 @@ class ExplainRequest(_message.Message):
         are "0", "1", ...
         """
 
+    @_builtins.property
+    def where(self) -> _containers.RepeatedCompositeFieldContainer[_objects_pb2.Column]:
+        """Only the points that match these two, as in ReadPointsRequest."""
+
+    @_builtins.property
+    def bounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___Bound]: ...
     def __init__(
         self,
         *,
         map: _maps_pb2.MapRef | None = ...,
         columns: _abc.Iterable[_builtins.str] | None = ...,
+        where: _abc.Iterable[_objects_pb2.Column] | None = ...,
+        bounds: _abc.Iterable[Global___Bound] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "map", b"map"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bounds", b"bounds", "columns", b"columns", "map", b"map", "where", b"where"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

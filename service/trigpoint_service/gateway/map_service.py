@@ -235,7 +235,8 @@ class MapService(MapServiceServicer):
         return response
 
     def GetQuality(self, request: pb.GetQualityRequest, context: Context) -> pb.GetQualityResponse:
-        report = self.queries.quality(self._open(request.map))
+        opened = self._open(request.map)
+        report = self.queries.quality(opened, requests.checked_conditions(request, opened.version))
         return pb.GetQualityResponse(quality=responses.quality(report))
 
     def GetDrift(self, request: pb.GetDriftRequest, context: Context) -> pb.GetDriftResponse:
@@ -246,7 +247,8 @@ class MapService(MapServiceServicer):
 
     def Explain(self, request: pb.ExplainRequest, context: Context) -> Iterator[pb.ExplainResponse]:
         opened, roots = self._open(request.map), self.settings.dataset_roots
-        yield from responses.explanation(*explain(self.store, opened, roots, list(request.columns)))
+        wanted = list(request.columns), requests.checked_conditions(request, opened.version)
+        yield from responses.explanation(*explain(self.store, opened, roots, *wanted))
 
     def ReadLinks(
         self, request: pb.ReadLinksRequest, context: Context

@@ -103,14 +103,15 @@ def selection(message: map_service_pb2.ReadPointsRequest, version: Version) -> S
         batches = range(
             max(message.batch, batches.start if batches is not None else 0), message.batch + 1
         )
-    wanted = replace(conditions(message), batches=batches)
-    return wanted.checked(version.name, version.column_types, version.size)
+    return replace(checked_conditions(message, version), batches=batches)
 
 
-def conditions(
-    message: map_service_pb2.ReadPointsRequest | map_service_pb2.RemoveRequest,
-) -> Selection:
-    """Yet to be `checked`."""
+def checked_conditions(message: Any, version: Version) -> Selection:
+    return conditions(message).checked(version.name, version.column_types, version.size)
+
+
+def conditions(message: Any) -> Selection:
+    """The `where` and `bounds` of a request, yet to be `checked`."""
     where = decode_columns(message.where, None)
     if LABEL in where:
         where[LABEL] = [None if label == "" else label for label in where[LABEL]]

@@ -161,7 +161,7 @@ def test_objects_are_replaced_corrected_and_looked_up(run, name):
     assert json.loads(run(f"info {name} --json"))["metadata"] == {"year": "integer", "day": "date"}
     with pytest.raises(trigpoint.InvalidInput, match="of type integer, which 'soon' is not"):
         run(f"points {name} --where year=soon")
-    with pytest.raises(trigpoint.InvalidInput, match="conflicts with another --where"):
+    with pytest.raises(trigpoint.InvalidInput, match="conflicts with another condition"):
         run(f"remove {name} --where year=2025 --where 'year<2027'")
     run(f"remove {name} --where 'year<2026'")
     left = rows_of(run(f"points {name} --include batch,nearest"))

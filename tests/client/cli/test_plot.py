@@ -52,3 +52,25 @@ def test_a_figure_has_its_title_and_no_panels(plot):
 def test_a_note_lists_the_columns_that_a_page_holds(plot):
     notes, _ = plot("--exclude label,error", "map.html")
     assert "holds ids, coordinates and 'batch', 'novelty';" in notes
+
+
+def test_flags_select_points_and_axes_and_join_points(plot):
+    _, figure = plot("--where label=east --axes 2,1 --shape label --paths label,error")
+    assert "15 of 30 points" in figure
+    assert "west" not in figure
+    assert figure.index("Axis 2") < figure.index("Axis 1")
+    assert "each Label, by Error" in figure
+    assert "15 reference points" in plot("--reference label=west --ellipses")[1]
+    with pytest.raises(trigpoint.InvalidInput, match="each of axes must be a whole number"):
+        plot("--axes x,y")
+
+
+def test_explain_takes_where_and_info_leads_an_nmds_with_stress_1(embedded, name, monkeypatch):
+    monkeypatch.setenv("TRIGPOINT_ADDRESS", embedded._connection.address)
+    vectors = np.random.default_rng(0).normal(size=(20, 3))
+    embedded.fit(vectors, name=name, method="nonmetric", metadata={"year": [1, 2, 2, 2] * 5})
+    printed = CliRunner().invoke(app, ["explain", name, "0", "--where", "year=2"]).stdout
+    assert printed.splitlines()[1].endswith(",15,feature")
+    assert re.search(
+        r"Measured over .*\n  stress_1 ", CliRunner().invoke(app, ["info", name]).stdout
+    )

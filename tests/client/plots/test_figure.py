@@ -12,6 +12,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from matplotlib.markers import MarkerStyle
 from matplotlib.text import Text
 
 from tests.client.plots.scenes import (
@@ -70,7 +71,8 @@ def test_a_small_map_shows_all_its_ids_without_overlaps():
 
 def test_ids_that_find_no_room_are_counted_in_a_note():
     figure = figure_of(scene_of(np.zeros((90, 2))), "batch")
-    note = f"There is room for {len(figure.axes[0].texts)} of the 90 ids."
+    written = [text for text in figure.axes[0].texts if text.get_text().startswith("p")]
+    note = f"There is room for {len(written)} of the 90 ids."
     assert note in " ".join(words_in(figure))
 
 
@@ -207,3 +209,59 @@ def test_on_the_users_axes_the_legend_covers_no_point():
     pixels = axes.transData.transform(xy)
     assert axes.bbox.count_contains(pixels) == len(xy)
     assert axes.get_legend().get_window_extent().count_contains(pixels) == 0
+
+
+def test_a_map_whose_fitted_objects_have_expired_marks_only_what_is_recent():
+    scene = clusters(1000, landmark_ids=["p0", "gone", "gone too"])
+    scene = replace(scene, points=replace(scene.points, batch=1 + np.arange(1000) // 50))
+    figure = figure_of(scene, "label")
+    assert [len(dots.get_offsets()) for dots in figure.axes[0].findobj(PathCollection)] == [950, 50]
+    words = " ".join(words_in(figure))
+    assert "recently added" in words
+    assert "2 of the map's 3 landmarks have been removed" in words
+
+
+def test_the_name_of_a_tight_group_covers_none_of_its_points():
+    scene = clusters(600, kinds=3)
+    tight = np.random.default_rng(0).normal([9, 9], 0.1, (30, 2))
+    labels = [*scene.points.labels, *["tight"] * 30]
+    axes = figure_of(scene_of(np.vstack([scene.points.coordinates, tight]), labels=labels)).axes[0]
+    [box] = [text.get_window_extent() for text in axes.texts if text.get_text() == "tight"]
+    pixels = axes.transData.transform(tight)
+    assert box.padded(6).count_contains(pixels) == 0
+    assert box.padded(80).count_contains(pixels) == 30
+
+
+@pytest.mark.parametrize("count", [40, 2000])
+def test_points_that_share_a_place_are_counted_there(count):
+    points = clusters(count).points.coordinates
+    points[:28] = points[0] + 1e-9 * points[:28]
+    axes = figure_of(scene_of(points)).axes[0]
+    [mark] = [text for text in axes.texts if text.get_text().startswith("×")]
+    assert mark.get_text() == "×28"
+    assert mark.get_window_extent().padded(60).contains(*axes.transData.transform(points[0]))
+
+
+def test_an_nmds_without_panels_names_its_axes_and_gives_its_stress():
+    scene = scene_of(RECTANGLE, method="nonmetric", quality=replace(quality_of(), stress_1=0.149))
+    Plot(scene, ax=(own := Figure()).subplots())
+    for figure in (own, figure_of(scene, panels=False)):
+        assert {"NMDS1", "NMDS2", "stress-1 0.149"} <= set(words_in(figure))
+
+
+@pytest.mark.parametrize("color", ["side", "label"])
+def test_each_category_of_shape_has_one_marker_on_the_map_and_in_the_legend(color):
+    sides = ["left", "right", None, "left"] * 10
+    scene = clusters(40, added=4, metadata={"side": sides})
+    axes, corners = figure_of(scene, color, shape="side").axes[0], {}
+    side_at = dict(zip(map(tuple, scene.points.coordinates), sides, strict=True))
+    for dots in axes.findobj(PathCollection):
+        for at, outline in zip(dots.get_offsets().tolist(), dots.get_paths(), strict=True):
+            corners.setdefault(side_at[tuple(at)] or "no value", set()).add(len(outline))
+    legend = axes.get_legend()
+    assert {
+        text.get_text(): {len(MarkerStyle(handle.get_marker()).get_path())}
+        for text, handle in zip(legend.texts, legend.legend_handles, strict=True)
+        if text.get_text() in corners
+    } == corners
+    assert len(set(map(frozenset, corners.values()))) == 3

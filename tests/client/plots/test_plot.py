@@ -61,6 +61,13 @@ def test_a_failure_while_drawing_leaves_the_old_file(tmp_path):
         ({"arrows": "pH"}, "not 'pH'"),
         ({"ax": "left"}, "ax takes one pair of flat Matplotlib axes"),
         ({"color": "label"}, "No object on this map has a label"),
+        ({"axes": (1, 3)}, "There is no axis 3"),
+        ({"axes": (1, 1)}, "2 or 3 different numbers"),
+        ({"axes": (0, 1)}, "each of axes must be a whole number"),
+        ({"axes": (2, 1), "dims": 3}, "2 axes are named, but dims is 3"),
+        ({"paths": ["note", "day", "depth"]}, "but not 3 columns"),
+        ({"paths": "site"}, "not 'site'"),
+        ({"where": {"note": "bog"}}, "No point of 'example' has"),
         ({"dims": 4}, "2 or 3 dims, not 4"),
         ({"dims": 3}, "needs three axes, but 'example' has 2"),
     ],
@@ -109,3 +116,13 @@ assert "matplotlib.pyplot" not in sys.modules
 """
     result = subprocess.run([sys.executable, "-c", script, tmp_path], capture_output=True)
     assert result.returncode == 0, result.stderr.decode()
+
+
+def test_what_only_a_figure_can_show_is_a_figure_in_a_notebook_and_refused_for_a_page(tmp_path):
+    plot = Plot(survey(), shape="grazed", paths=("grazed", "day"))
+    assert plot._repr_html_() is None
+    assert plot._repr_png_().startswith(b"\x89PNG")
+    assert Plot(survey())._repr_png_() is None
+    with pytest.raises(InvalidInput, match="Save a figure"):
+        plot.save(tmp_path / "map.html")
+    assert not list(tmp_path.iterdir())

@@ -78,7 +78,7 @@ class ExplainedColumns:
         """From each shard's coordinates, its table and, if `features` are wanted, its objects."""
         sums = (self._sums(*shard) for shard in shards)
         if (first := next(sums, None)) is None:
-            raise InvalidInput("the map has no points left to explain")
+            raise InvalidInput("the map has no points left to explain, or none that is selected")
         totals = reduce(lambda a, b: list(map(operator.add, a, b)), sums, first)
         parts = [total.explanation() for total in totals]
         rows = ([getattr(part, each.name) for part in parts] for each in fields(Explanation))

@@ -42,6 +42,8 @@ def draw_figure(view: View) -> Figure:
     sheet = Sheet(*frame_size(drawing.extent, drawing.margin))
     axes = sheet.add_axes(0, 0, sheet.width, sheet.height)
     notes = drawing.draw(axes)
+    if not view.options.panels:
+        drawing.write_measure(axes)
     draw_legend_beside(axes, view)
     _write_heading(sheet, view)
     # The legend of a flat map may reach below its axes.
@@ -67,6 +69,7 @@ def draw_on_axes(axes: Axes, view: View) -> None:
         )
     drawing = MapDrawing(view, FontProperties(size=rcParams["axes.labelsize"]).get_size())
     drawing.draw(axes, draw_legend_inside(axes, view, drawing.extent, drawing.margin))
+    drawing.write_measure(axes)
     if view.options.title:
         set_text(axes.set_title(""), view.options.title, axes.title.get_fontproperties().get_size())
     inches = axes.bbox.width / axes.figure.dpi

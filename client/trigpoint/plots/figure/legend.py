@@ -12,12 +12,19 @@ from matplotlib.offsetbox import DrawingArea, HPacker
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from numpy.typing import NDArray
 
-from trigpoint.plots._colors import ABSENT, PALETTE, ColorScale, Groups
-from trigpoint.plots._columns import title_of
-from trigpoint.plots._units import Unit
-from trigpoint.plots._view import ADDED, LANDMARK, View
+from trigpoint.plots._colors import ABSENT, PALETTE, ColorScale, Groups, by_text
+from trigpoint.plots._columns import Texts, title_of
+from trigpoint.plots._positions import Unit
+from trigpoint.plots._view import ADDED, LANDMARK, MAX_MARKED, View
 from trigpoint.plots.figure.frame import set_limits, size_in_inches
-from trigpoint.plots.figure.points import COLORMAP, MARKERS, marked_roles, usual_diameter_on
+from trigpoint.plots.figure.points import (
+    COLORMAP,
+    MARKERS,
+    SHAPES,
+    marked_roles,
+    shapes_of,
+    usual_diameter_on,
+)
 from trigpoint.plots.figure.text import DARK, MUTED, set_text
 
 _MAX_LISTED = len(PALETTE)
@@ -77,30 +84,58 @@ def legend_notes(view: View) -> list[str]:
     if sizes is not None and sizes.name and np.isnan(sizes.values).any():
         notes.append(f"Points without a value of {title_of(sizes.name)} have the median size.")
     for role, name in ((LANDMARK, "Landmarks"), (ADDED, "Added points")):
-        if role in view.roles and role not in marked_roles(view):
+        if np.count_nonzero(view.roles == role) > MAX_MARKED:
             notes.append(f"{name} are too many to mark.")
     return notes
 
 
 def _entries(axes: Axes, view: View) -> list[_Entry]:
-    roles = [
-        _Entry(_ROLE_NAMES[role], {"marker": MARKERS[role], "mfc": "white", "mec": DARK, "ms": 4.5})
-        for role in marked_roles(view)
-    ]
-    sections = [_color_entries(view.colors), _size_entries(axes, view), roles]
+    roles = [_role_entry(view, role) for role in marked_roles(view)]
+    sections = [_color_entries(view), _shape_entries(view), _size_entries(axes, view), roles]
     return [entry for section in sections if section for entry in (_Entry(""), *section)][1:]
 
 
-def _color_entries(colors: Groups | ColorScale) -> list[_Entry]:
-    def dot(text: str, color: str) -> _Entry:
-        return _Entry(text, {"marker": "o", "color": color, "mew": 0, "ms": 6.5})
+def _role_entry(view: View, role: int) -> _Entry:
+    only_recent = role == ADDED and (view.is_added & (view.roles != ADDED)).any()
+    marker = {
+        "marker": "o" if view.shapes else MARKERS[role],
+        "mfc": "white",
+        "mec": DARK,
+        "ms": 4.5,
+    }
+    return _Entry("recently added" if only_recent else _ROLE_NAMES[role], marker)
 
+
+def _shape_entries(view: View) -> list[_Entry]:
+    if view.shapes is None or _shapes_match_colors(view):
+        return []
+    groups, shapes = by_text(view.shapes), shapes_of(view.shapes)
+    entries = [
+        _dot(groups.names[code], MUTED, *shapes[code]) for code in groups.listed(_MAX_LISTED)
+    ]
+    return [_Entry(title_of(view.shapes.name)), *entries]
+
+
+def _shapes_match_colors(view: View) -> bool:
+    return view.options.shape == view.options.color and isinstance(view.colors.column, Texts)
+
+
+def _dot(text: str, color: str, marker: str = "o", size: float = 1) -> _Entry:
+    return _Entry(text, {"marker": marker, "color": color, "mew": 0, "ms": 6.5 * size})
+
+
+def _color_entries(view: View) -> list[_Entry]:
+    colors = view.colors
     if isinstance(colors, ColorScale):
-        return [dot("no value", ABSENT)] if np.isnan(colors.column.values).any() else []
+        return [_dot("no value", ABSENT)] if np.isnan(colors.column.values).any() else []
     name = colors.column.name
     if name == "batch" and len(colors.names) < 2:
         return []
-    entries = [dot(colors.names[code], colors.colors[code]) for code in colors.listed(_MAX_LISTED)]
+    shapes = shapes_of(view.shapes) if view.shapes and _shapes_match_colors(view) else None
+    entries = [
+        _dot(colors.names[code], colors.colors[code], *(shapes[code] if shapes else SHAPES[0]))
+        for code in colors.listed(_MAX_LISTED)
+    ]
     if (more := colors.named_count - _MAX_LISTED) > 0:
         lines = (f"and {more:,} smaller,", "in the same colours")
         entries[_MAX_LISTED:_MAX_LISTED] = [_Entry(line, {}) for line in lines]

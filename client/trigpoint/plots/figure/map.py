@@ -12,7 +12,13 @@ from trigpoint.plots._view import MAX_NAMED, View, drawing_order
 from trigpoint.plots.figure import names
 from trigpoint.plots.figure.box import CAMERA, box_corners, draw_box
 from trigpoint.plots.figure.frame import set_limits
-from trigpoint.plots.figure.points import diameters, draw_links, draw_points, point_colors
+from trigpoint.plots.figure.points import (
+    diameters,
+    draw_links,
+    draw_paths,
+    draw_points,
+    point_colors,
+)
 from trigpoint.plots.figure.text import DARK, MUTED, set_text
 from trigpoint.plots.figure.text_placement import TextWriter
 
@@ -29,8 +35,9 @@ class MapDrawing:
         self._xy = view.positions @ self._projection
         self._arrows = view.arrows(range(view.options.dims))
         self._outlines = [ellipse.outline(self._projection) for ellipse in view.ellipses]
-        # Ids would crowd out the names of arrows and groups.
-        self._has_ids = len(view.named_rows()) > 0 and not (self._arrows or self._outlines)
+        # Ids would crowd out paths, and the names of arrows and groups.
+        has_overlays = self._arrows or self._outlines or view.options.paths
+        self._has_ids = len(view.named_rows()) > 0 and not has_overlays
         self.margin = 0.3 if self._has_ids or self._arrows else 0.12
         """In inches around the extent, for texts."""
 
@@ -61,9 +68,17 @@ class MapDrawing:
         rgba = point_colors(view)
         self._draw_ellipses(axes)
         draw_links(axes, view, self._xy, rgba)
+        draw_paths(axes, view, self._xy, rgba)
         draw_points(axes, view, self._xy, rgba, self._order())
         self._draw_arrows(axes)
         return _captions.arrow_notes(view, self._arrows) + self._write_texts(axes)
+
+    def write_measure(self, axes: Axes) -> None:
+        """For a figure without panels: in line with the title of the first axis, if it has one."""
+        if measure := _captions.required_measure(self._view.scene):
+            height = "axes fraction" if self._is_3d else axes.xaxis.label
+            text = axes.annotate("", (1, 0), xycoords=("axes fraction", height))
+            set_text(text, measure, self._title_size - 1, ha="right", va="bottom")
 
     def _order(self) -> NDArray[np.intp]:
         view = self._view
@@ -115,6 +130,8 @@ class MapDrawing:
         writer, sizes = TextWriter(axes), diameters(axes, view)
         if not self._is_dense and not view.is_network:
             writer.avoid(xy, sizes / 2)
+        if names.write_pile_counts(axes, writer, xy[view.framed], sizes[view.framed]):
+            notes.append("A ring marks points that share a place, with their number.")
         if unnamed := names.write_arrow_names(writer, self._arrows, self._projection):
             notes.append(f"There is no room for the names of {unnamed} columns.")
         names.write_group_labels(writer, view, xy, self._projection)

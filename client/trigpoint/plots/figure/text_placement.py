@@ -28,11 +28,17 @@ class FreeSpace:
         self._halves = np.vstack([self._halves, halves])
 
     def reserve(
-        self, anchor: _Array, size: _Array, gaps: Sequence[float], towards: _Array | None = None
+        self,
+        anchor: _Array,
+        size: _Array,
+        gaps: Sequence[float],
+        towards: _Array | None = None,
+        crowd: _Array | None = None,
     ) -> tuple[_Array, float] | None:
         """Cover the nearest free box of this size, and return its centre and its gap.
 
-        The box is one of `gaps` away from the anchor, or on it for a gap of 0.
+        The box is one of `gaps` away from the anchor, or on it for a gap of 0. Of those that are
+        equally near, it is the one that covers least of the points in `crowd`.
         """
         half, directions = size / 2, _DIRECTIONS
         if towards is not None:
@@ -43,6 +49,9 @@ class FreeSpace:
             inside = (candidates - half >= self._frame[0]) & (candidates + half <= self._frame[1])
             overlaps = np.abs(candidates[:, None] - self._centers) < half + self._halves
             if len(free := candidates[inside.all(axis=1) & ~overlaps.all(axis=2).any(axis=1)]):
+                if crowd is not None:
+                    hidden = [(np.abs(crowd - each) < half).all(axis=1).sum() for each in free]
+                    free = free[np.argsort(hidden, kind="stable")]
                 self.cover(free[0], half)
                 return free[0], gap
         return None
@@ -58,9 +67,15 @@ class TextWriter:
             box = legend.get_window_extent().get_points() / self._pixels
             self._space.cover(box.mean(axis=0), (box[1] - box[0]) / 2)
 
+    def on_paper(self, xy: _Array) -> _Array:
+        return np.asarray(self._axes.transData.transform(xy) / self._pixels)
+
+    def size_of(self, text: Text) -> _Array:
+        text.set_figure(self._axes.figure)
+        return np.asarray(text.get_window_extent().size / self._pixels)
+
     def avoid(self, xy: _Array, radii: _Array) -> None:
-        anchors = self._axes.transData.transform(xy) / self._pixels
-        self._space.cover(anchors, np.outer(radii, [0.8, 0.8]))
+        self._space.cover(self.on_paper(xy), np.outer(radii, [0.8, 0.8]))
 
     def write(
         self,
@@ -72,14 +87,17 @@ class TextWriter:
         padding: float = 1.5,
         lift: float = 0,
         towards: _Array | None = None,
+        crowd: _Array | None = None,
     ) -> bool:
         """Write beside a dot of this radius, with a leader line if far, and say if it fitted."""
         axes, pixels = self._axes, self._pixels
         text.set(ha="center", va="center", zorder=7, clip_on=False, in_layout=False)
         axes.add_artist(text)
-        size = np.array(text.get_window_extent().size) / pixels
-        anchor = axes.transData.transform(xy) / pixels + [0, lift]
-        found = self._space.reserve(anchor, size + padding, [radius + g for g in gaps], towards)
+        size, anchor = self.size_of(text), self.on_paper(xy) + np.array([0, lift])
+        crowd = None if crowd is None else self.on_paper(crowd)
+        found = self._space.reserve(
+            anchor, size + padding, [radius + g for g in gaps], towards, crowd
+        )
         if found is None:
             text.remove()
             return False

@@ -27,7 +27,9 @@ def describe(view: View, characters: int) -> dict[str, Any]:
         "notes": _captions.omissions(view, can_zoom=True) + _captions.notes(view),
         "warnings": _captions.warnings(view),
         "axisTitles": _captions.axis_titles(view),
-        "options": {name: getattr(view.options, name) for name in ("color", "size", "dims")},
+        "options": {
+            name: getattr(view.options, name) for name in ("color", "size", "dims", "axes")
+        },
         "limits": {"named": MAX_NAMED, "marked": MAX_MARKED, "outlined": MAX_OUTLINED},
         "ramp": RAMP,
         "absent": ABSENT,
@@ -42,9 +44,10 @@ def _points(view: View, framed: _Array, center: _Array) -> dict[str, Any]:
     extent = [framed] if view.u_matrix is None else [view.u_matrix.corners.reshape(-1, 2)]
     for ellipse in view.ellipses:
         extent.append(ellipse.center + np.outer([-1, 1], np.sqrt(ellipse.spread.diagonal())))
+    extent += [arrow.end for arrow in view.arrows(range(view.options.dims))]
     corners = np.vstack(extent) - center
     return {
-        "total": len(view.scene.points),
+        "total": view.total,
         "ids": view.ids,
         "names": None if view.names is view.ids else view.names,
         "roles": view.roles,
@@ -128,7 +131,7 @@ def _layers(view: View, center: _Array) -> dict[str, Any]:
         "arrows": {
             ",".join(map(str, axes)): _arrows(view, axes, center)
             for axes in _VIEWS
-            if view.options.arrows and max(axes) < view.scene.axes
+            if view.options.arrows and max(axes) < len(view.options.axes)
         },
     }
 

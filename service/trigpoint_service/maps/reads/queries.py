@@ -14,7 +14,7 @@ from trigpoint_service.maps.catalog import Catalog, OpenMap
 from trigpoint_service.maps.grouping import Grouping
 from trigpoint_service.maps.reads import classifiers
 from trigpoint_service.maps.reads.given_distances import with_removed_landmarks
-from trigpoint_service.maps.reads.reading import slots_at, worst_points
+from trigpoint_service.maps.reads.reading import read_matches, slots_at, worst_points
 from trigpoint_service.maps.validation import (
     IncomingBlock,
     for_map,
@@ -32,6 +32,7 @@ from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import Advice, InvalidInput
 from trigpoint_worker.core.packing import pack, unpack
+from trigpoint_worker.core.selection import EVERYTHING, Selection
 from trigpoint_worker.core.table import BATCH, ID
 from trigpoint_worker.models.model import Model, Placement, place_shard
 from trigpoint_worker.models.rows import Rows
@@ -90,7 +91,10 @@ class Queries:
     def classifier(self, opened: OpenMap) -> Classifier:
         return classifiers.current(self.store, self.cache, opened.version)
 
-    def quality(self, opened: OpenMap) -> QualityReport:
+    def quality(self, opened: OpenMap, selection: Selection = EVERYTHING) -> QualityReport:
+        if selection.columns and opened.version.summary.stores_objects:
+            return self._measure_selected(opened, selection)
+
         def load() -> tuple[QualityReport, int]:
             return (report := self._measure(opened)), len(pack(report))
 
@@ -112,10 +116,23 @@ class Queries:
             rows = tx.rows.at(
                 version.collection, slots_at(segments, positions), Parts(objects=True)
             )
-        objects = replace(rows.block(), positions=positions)
-        shared = opened.model, rows.points, version.size
-        [report] = self.executor.map(quality.measure_quality, [objects], *shared)
-        return replace(report, worst_points=worst)
+        return replace(self._measure_sample(opened.model, rows, version.size), worst_points=worst)
+
+    def _measure_selected(self, opened: OpenMap, selection: Selection) -> QualityReport:
+        """As if the map had only these objects, so that adding others changes no figure."""
+        version = opened.version
+        found = [rows.slots for rows in read_matches(self.store, opened, selection)]
+        if (count := sum(map(len, found))) < 2:
+            raise InvalidInput(f"no pair of objects of {version.name!r} is selected to measure")
+        sample = np.concatenate(found)[quality_sample(opened.model, count)]
+        with self.store.read() as tx:
+            rows = tx.rows.at(tx.versions.get(version.ref).collection, sample, Parts(objects=True))
+        return self._measure_sample(opened.model, rows, count)
+
+    def _measure_sample(self, model: Model, rows: Rows, count: int) -> QualityReport:
+        shared = model, rows.points, count
+        [report] = self.executor.map(quality.measure_quality, [rows.block()], *shared)
+        return report
 
 
 def can_group(objects: Block, model: Model) -> bool:

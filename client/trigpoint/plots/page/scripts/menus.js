@@ -13,6 +13,10 @@ function bindMenus(map) {
   const { color, size, dims } = data.options;
 
   byId("view").parentElement.hidden = data.axisTitles.length < 3;
+  for (const option of byId("view").options) {
+    const numbers = option.value.split(",").map((at) => data.options.axes[at] + 1);
+    if (numbers.length === 2) option.text = `Axes ${numbers.join(" and ")}`;
+  }
   bindMenu("view", [], dims === 3 ? "0,1,2" : "0,1", (axes) => {
     map.showAxes(axes.split(",").map(Number));
     const moves = map.camera.is3d ? "Drag to turn, shift-drag to move" : "Drag to move";
