@@ -129,7 +129,7 @@ def fit_kernel_pca(training: Training, given: KernelOptions) -> Fit:
     details = found.details(kernel.length, float(matrix.trace()))
     fit = Fit(projection, coordinates, 0.0, details, warnings)
     gram = Gram(matrix.diagonal(), pairs.values, lambda: float(np.vdot(matrix, matrix)))
-    shrinkage = Shrinkage.of(found.vectors * roots, found.eigenvalues, gram)
+    shrinkage = Shrinkage.of(found.vectors * roots, found.eigenvalues, gram, comparison.objects)
     return shrinkage.applied_to(fit, given.shrinkage, comparison)
 
 

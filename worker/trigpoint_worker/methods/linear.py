@@ -83,7 +83,8 @@ def _fit(training: Training, options: SpectralOptions, negative: bool) -> Fit:
     means = scaling.mean_squares
     squares = partial(sum_of_squares, comparison.dissimilarities, means)
     gram = Gram(means - means.mean() / 2, scaling.pairs.values, squares)
-    return Shrinkage.of(coordinates, values, gram).applied_to(fit, options.shrinkage, comparison)
+    shrinkage = Shrinkage.of(coordinates, values, gram, comparison.objects)
+    return shrinkage.applied_to(fit, options.shrinkage, comparison)
 
 
 def _total(scaling: Scaling, comparison: Comparison, negative: bool) -> tuple[float, str]:

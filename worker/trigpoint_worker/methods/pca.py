@@ -123,7 +123,7 @@ def fit_pca(training: Training, options: SpectralOptions) -> Fit:
 
     learnt = signatures_on(found.vectors)
     gram = Gram(learnt[:, -1] ** 2, pairs.values * freedom, lambda: sum_of_squares() * freedom**2)
-    shrinkage = Shrinkage.of(learnt[:, :-1], found.eigenvalues * freedom, gram)
+    shrinkage = Shrinkage.of(learnt[:, :-1], found.eigenvalues * freedom, gram, sample)
     fit = shrinkage.applied_to(fit, options.shrinkage, training.landmarks)
     assert isinstance(fit.projection, PcaProjection)
     if fit.projection.correction is None or training.count == len(fit.coordinates):

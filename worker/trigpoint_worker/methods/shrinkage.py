@@ -11,6 +11,7 @@ from typing import Annotated
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix, Vector, tiles
+from trigpoint_worker.core.block import Block
 from trigpoint_worker.methods.base import Fit
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.spaces.base import Comparison
@@ -19,6 +20,8 @@ _CLEARLY_UNDER_1 = 0.95
 # While every factor's first term is above this, the second cannot bring one clearly under 1.
 _NEAR_1 = 0.98
 _FEWEST_DIMENSIONS = 50
+# With this many columns for each object a table is wide, however they are correlated.
+_COLUMNS_FOR_EACH, _FEWEST_COLUMNS = 10, 200
 # An object is a near copy of a landmark within this share of the squared dissimilarity between
 # that landmark and its nearest other. Unrelated objects of a wide table are seldom so near.
 _NEAR_COPY = 0.8
@@ -65,16 +68,15 @@ class Gram:
 class Shrinkage:
     factors: Vector
     """For each axis, the spread of new objects over that of the fitted ones, uncorrected."""
-    count: int
-    """Of the objects that the axes were learned from."""
     wide: bool = False
-    """Whether what the axes leave out has more dimensions than that."""
+    """Whether the data have more dimensions than the axes were learned from objects."""
     above_noise: int = 0
     """How many of the first axes stand out from the noise."""
 
     @classmethod
-    def of(cls, points: Matrix, eigenvalues: Vector, gram: Gram) -> "Shrinkage":
-        """`points` are those of the objects of B, on axes with these eigenvalues.
+    def of(cls, points: Matrix, eigenvalues: Vector, gram: Gram, like: Block) -> "Shrinkage":
+        """`points` are those of the objects of B, which are `like` these, on axes with these
+        eigenvalues.
 
         An axis with the eigenpair λ, u shrinks by 1 − Σuᵢ²·ρᵢ / λ − v / (λ·(λ − μ)). ρᵢ is Bᵢᵢ less
         the squared length of point i on the axes that are not noise. μ and v are the mean and
@@ -91,26 +93,29 @@ class Shrinkage:
         # The later eigenvalues are needed to tell what noise is like.
         most_real = max(count // 4, 2)
         if (factors := first_term(most_real)).min() > _NEAR_1:
-            return cls(factors, count)
+            return cls(factors)
         totals = count - 1, float(gram.diagonal.sum()), gram.sum_of_squares()
         descending = np.sort(gram.eigenvalues[gram.eigenvalues > 0])[::-1]
         above_noise = _count_above_noise(*totals, descending[:most_real])
         mean, variance = _moments(*totals, descending[: min(above_noise, dims)])
         # Noise in p dimensions gives n objects eigenvalues for which μ² / v is p / n.
-        if mean <= 0 or count * mean**2 <= max(count, _FEWEST_DIMENSIONS) * variance:
-            return cls(factors, count)
+        wide = count * mean**2 > max(count, _FEWEST_DIMENSIONS) * variance
+        if like.kind == "vectors":
+            # A kernel can make any table wide, but an ordinary one must equal scikit-learn.
+            always = max(_COLUMNS_FOR_EACH * count, _FEWEST_COLUMNS)
+            wide = like.width >= (count if wide else always)
+        if mean <= 0 or not wide:
+            return cls(factors)
         factors = first_term(above_noise)
         # The formula fails for an axis of noise, which has this factor, the least of any axis.
         least = np.minimum(np.sqrt(variance / mean / values), factors)
         factors = factors - variance / values / np.maximum(values - mean, 1e-9 * mean)
         is_noise = (eigenvalues > 0) & (np.arange(dims) >= above_noise)
-        return cls(np.where(is_noise, least, np.maximum(factors, least)), count, True, above_noise)
+        return cls(np.where(is_noise, least, np.maximum(factors, least)), True, above_noise)
 
     def applied_to(self, fit: Fit, option: str, landmarks: Comparison) -> Fit:
         """The fit with its factors reported and, if the option is "auto", corrected."""
-        # A kernel can make any table wide, but an ordinary one is to give scikit-learn's result.
-        ordinary = landmarks.objects.kind == "vectors" and landmarks.objects.width < self.count
-        corrects = option == "auto" and self.wide and not ordinary
+        corrects = option == "auto" and self.wide
         shrinks = (self.factors < _CLEARLY_UNDER_1) & corrects
         corrected = shrinks & (np.arange(len(shrinks)) < self.above_noise)
         stretches = 1 / np.where(corrected, self.factors, 1)
