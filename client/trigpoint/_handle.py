@@ -15,7 +15,7 @@ from trigpoint._errors import Advice, Conflict, InvalidInput, NotFound, held_war
 from trigpoint._inputs.any_objects import list_objects
 from trigpoint._inputs.attributes import Attributes
 from trigpoint._inputs.blocks import InputBlocks, may_have_attributes
-from trigpoint._inputs.frames import Purpose
+from trigpoint._inputs.frames import Purpose, categories_of
 from trigpoint._object_table import with_table
 from trigpoint._objects import Dataset, Distances, Metric, Network
 from trigpoint._progress import Progress
@@ -29,6 +29,7 @@ from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1 import maps_pb2
 from trigpoint_proto.v1.maps_pb2 import MapRef
 from trigpoint_worker.core.errors import COLUMNS_CHANGED
+from trigpoint_worker.methods import keeps_gaps
 
 Result = TypeVar("Result")
 
@@ -57,6 +58,7 @@ class Description:
     def target(self) -> Target:
         """The description in the form that readers of files and tables take."""
         message = self.message
+        of_vectors, options = message.kind == "vectors", read_struct(message.options)
         return Target(
             message.kind,
             list(message.columns) or None,
@@ -66,6 +68,8 @@ class Description:
             metadata_types={column.name: column.type for column in message.metadata_columns},
             labels=self.labels or (),
             reading=usable_reading(read_struct(message.reading)),
+            keeps_gaps=of_vectors and keeps_gaps(message.metric, options),
+            categorical=categories_of(message.metric, options) if of_vectors else None,
         )
 
     @cached_property

@@ -31,7 +31,7 @@ class Vectors:
     metadata: Mapping[str, Sequence[Any]] | None = None
     reading: Mapping[str, Any] | None = field(default=None, repr=False)
     counts: bool = False
-    defaults: Mapping[str, str] | None = None
+    defaults: Mapping[str, Any] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class Strings:
     _: KW_ONLY
     labels: Sequence[str | None] | None = None
     metadata: Mapping[str, Sequence[Any]] | None = None
-    defaults: Mapping[str, str] | None = None
+    defaults: Mapping[str, Any] | None = None
     reading: Mapping[str, Any] | None = field(default=None, repr=False)
 
 

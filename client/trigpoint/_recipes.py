@@ -10,7 +10,8 @@ from google.protobuf.struct_pb2 import Struct
 from trigpoint._errors import InvalidInput
 from trigpoint._inputs.conversion import texts, whole_number
 from trigpoint_proto.codec import read_struct
-from trigpoint_worker.methods import METHODS
+from trigpoint_worker.core.options import parse
+from trigpoint_worker.methods import METHODS, SharedOptions
 from trigpoint_worker.models.recipe import Recipe as Recipe
 from trigpoint_worker.spaces.metrics import usual_metric as usual_metric
 
@@ -40,12 +41,16 @@ def recipe_of(
     )
 
 
-def with_defaults(recipe: Recipe, defaults: Mapping[str, str] | None) -> Recipe:
+def with_defaults(recipe: Recipe, defaults: Mapping[str, Any] | None) -> Recipe:
     """With the metric and options that suit the objects, unless the fit needs another metric."""
     options = dict(defaults or {})
     metric, method = options.pop("metric", recipe.metric), METHODS.get(recipe.method)
     euclidean = recipe.metric is None and method is not None and method.needs == "vectors"
-    if euclidean or recipe.metric not in (None, metric):
+    if options.get("categorical"):  # their codes mean nothing to any other metric
+        named = parse(SharedOptions, {"categorical": recipe.options.get("categorical")}).categorical
+        both = list(dict.fromkeys([*options["categorical"], *(named or ())]))
+        recipe = replace(recipe, options=recipe.options | {"categorical": both})
+    if metric != recipe.metric and (euclidean or recipe.metric is not None):
         return recipe
     return replace(recipe, metric=metric, options=options | dict(recipe.options))
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from trigpoint._errors import InvalidInput, warn
+from trigpoint._errors import Advice, InvalidInput, warn
 from trigpoint._inputs.attributes import Attributes
 from trigpoint._inputs.conversion import (
     Rows,
@@ -32,7 +32,7 @@ from trigpoint._object_table import ObjectTable, size_of, table_of, with_table
 from trigpoint._objects import Distances, Network, Objects, Shapes, Strings, Vectors
 from trigpoint.formats import Target
 from trigpoint_worker.core.errors import some_of
-from trigpoint_worker.core.metadata import types_of
+from trigpoint_worker.core.metadata import TEXT, types_of
 from trigpoint_worker.core.values import changed
 from trigpoint_worker.tables.table import is_id_name, is_key_name, is_label_name
 
@@ -212,6 +212,9 @@ def _like(first: Objects, purpose: Purpose) -> Purpose:
     if isinstance(first, Vectors):
         target = replace(target, columns=first.columns, width=first.matrix.shape[1])
         target = replace(target, counts=first.counts or purpose.counts)
+        if purpose.categorical is not None:
+            coded = (first.defaults or {}).get("categorical", ())
+            target = replace(target, categorical=[*purpose.categorical, *coded])
     landmarks = first.columns if kind != "vectors" and isinstance(first, Rows) else table.ids
     labels = set(filter(None, table.labels or ()))
     target = replace(target, landmark_ids=landmarks or (), labels=labels)
@@ -266,16 +269,32 @@ def _make_block(
     if isinstance(wrapper, Rows) and isinstance(block, Rows):
         block = _as_wrapped(block, wrapper, given)
     if isinstance(wrapper, Vectors | Strings) and isinstance(block, Vectors | Strings):
-        block = changed(block, defaults=wrapper.defaults)
+        block = changed(block, defaults=wrapper.defaults or block.defaults)
     block = checked(block, whole)
     if wrapper:
         block = changed(block, reading=wrapper.reading)
     elif is_array and isinstance(block, Distances) and _changes_values(purpose):
         block = as_in_the_fit(block, purpose)
+    if purpose.categorical is not None and isinstance(wrapper, Vectors) and not start:
+        _warn_of_unread_categories(wrapper)
     if whole and purpose.kind is None and isinstance(block, Vectors):
         _warn_if_like_distances(block)
     # A table of pairs has more rows than objects.
     return block, rows if rows and len(rows.values) == size_of(block) else None, wrapper
+
+
+def _warn_of_unread_categories(vectors: Vectors) -> None:
+    """For a fit with the metric gower, of a table that was read for numbers alone."""
+    if not vectors.reading or "categorical" in (vectors.defaults or {}):
+        return
+    texts = [name for name, kind in types_of(vectors.metadata or {}).items() if kind == TEXT]
+    if texts := [*filter(None, [vectors.reading.get("label_column")]), *texts]:
+        warn(
+            f"{some_of(texts)} was read as labels or metadata, and is not mapped.",
+            advice=Advice(
+                "to map categories, read the file with {categorical}", categorical="auto"
+            ),
+        )
 
 
 def _warn_if_like_distances(block: Vectors) -> None:

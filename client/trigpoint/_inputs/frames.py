@@ -1,6 +1,6 @@
 """What a call wants objects for, and tables in memory read for that as their files would be."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import compress
@@ -14,7 +14,8 @@ from trigpoint._object_table import table_of, with_table
 from trigpoint._objects import Dataset, Distances, Network, Objects
 from trigpoint.formats import Contents, ReadOptions, Target, VectorBlocks
 from trigpoint.formats._source.input_file import InputFile
-from trigpoint_worker.methods import METHODS
+from trigpoint_worker.core.options import parse
+from trigpoint_worker.methods import METHODS, SharedOptions, keeps_gaps
 from trigpoint_worker.spaces import metrics_of
 from trigpoint_worker.tables.table import is_id_name
 
@@ -54,6 +55,9 @@ class Purpose:
     """Whether the call gives them apart from the objects."""
     stores: bool = True
     """Whether the metadata is wanted by the gateway."""
+    keeps_gaps: bool = False
+    categorical: Collection[str | int] | None = None
+    """These two are those of `Target`, for a fit."""
 
     @staticmethod
     def of_fit(method: str | None, metric: str | None, options: dict[str, object]) -> "Purpose":
@@ -67,7 +71,13 @@ class Purpose:
             kinds.append("strings")
         scaled = any(map(options.get, ("standardize", "transform", "counts")))
         scaled |= metric in _UNSCALED_METRICS
-        return Purpose(next(iter(kinds), None), None, scaled, bool(options.get("counts")))
+        purpose = Purpose(next(iter(kinds), None), None, scaled, bool(options.get("counts")))
+        purpose = replace(purpose, keeps_gaps=keeps_gaps(metric, options))
+        if metric != "gower":
+            return purpose
+        # It is also a metric for similarities, so the table has to say which it holds.
+        named = categories_of(metric, options)
+        return replace(purpose, kind="vectors" if named else None, categorical=named)
 
     @property
     def columns(self) -> Sequence[str] | None:
@@ -75,6 +85,14 @@ class Purpose:
         if self.target is None:
             return None
         return self.target.columns if self.kind == "vectors" else self.target.landmark_ids or None
+
+
+def categories_of(metric: str | None, options: Mapping[str, Any]) -> Collection[str | int] | None:
+    """The columns that a fit's options name as categories, if its metric is gower."""
+    if metric != "gower":
+        return None
+    given = {"categorical": options.get("categorical")}
+    return parse(SharedOptions, given).categorical or ()
 
 
 def read_as_file(table: NamedTable, purpose: Purpose) -> Objects:
@@ -104,7 +122,8 @@ def read_as_file(table: NamedTable, purpose: Purpose) -> Objects:
 
         objects = read_table(raw, file)
     assert not isinstance(objects, VectorBlocks)
-    if isinstance(objects, Network) and purpose.kind is None and objects.matrix.min() < 0:
+    undecided = purpose.kind is None and purpose.categorical is None
+    if isinstance(objects, Network) and undecided and objects.matrix.min() < 0:
         raise InvalidInput(
             "the table holds similarities, some of which are negative.",
             [
@@ -161,6 +180,9 @@ def _in_memory(purpose: Purpose, id_column: str | None) -> InputFile:
     remembers = purpose.target and purpose.target.reading
     options = _options(None if remembers else purpose.kind, id_column)
     file = _TableInMemory("the table", options, purpose.target, scaled=purpose.scaled)
+    file.keeps_gaps |= purpose.keeps_gaps
+    if purpose.target is None:
+        file.categorical = purpose.categorical
     file.line_noun = "row"
     file.recall(*OF_VALUES)
     return file
@@ -183,7 +205,8 @@ def _for_python(advice: AnyAdvice) -> list[Advice]:
     kept = {}
     for each in InvalidInput("", advice).advice:
         option = next(iter(each.options), "")
-        if option not in vars(ReadOptions()):
+        of_the_fit = option == "categorical" or each.options.get("missing") in ("pairwise", "mean")
+        if of_the_fit or option not in vars(ReadOptions()):
             kept[each.text] = each
         elif text := _PYTHON_ADVICE.get(option):
             kept[text] = Advice(text)

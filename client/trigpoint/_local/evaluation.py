@@ -81,10 +81,12 @@ def evaluate(
         recipe = with_defaults(recipe, getattr(blocks.first(), "defaults", None))
         block = join(list(map(_block, blocks)))
         block = replace(block, positions=np.arange(len(block)))
+        if coded := recipe.categorical_among(block.width, getattr(blocks.first(), "columns", None)):
+            recipe = replace(recipe, options=recipe.options | {"categorical": coded})
         splits = _splits(
             np.array(block.table.label_texts() or [""]), whole_number(folds, "folds", 2), seed
         )
-        recipe.space_for(block).check(block, recipe.metric_for(block.kind))
+        recipe.checking_space(block).check(block, recipe.metric_for(block.kind))
         grid = _grid(landmarks, dims, min(len(train) for train, _ in splits), recipe, block)
         block, recipe = _precompute_distances(block, recipe)
 
@@ -175,7 +177,8 @@ def _grid(
 def _precompute_distances(block: Block, recipe: Recipe) -> tuple[Block, Recipe]:
     by_pairs = find_method(recipe.method).needs == "dissimilarities"
     # Each fold learns its own scaling, without the objects that it tests.
-    rescales = recipe.shared_options.standardize or recipe.shared_options.transform
+    given = recipe.shared_options
+    rescales = given.standardize or given.transform or recipe.keeps_gaps(block.kind)
     if block.kind == "distances" or len(block) > _SQUARE_UP_TO or not by_pairs or rescales:
         return block, recipe
     space = recipe.space_for(block).from_landmarks(block, recipe.metric_for(block.kind), True)

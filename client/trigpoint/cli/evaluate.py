@@ -49,7 +49,7 @@ def command(
     counts, axes = _counts(landmarks, "--landmarks"), _counts(dims, "--dims")
     scaling: dict[str, object] = {"standardize": standardize, "transform": transform}
     scaled = Purpose.of_fit(method, usual_metric(metric), scaling).scaled
-    objects = read_objects(file, reading, scaled=scaled)
+    objects = read_objects(file, reading, scaled=scaled, mixed=usual_metric(metric) == "gower")
     with Progress(is_interactive(), "cross-validating") as progress:
         found = evaluation.evaluate(
             objects,

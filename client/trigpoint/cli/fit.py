@@ -14,6 +14,7 @@ from trigpoint.cli._terminal import counted, note, note_picture
 from trigpoint.formats import ReadOptions, read_objects
 from trigpoint.plots import check_picture
 from trigpoint_worker.core import options
+from trigpoint_worker.core.values import changed
 from trigpoint_worker.methods import METHODS, all_options
 
 EPILOG = "\nMethods:\n" + "".join(f"  {name:13} {m.summary}\n" for name, m in METHODS.items())
@@ -38,8 +39,8 @@ def _method_flag(option: options.Option) -> tuple[str, Any, Any]:
     return option.name, option.type | None, declared
 
 
-# --missing is among the flags for reading.
-_OPTIONS = [option for option in all_options().values() if option.name != "missing"]
+# Two of them are among the flags for reading.
+_OPTIONS = [option for option in all_options().values() if option.name not in vars(ReadOptions())]
 MethodFlags: Any = make_dataclass("MethodFlags", map(_method_flag, _OPTIONS))
 
 
@@ -73,7 +74,8 @@ def command(
     Example:
       trigpoint fit genomes.dist --name genomes --method classical -o points.csv
     """
-    dataset = dataset_flags.to_dataset(file, reading, out)
+    of_values = _of_values(reading, bool(dataset_flags.dataset))
+    dataset = dataset_flags.to_dataset(file, changed(reading, **dict.fromkeys(of_values)), out)
     if not wait:
         written = {} if dataset else vars(out)
         _flags.refuse_unused("with --no-wait", plot=plot, **written)
@@ -82,8 +84,13 @@ def command(
     if name is None and file == "-":
         raise trigpoint.InvalidInput("a map from standard input needs a --name")
     scaled = Purpose.of_fit(method, usual_metric(metric), vars(method_flags)).scaled
-    objects = _with_weights(dataset or read_objects(file, reading, scaled=scaled), weights)
+    objects = _with_weights(
+        dataset
+        or read_objects(file, reading, scaled=scaled, mixed=usual_metric(metric) == "gower"),
+        weights,
+    )
     arguments: dict[str, Any] = vars(method_flags) | {
+        **of_values,
         "init": _read_init(method_flags.init, objects),
         "name": Path(file).name.partition(".")[0] if name is None else name,
         "method": method,
@@ -115,6 +122,13 @@ def command(
             undecided = method is None and fitted.kind == "vectors" and len(fitted) >= _ADVISE_FROM
             if undecided and (advice := fitted.quality().advice):
                 note(advice)
+
+
+def _of_values(reading: ReadOptions, is_dataset: bool) -> dict[str, str]:
+    """The flags for reading that are options of the fit. A file's reader finds its categories."""
+    found = {"missing": reading.missing} if reading.missing in ("mean", "pairwise") else {}
+    named = {"categorical": reading.categorical} if is_dataset and reading.categorical else {}
+    return {**found, **named}
 
 
 def _how_to_finish(job: trigpoint.Job, home: Path | None) -> str:

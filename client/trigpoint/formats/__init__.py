@@ -67,6 +67,7 @@ def read_objects(
     *,
     quiet: bool = False,
     scaled: bool = False,
+    mixed: bool = False,
 ) -> Contents:
     """Like `read`, with the options as one value, and optionally for an existing map.
 
@@ -77,6 +78,7 @@ def read_objects(
             the file's columns are matched with its features or landmarks.
         quiet: Leave out the note on standard error.
         scaled: The fit will rescale the features, so do not warn that one outweighs the others.
+        mixed: The fit has the metric gower, so a table's categories are features.
 
     Returns:
         The same as `read`.
@@ -86,7 +88,7 @@ def read_objects(
     """
     from trigpoint.formats._reading import read
 
-    return read.read(os.fspath(path), options, target, quiet, scaled)
+    return read.read(os.fspath(path), options, target, quiet, scaled, mixed)
 
 
 def follow(

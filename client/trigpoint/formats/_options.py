@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     InputFormat = str
 else:
     InputFormat = Literal[*sorted(READABLE)]
-Missing = Literal["drop", "mean", "zero"]
+Missing = Literal["drop", "mean", "zero", "pairwise"]
 Symmetrize = Literal["mean", "min", "max", "sum", "lower", "upper"]
 Absent = Literal["missing", "largest"]
 
@@ -80,7 +80,16 @@ class ReadOptions:
         str,
     )
     ignore_columns: str | None = _option("Columns to leave out, separated by commas.", text=_joined)
-    missing: Missing | None = _option("Drop vectors that lack a value, or fill it in.", "vectors")
+    missing: Missing | None = _option(
+        "Drop vectors that lack a value, fill it in, or compare each pair over what both have.",
+        "vectors",
+    )
+    categorical: str | None = _option(
+        "For the metric gower: auto maps text as categories, and a list of columns does so with "
+        "their numbers too.",
+        "a table with a row for each object",
+        _joined,
+    )
     symmetrize: Symmetrize | None = _option(
         "How to combine a→b and b→a where they differ.", "a square matrix or a list of pairs"
     )
@@ -166,6 +175,8 @@ class Target:
         reading: The map's `reading`: how its own input was read, and so how this file is.
         stores: Whether the objects will be stored. A doubtful reading is then refused, where it
             would otherwise get a warning.
+        keeps_gaps: Whether the map takes missing values, and vectors that lack some columns.
+        categorical: If its metric is gower, the features that hold categories, by name or from 0.
     """
 
     kind: str
@@ -179,6 +190,8 @@ class Target:
     whole_network: bool = False
     reading: Mapping[str, Any] = field(default_factory=dict)
     stores: bool = False
+    keeps_gaps: bool = False
+    categorical: Collection[str | int] | None = None
 
 
 def usable_reading(stored: Mapping[str, Any]) -> dict[str, Any]:

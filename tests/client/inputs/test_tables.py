@@ -180,7 +180,8 @@ def test_advice_about_a_table_names_no_flag(embedded, name):
     frame = FRAME.assign(species="fir")
     frame.loc["r4", "y"] = np.nan
     with pytest.raises(
-        InvalidInput, match=r"row 4: 'r4' has no value in column 'y'\. Fill it in\.$"
+        InvalidInput,
+        match=r"row 4: 'r4' has no value in column 'y'\. Fill it in, or pass missing='pairw",
     ):
         embedded.fit(frame, name=name)
 

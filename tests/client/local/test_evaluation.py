@@ -60,7 +60,7 @@ def test_the_command_takes_the_flags_that_its_warning_advises(advice, tmp_path, 
     load_wine(as_frame=True).frame.to_csv(file := tmp_path / "wine.csv", index=False)
     command = ["evaluate", str(file), "--label-column=target", "--landmarks=20", "--dims=2"]
     CliRunner().invoke(app, command)
-    assert advice.split()[0] in str(recwarn.pop(trigpoint.MapWarning).message)
+    assert f"{advice.split()[0][2:]}=" in str(recwarn.pop(trigpoint.MapWarning).message)
     printed = CliRunner().invoke(app, command + advice.split()).stdout
     assert f"--method linear {advice} --landmarks 20" in printed
     assert not [each for each in recwarn if each.category is trigpoint.MapWarning]

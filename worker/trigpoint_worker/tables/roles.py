@@ -256,6 +256,27 @@ def sum_of_the_others(c: Columns) -> Iterator[int]:
             yield j
 
 
+def leading_names(c: Columns) -> Iterator[int]:
+    """In a short table the categories of a later column may be distinct too."""
+    return (j for j in distinct_names(c) if j == 0 or c.table.headed_as_names(j))
+
+
+def headed_label(c: Columns) -> list[int]:
+    """A heading such as "type" or "group" is as likely to be that of a feature."""
+    return [j for j in c.free if c.table.heading(j) in ("label", "class")]
+
+
+def numbers_and_categories(c: Columns) -> Iterator[int]:
+    """Not times, nor text of which most values are different."""
+    table, words = c.table, set(c.words())
+    for j in c.free:
+        cells = list(filter(None, table.texts(j))) if j in words else []
+        few = len(set(cells)) <= max(len(cells) / 2, 10)
+        declared = bool(table.header and table.header[j] in table.categories)
+        if declared or not cells or (few and not _TIME.fullmatch(cells[0])):
+            yield j
+
+
 STATED: list[tuple[Role, Rule]] = [
     (Role.IGNORED, _stored_as(Role.IGNORED)),
     (Role.METADATA, _stored_as(Role.METADATA)),
@@ -284,6 +305,23 @@ RULES: list[tuple[Role, Rule]] = [
     (Role.VALUE, axes_of_a_map),
     (Role.VALUE, Columns.numbers),
 ]
+
+
+_FOR_NUMBERS_ALONE = (
+    declared_categories,
+    distinct_names,
+    headed_like_labels,
+    holds_known_labels,
+    few_repeated_words,
+    Columns.numbers,
+)
+MIXED_RULES: list[tuple[Role, Rule]] = [
+    *((role, rule) for role, rule in RULES if rule not in _FOR_NUMBERS_ALONE),
+    (Role.ID, leading_names),
+    (Role.LABEL, headed_label),
+    (Role.VALUE, numbers_and_categories),
+]
+"""For a table whose categories are features too."""
 
 
 def assign_roles(table: Table, hints: Hints, rules: Sequence[tuple[Role, Rule]] = RULES) -> Columns:

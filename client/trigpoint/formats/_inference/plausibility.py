@@ -182,6 +182,7 @@ def outweigh_the_others(f: _Features) -> Findings:
         "distances.",
         [
             Advice("fit with {standardize} or {transform}", standardize=True, transform=None),
+            Advice("fit with {metric}, which also maps categories", metric="gower"),
             Advice(
                 "pass {metadata_columns} for what is no feature", metadata_columns=f.names(deciding)
             ),

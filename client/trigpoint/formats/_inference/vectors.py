@@ -11,6 +11,7 @@ from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable, with_table
 from trigpoint._objects import Vectors
 from trigpoint.formats._contents import VectorBlocks
+from trigpoint.formats._inference.categories import coded_values, find_categories
 from trigpoint.formats._inference.plausibility import check_features
 from trigpoint.formats._source.input_file import (
     NO_DATA,
@@ -48,8 +49,18 @@ def read_vectors(table: RawTable, file: InputFile) -> Vectors | VectorBlocks:
     """Each row is an object."""
     table.check_row_lengths()
     file.use("missing", *["transpose"] * (not file.line_by_line))
+    if file.categorical:
+        table = replace(table, categories={*table.categories, *map(str, file.categorical)})
     roles, names = _features(table, file)
+    categories = find_categories(table, roles, names, file)
     others = set(range(table.width)).difference(roles.values)
+    others.update(roles.values[k] for k in categories)
+    defaults = None
+    if file.categorical is not None and file.target is None:
+        defaults = {
+            "metric": "gower",
+            "categorical": [names[k] if names else k for k in categories],
+        }
     if _is_large(table, file):
         roles = _with_fixed_types(roles, table, file)
     else:
@@ -58,8 +69,11 @@ def read_vectors(table: RawTable, file: InputFile) -> Vectors | VectorBlocks:
 
     def matrices() -> Iterator[tuple[RawTable, Numbers]]:
         for part in table.chunks(others) if table.chunks else [table]:
-            matrix = part.values(roles.values, file, LEAVE_OUT)
-            yield part, matrix.astype(np.float32 if single else matrix.dtype, copy=False)
+            if file.categorical is not None:
+                yield part, coded_values(part, roles.values, categories, file)
+            else:
+                matrix = part.values(roles.values, file, LEAVE_OUT)
+                yield part, matrix.astype(np.float32 if single else matrix.dtype, copy=False)
 
     def title(k: int) -> str:
         return table.title(roles.values[k])
@@ -71,7 +85,8 @@ def read_vectors(table: RawTable, file: InputFile) -> Vectors | VectorBlocks:
         for part, matrix in matrices():
             matrix, objects = gaps.treat(matrix, roles.read(part, file), part, roles.values)
             if len(matrix) or file.line_by_line:
-                yield with_table(Vectors(matrix, columns=names, counts=table.counts), objects)
+                block = Vectors(matrix, columns=names, counts=table.counts, defaults=defaults)
+                yield with_table(block, objects)
         gaps.report()
 
     if table.chunks:
@@ -191,6 +206,7 @@ def _features(table: RawTable, file: InputFile) -> tuple[ColumnRoles, list[str] 
         known = _chosen_list(table, file)
     roles = _required(find_roles(table, file, known, [Role.VALUE] if known else []), table, file)
     if target is None:
+        file.scaled |= file.categorical is not None
         check_features(table, roles, file)
     elif target.width and len(roles.values) != target.width:
         raise file.error(
@@ -242,7 +258,7 @@ def _matched(names: Sequence[str], file: InputFile) -> dict[int, str]:
             needs = "some of the columns" if file.target.counts else "the column"
             fault = f"the map needs {needs} {absent}, but the file has {listed(names, 12)}"
             raise file.error(f"{fault}. Add or rename it.")
-        file.warn(f"it lacks the map's column {absent}, whose values are taken as unknown.")
+        file.warn(f"it lacks the map's column {absent}, whose values are taken as missing.")
     return matched
 
 
@@ -267,13 +283,18 @@ def _required(roles: ColumnRoles, table: RawTable, file: InputFile) -> ColumnRol
             table.lines[0],
             [
                 Advice("check {separator} and {decimal}", separator=None, decimal=None),
+                Advice("pass {metric} to compare categories", metric="gower"),
                 Advice("pass {input} to compare texts", input="strings"),
             ],
         )
     mixed = [j for j in roles.metadata if table.textual[j] and not table.headed_as_ids(j)]
     if roles.labels is not None and not file.options.label_column:
         mixed += [roles.labels] * bool(table.textual[roles.labels])
-    for j in [] if table.lists else set(mixed) - named_columns(table, file):
+    for j in (
+        []
+        if table.lists or file.categorical is not None
+        else set(mixed) - named_columns(table, file)
+    ):
         if np.isfinite(table.numbers[:, j]).mean() > 0.2:
             file.warn(f"{table.title(j)} is not mapped, because it has more words than numbers.")
     return roles
@@ -349,7 +370,7 @@ class _Gaps:
             )
             cell = table.texts(columns[j])[i] if table else ""
             fault = self._fault(name, j, cell, bool(infinite.any()), int(gaps.sum()) - 1)
-            ways = ("drop", "zero") if file.target else ("drop", "mean", "zero")
+            ways = ("drop", "zero") if file.target else ("pairwise", "drop", "mean", "zero")
             advice = (
                 "correct it" if infinite.any() else ["fill it in", *pass_one_of("missing", *ways)]
             )

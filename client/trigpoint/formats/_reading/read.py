@@ -41,11 +41,13 @@ _KINDS = {
 
 
 def read(
-    path: str, options: ReadOptions, target: Target | None, quiet: bool, scaled: bool
+    path: str, options: ReadOptions, target: Target | None, quiet: bool, scaled: bool, mixed: bool
 ) -> Contents:
     failures: list[tuple[int, InvalidInput]] = []
     for file in attempts(open_input(path, options, target)):
         file.scaled = scaled
+        if mixed and file.categorical is None:
+            file.categorical, file.keeps_gaps = (), True
         try:
             with held_warnings() as warnings:
                 additions, format = Additions(file, path), detect_format(file)

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from trigpoint._object_table import AnyObjects
-from trigpoint._objects import Distances
+from trigpoint._objects import Distances, Strings, Vectors
 from trigpoint.formats._options import ReadOptions
 from trigpoint.formats._source.input_file import InputFile
 from trigpoint.formats._source.text import Text
@@ -37,8 +37,11 @@ def with_reading(objects: AnyObjects, given: ReadOptions, file: InputFile) -> An
     reading = {name: getattr(given, name) for name in names} | {"ending": file.ending or None}
     if isinstance(objects, Distances):
         reading["input"] = given.input
-    if given.missing not in ("drop", "zero"):  # the others are options of the fit
+    if given.missing in ("mean", "pairwise"):  # options of the fit
         reading["missing"] = None
+        if isinstance(objects, Vectors | Strings):
+            defaults = {**(objects.defaults or {}), "missing": given.missing}
+            objects = changed(objects, defaults=defaults)
     if given.metadata and given.metadata != "none":
         reading["metadata"] = Path(given.metadata).name
     reading |= file.decided

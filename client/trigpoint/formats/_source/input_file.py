@@ -4,7 +4,7 @@ import lzma
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -48,6 +48,18 @@ class InputFile:
     """What was found of its columns, for a map to remember."""
     recalled: set[str] = field(default_factory=set)
     """The options that are the map's, and were not given for this file."""
+
+    categorical: Collection[str | int] | None = None
+    """Set if categories are features: those that are named as such, by heading or from 0."""
+
+    def __post_init__(self) -> None:
+        if self.target and self.target.categorical is not None:
+            self.categorical = self.target.categorical
+        elif self.options.categorical is not None and self.target is None:
+            names = map(str.strip, self.options.categorical.split(","))
+            self.categorical = [name for name in names if name != "auto"]
+        self.keeps_gaps |= self.options.missing == "pairwise" or self.categorical is not None
+        self.keeps_gaps |= bool(self.target and self.target.keeps_gaps)
 
     @property
     def remembered(self) -> Mapping[str, Any]:

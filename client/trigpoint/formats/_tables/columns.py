@@ -22,7 +22,15 @@ from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.table import ID, LABEL
 from trigpoint_worker.core.values import changed
 from trigpoint_worker.tables.cells import as_text, match_names, number
-from trigpoint_worker.tables.roles import STATED, Hints, MapHints, Role, assign_roles
+from trigpoint_worker.tables.roles import (
+    MIXED_RULES,
+    RULES,
+    STATED,
+    Hints,
+    MapHints,
+    Role,
+    assign_roles,
+)
 
 Metadata = dict[str, list[Any]]
 
@@ -33,7 +41,7 @@ _LISTED_ROLES = (Role.METADATA, "metadata_columns"), (Role.IGNORED, "ignore_colu
 # A gateway's default limit for one object is 64 KiB.
 _MAX_BYTES = 60_000
 # Among words, "None", "ND" or "-" may well be meant as a value.
-_GAPS_IN_TEXT = frozenset(("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"))
+GAPS_IN_TEXT = frozenset(("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"))
 _TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
 _CODE = re.compile(r"0\d+|\d{19,}|\+\d{7,}")
 """Digits that a number would not keep."""
@@ -88,7 +96,8 @@ def find_roles(
     if named.get(Role.LABEL) is not None:
         file.use("label_column")
     given = stated | {j: role for role, j in named.items() if j is not None}
-    found = assign_roles(table, _hints(table, file, given, settled))
+    rules_for_it = RULES if file.categorical is None else MIXED_RULES
+    found = assign_roles(table, _hints(table, file, given, settled), rules_for_it)
     ids, labels = (
         named.get(role, next(iter(found.having(role)), None)) for role in (Role.ID, Role.LABEL)
     )
@@ -258,7 +267,7 @@ def of_one_type(
     if not (kind or typed):
         _note_words_among_numbers(name, cells, decimal or ".", file)
     if kind in ("", rules.TEXT):
-        return cells if typed else [None if cell in _GAPS_IN_TEXT else str(cell) for cell in cells]
+        return cells if typed else [None if cell in GAPS_IN_TEXT else str(cell) for cell in cells]
     values = _parsed(cells, kind, decimal or ".", all_or_none=False)
     if lost := [c for c, v in zip(cells, values, strict=True) if v is None and not _is_gap(c)]:
         file.warn(

@@ -31,6 +31,7 @@ def read(file: InputFile) -> Strings:
     if not titles:
         raise file.error("it holds no sequences. Check that the export worked.")
     file.note("from FASTA")
+    file.use(*["missing"] * (file.options.missing == "pairwise"))
     ids = [title.split()[0] if title else "" for title in titles]
     if len(set(ids)) < len(set(titles)) == len(titles):
         file.note("whole titles as ids")
