@@ -257,7 +257,7 @@ def _column(given: Any) -> Typed:
     if isinstance(dtype := getattr(given, "dtype", None), np.dtype) and dtype.kind in "iuf":
         masked = isinstance(given, np.ma.MaskedArray)
         return given.astype(float).filled(np.nan) if masked else np.asarray(given)
-    values = listed(without_tensors(given), "a column")
+    values = without_tensors(listed(given, "a column"))
     if values and not is_one_value(values[0]) and not isinstance(values[0], Mapping):
         try:
             if (rows := np.array(values)).ndim == 2 and rows.dtype.kind in "biuf":

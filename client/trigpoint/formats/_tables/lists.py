@@ -45,18 +45,7 @@ def is_list(cell: str) -> bool:
 
 def expand_lists(table: RawTable, file: InputFile) -> RawTable:
     """Make columns of each column of lists that holds most of the table's numbers."""
-    taken, chosen = named_columns(table, file), table.look_up(file.options.value_column)
-    listed = {j for at in table.lists.values() for j in at}
-    free = [j for j in range(table.width) if j not in taken and j not in listed]
-    packed = packed_columns(table, free, chosen)
-    plain = sum(not (table.textual[j] or table.headed_as_ids(j) or j in packed) for j in free)
-    words = [j for j in free if table.textual[j] and j not in packed]
-    lengths = _list_lengths(table, words, plain + len(listed), chosen, file)
-    # Beside a list, a packed column is a second form of it, unless it is asked for.
-    if lengths or table.lists or chosen is not None:
-        packed = {j: packed[j] for j in packed if j == chosen}
-    with _naming_the_line(table, file):
-        lengths |= {j: packed[j].length(cells_of(table, j), table.title(j)) for j in packed}
+    lengths, packed = _find_vectors(table, file)
     if not lengths:
         return table
     expanded, origins = _expanded(table, lengths, packed, file), _origins(table, lengths)
@@ -67,6 +56,24 @@ def expand_lists(table: RawTable, file: InputFile) -> RawTable:
             yield _expanded(part, lengths, packed, file)
 
     return replace(expanded, chunks=table.chunks and chunks)
+
+
+def _find_vectors(table: RawTable, file: InputFile) -> tuple[dict[int, int], dict[int, Packing]]:
+    """The length of each such column's vectors, and the packing of those that are no lists."""
+    chosen = table.look_up(file.options.value_column)
+    listed = set[int]().union(*table.lists.values())
+    free = sorted(set(range(table.width)) - listed - named_columns(table, file))
+    packed = packed_columns(table, free, chosen)
+    others = [j for j in free if j not in packed]
+    words = [j for j in others if table.textual[j]]
+    plain = sum(not (table.textual[j] or table.headed_as_ids(j)) for j in others) if words else 0
+    lengths = _list_lengths(table, words, plain + len(listed), chosen, file)
+    # Beside a list, a packed column is a second form of it, unless it is asked for.
+    if lengths or listed or chosen is not None:
+        packed = {j: packed[j] for j in packed if j == chosen}
+    with _naming_the_line(table, file):
+        lengths |= {j: packed[j].length(cells_of(table, j), table.title(j)) for j in packed}
+    return lengths, packed
 
 
 def _words(cell: str) -> list[str]:

@@ -22,29 +22,31 @@ def without_directives(
     """
     top = [[cell.lower() for cell in row[:100]] for row in rows[:50]]
     directives = [i for i, row in enumerate(top) if any(map(_DIRECTIVE.fullmatch, row))]
-    above = enumerate(top[: min(directives, default=None)])
-    heads = [i for i, row in above if row[0][:1] != "#" or _ID_HEADING.fullmatch(row[0])]
-    if not heads:
+    if (head := _find_header(top, directives, headed)) is None:
         return rows, lines, {}
-    header = rows[head := heads[-1 if directives else 0]]
-    if not (directives or _ID_HEADING.fullmatch(top[head][0]) or (headed and top[head][0] == "id")):
-        return rows, lines, {}
-    # MetaPhlAn has a line "#SampleID" above its header, which also begins with #.
-    below = top[head + 1 : head + 2]
-    if not directives and any(row[0][:1] == "#" and len(row) > len(header) for row in below):
-        return rows[head + 1 :], lines[head + 1 :], {}
+    header = rows[head]
     declared = (pair for i in directives for pair in zip(header, rows[i], strict=False))
     types = {name: _TYPES[kind.lower()] for name, kind in declared if kind.lower() in _TYPES}
-
-    def is_comment(row: Sequence[str]) -> bool:
-        """Without a directive it may be any table, in which "#1,5" is an object."""
-        like_data = len(row) == len(header) and any(map(is_number, [row[0][1:], *row[1:]]))
-        return row[0][:1] == "#" and bool(directives or not like_data)
-
-    body = [
-        i for i in range(head + 1, len(rows)) if i not in directives and not is_comment(rows[i])
-    ]
+    below = (i for i in range(head + 1, len(rows)) if i not in directives)
+    body = [i for i in below if not _is_comment(rows[i], header, certain=bool(directives))]
     # QIIME lets a row end before its last, empty cells.
     width = len(header) if directives or headed else 0
     padded = [[*rows[i], *[""] * (width - len(rows[i]))] for i in body]
     return [header, *padded], [lines[i] for i in (head, *body)], types
+
+
+def _find_header(top: Rows, directives: list[int], headed: bool) -> int | None:
+    """The last row above the directives; without any, a first row with QIIME's heading for ids."""
+    above = enumerate(top[: min(directives, default=None)])
+    heads = [i for i, row in above if row[0][:1] != "#" or _ID_HEADING.fullmatch(row[0])]
+    if directives or not heads:
+        return max(heads, default=None)
+    corner = top[heads[0]][0]
+    return heads[0] if _ID_HEADING.fullmatch(corner) or (headed and corner == "id") else None
+
+
+def _is_comment(row: Sequence[str], header: Sequence[str], certain: bool) -> bool:
+    """Unless it is `certain` to be QIIME's, it may be any table, in which "#1,5" is an object."""
+    if row[0][:1] != "#":
+        return False
+    return certain or len(row) != len(header) or not any(map(is_number, [row[0][1:], *row[1:]]))

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, pairwise
 
 from trigpoint._errors import Advice
 from trigpoint.formats._source.input_file import InputFile, quoted
@@ -21,7 +21,7 @@ _RULE = re.compile(r"(?=.*---)[-=+|: ]+$")
 _LIST = r"\[[-+\d\s.,eE]{3,}\]"
 _LISTS = re.compile(rf'{_LIST}|\[[-+\d\s.,eE]{{20,}}$|(?<![^\s,;|])"[-+\d .,eE]{{8,}}"')
 # The fields of such a line may hold lists, as in 2|976 or 1005;2005, that another mark would split.
-_TAB_BETWEEN_FIELDS = re.compile(r'[^"\t]*[^\s",;|]\t[^\s,;|]')
+_TAB_BETWEEN_FIELDS = re.compile(r"[^\s,;|]\t[^\s,;|]")
 _WORD = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?!\S)|([^ \t]+)')
 
 
@@ -38,6 +38,9 @@ class Dialect:
         `fields` is how many a row has, if these lines are not the first.
         """
         rows, numbers = [], []
+        lines = (
+            lines if fields or self.separator == " " else _without_preamble(lines, self.separator)
+        )
         lines = _uncommented(lines, self.separator, fields)
         for line, cells in _records(lines, self.separator, self.file):
             if any(row := [cell.strip() for cell in cells]):
@@ -78,14 +81,8 @@ def detect_separator(lines: Lines) -> str:
     texts = _LISTS.sub("1" * 8, "\n".join(texts)).split("\n") if texts else []
     first = texts[0] if texts else ""
     texts = [_shortened(text) for text in texts[len(texts) // 2 :][:40]]
-    tabbed = all(map(_TAB_BETWEEN_FIELDS.match, texts))
-    scores: dict[str, tuple[int, int]] = {}
-    for separator in "\t " if tabbed else "\t;,| ":
-        rows = [_split_line(text, separator) for text in texts]
-        if 2 * sum(len(row) > 1 for row in rows) >= max(len(rows), 1):
-            cells = (cell for row in rows for cell in map(str.strip, row))
-            numbers = [cell for cell in cells if is_number(cell) and cell[-1] != ","]
-            scores[separator] = sum(map(len, numbers)), len(numbers)
+    tabbed = all(_TAB_BETWEEN_FIELDS.search(re.sub('"[^"]*"', "x", text)) for text in texts)
+    scores = {s: score for s in ("\t " if tabbed else "\t;,| ") if (score := _score(texts, s))}
     spaces = scores.pop(" ", None)
     best = max(scores, key=lambda separator: scores[separator][0], default=None)
     if spaces is None:
@@ -98,6 +95,25 @@ def detect_separator(lines: Lines) -> str:
     # Names hold spaces, so a space is the separator only if it scores clearly better.
     threshold = scores[best][0] if best == "," or not scores[best][0] else float("inf")
     return " " if spaces[0] > threshold and spaces[1] >= 1.5 * len(texts) else best
+
+
+def _score(texts: list[str], separator: str) -> tuple[int, int] | None:
+    """The characters and the cells that are numbers. None if it leaves most lines whole."""
+    rows = [_split_line(text, separator) for text in texts]
+    if 2 * sum(len(row) > 1 for row in rows) < max(len(rows), 1):
+        return None
+    cells = (cell for row in rows for cell in map(str.strip, row))
+    numbers = [cell for cell in cells if is_number(cell) and cell[-1] != ","]
+    return sum(map(len, numbers)), len(numbers)
+
+
+def _without_preamble(lines: Lines, separator: str) -> Lines:
+    """Of two lines that begin with #, the narrower is no header, as MetaPhlAn's "#SampleID"."""
+    marked = [
+        (line, text.lstrip('" ')[:1] == "#", text.count(separator)) for line, text in lines[:50]
+    ]
+    narrower = {a[0] for a, b in pairwise(marked) if a[1] and b[1] and 0 < a[2] < b[2]}
+    return [line for line in lines if line[0] not in narrower] if narrower else lines
 
 
 def _uncommented(lines: Lines, separator: str, fields: int | None) -> Lines:

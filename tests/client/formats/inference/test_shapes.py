@@ -31,3 +31,13 @@ def test_a_single_line_of_points_is_one_shape(read):
 def test_a_faulty_shape_is_refused_by_its_line(read, faulty):
     with pytest.raises(InvalidInput, match="line 2: a shape needs"):
         read(f"[[0, 0], [1, 1]]\n{faulty}\n")
+
+
+def test_a_records_other_members_are_read_as_a_tables_columns(read):
+    lines = (
+        f'{{"id": {k}, "class": "c{k % 2}", "mass": {k / 2}, "points": [[0, {k}], [1, 0]]}}\n'
+        for k in range(3)
+    )
+    found = read("".join(lines))
+    assert (found.ids, found.labels) == (["0", "1", "2"], ["c0", "c1", "c0"])
+    assert found.metadata == {"mass": [0, 0.5, 1]}

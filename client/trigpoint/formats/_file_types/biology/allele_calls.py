@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Iterator
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -16,20 +17,16 @@ from trigpoint.formats._tables.raw_table import RawTable
 _ALLELE = re.compile(r"(?:INF-\*?|\*)(\d+)")
 """One that was inferred in this run, or that the public schema does not have yet."""
 _NO_CALL = frozenset("LNF PLOT3 PLOT5 PLNF LOTSC NIPH NIPHEM PAMA ALM ASM".split())  # noqa: SIM905
+_CERTAIN = re.compile("INF-|LNF|PL|LOTSC|NIPH|PAMA")
+"""The calls that mean nothing else."""
 
 
 def read_table(table: RawTable, file: InputFile) -> Contents | None:
     if not table.holds_vectors_for(file) or file.options.transpose:
         return None
-    words = {j: _words(table, j) for j in np.flatnonzero(table.is_word.any(axis=0)).tolist()}
-    coded = {j for j in words if all(w in _NO_CALL or _ALLELE.fullmatch(w) for w in words[j])}
-    loci = [j for j in range(table.width) if j in coded or not table.textual[j]]
-    # ALM and ASM alone might be anything.
-    certain = any(word not in ("ALM", "ASM") and word[0] != "*" for j in coded for word in words[j])
-    if not (certain or _is_headed_as_calls(table)) or not all(map(table.is_whole, loci)):
+    if not (loci := _loci(table)):
         return None
     file.note("allele calls")
-    loci = [j for j in loci if not table.headed_as_ids(j)]
     file.scaled = True  # calls are compared, and their sizes mean nothing
     # If the fit or the map takes no gaps after all, the gateway names the first one.
     file.keeps_gaps = file.keeps_gaps or file.options.missing is None
@@ -44,9 +41,24 @@ def read_table(table: RawTable, file: InputFile) -> Contents | None:
     return VectorBlocks(lambda: (replace(b, defaults=BY_KNOWN_SITES) for b in found), found.count)
 
 
+def _loci(table: RawTable) -> list[int]:
+    """Empty unless the table is known by its calls or its header."""
+    words = {j: _words(table, j) for j in np.flatnonzero(table.is_word.any(axis=0)).tolist()}
+    coded = {j for j in words if all(map(_is_call, words[j]))}
+    if not (
+        any(_CERTAIN.match(word) for j in coded for word in words[j]) or _is_headed_as_calls(table)
+    ):
+        return []
+    loci = sorted(coded.union(np.flatnonzero(~table.textual).tolist()))
+    return [j for j in loci if not table.headed_as_ids(j)] if all(map(table.is_whole, loci)) else []
+
+
+def _is_call(word: str) -> bool:
+    return word in _NO_CALL or _ALLELE.fullmatch(word) is not None
+
+
 def _words(table: RawTable, column: int) -> set[str]:
-    cells = table.texts(column)
-    return {cells[i] for i in np.flatnonzero(table.is_word[:, column])}
+    return set(compress(table.texts(column), table.is_word[:, column].tolist()))
 
 
 def _is_headed_as_calls(table: RawTable) -> bool:

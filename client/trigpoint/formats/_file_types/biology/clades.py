@@ -6,6 +6,7 @@ includes those below it, so only one rank can be mapped.
 
 import re
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -29,22 +30,18 @@ _RANKS = {
 }
 _OF_CLADES = re.compile(r".*tax.?id|additional_species")
 _ABUNDANCE = "relative_abundance"
-_SAMPLE_ID = re.compile(rb"^#SampleID\t(?!Metaphlan\d?_Analysis)([^\t\r\n]+)\r?$", re.MULTILINE)
+_SAMPLE_ID = re.compile(
+    r'\s*"?#SampleID"?[\t,;]++[ "]*+(?!Metaphlan\d?_Analysis)([^\t",;]+)', re.IGNORECASE
+)
 
 
 def read_table(table: RawTable, file: InputFile) -> Contents | None:
     if not (table.holds_vectors_for(file) and table.objects_are_columns(file)):
         return None
-    texts = np.flatnonzero(table.textual).tolist()
-    others = {j for j in range(table.width) if _OF_CLADES.fullmatch(table.heading(j))}
-    # Beside another column of names, lineages only describe the rows.
-    if len(names := [j for j in texts if j not in others]) != 1:
+    if (side := _lineage_column(table)) is None:
         return None
-    [side] = names
-    lineages = sum(bool(_LINEAGE.fullmatch(name)) for name in table.texts(side)[:100])
-    if 2 * lineages <= min(len(table), 100) or not table.is_unique(side):
-        return None
-    samples = [j for j in range(table.width) if j != side and j not in others]
+    numeric = np.flatnonzero(~table.textual & ~np.isnan(table.numbers).all(axis=0)).tolist()
+    samples = [j for j in numeric if not _OF_CLADES.fullmatch(table.heading(j))]
     if not samples or (table.numbers[:, samples] < 0).any():
         return None
     samples = [j for j in samples if table.heading(j) == _ABUNDANCE] or samples
@@ -56,6 +53,18 @@ def read_table(table: RawTable, file: InputFile) -> Contents | None:
     if len(samples) == 1 and re.fullmatch(f"|{_ABUNDANCE}|metaphlan.*", table.heading(1)):
         table = replace(table, header=["clade", _sample_name(file)])
     return read_transposed(replace(table, index=0, counts=True), file)
+
+
+def _lineage_column(table: RawTable) -> int | None:
+    """One that names the rows. Beside a first column of other names, it only describes them."""
+    for j in np.flatnonzero(table.textual).tolist():
+        names = table.texts(j)[:100]
+        if 2 * sum(bool(_LINEAGE.fullmatch(name)) for name in names) > len(names):
+            if table.is_unique(j):
+                return int(j)
+        elif j == 0 and not _OF_CLADES.fullmatch(table.heading(0)):
+            break
+    return None
 
 
 def _rows_of_one_rank(clades: list[str], file: InputFile) -> list[int] | None:
@@ -87,6 +96,7 @@ def _sample_name(file: InputFile) -> str:
     """As MetaPhlAn names the columns when it merges profiles."""
     if file.in_memory:
         return "sample"
-    if found := _SAMPLE_ID.search(file.source.head[:10_000]):
-        return found[1].decode(errors="replace")
+    for _, text in islice(file.text.lines(streamed=True), 20) if file.line_noun == "line" else ():
+        if found := _SAMPLE_ID.match(text):
+            return found[1].strip()
     return re.sub(r"(\.\w+)?(\.gz|\.bz2|\.xz)?$", "", file.source.path.name).replace("_profile", "")

@@ -9,17 +9,17 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trigpoint._errors import Advice
-from trigpoint._object_table import ObjectTable, with_table
+from trigpoint._object_table import with_table
 from trigpoint._objects import Shapes
 from trigpoint.formats._contents import Columns, Contents, plain_values
 from trigpoint.formats._file_types.tables.vector_stores import stored_records
 from trigpoint.formats._registry import read_within
 from trigpoint.formats._source.input_file import NO_DATA, InputFile, as_invalid_input, listed
-from trigpoint.formats._tables.raw_table import RawTable, check_ids, table_of_records
-from trigpoint_worker.core.table import ID, LABEL
-from trigpoint_worker.tables.cells import as_text
+from trigpoint.formats._tables.columns import find_roles
+from trigpoint.formats._tables.raw_table import RawTable, table_of_records
 
 Record = dict[str, Any]
 
@@ -256,36 +256,36 @@ def _point_key(value: Any, file: InputFile) -> str | bool | None:
 
 def _shapes(values: list[Any], lines: Sequence[int], file: InputFile) -> Shapes:
     key = _point_key(values[0], file)
-    arrays: list[Any] = []
-    for value, line in zip(values, lines, strict=True):
-        try:
-            points = value[key] if key else value
-            if points and isinstance(points[0], dict):
-                points = [[point[axis] for axis in "xyz" if axis in point] for point in points]
-            array = np.array(points, float)
-        except (TypeError, ValueError, LookupError):
-            array = np.empty(0)
-        like_first = not arrays or array.shape[1:] == arrays[0].shape[1:]
-        if array.ndim != 2 or not like_first or not np.isfinite(array).all():
+    arrays = [_points(value, key) for value in values]
+    for array, line in zip(arrays, lines, strict=True):
+        if (
+            array.ndim != 2
+            or array.shape[1:] != arrays[0].shape[1:]
+            or not np.isfinite(array).all()
+        ):
             raise file.error(
                 "a shape needs one point or more, all with the same number of coordinates, as in "
                 "[[0, 0], [1, 0.5]].",
                 line,
             )
-        arrays.append(array)
-    if not key:
+    file.use(*["value_column"] * bool(key))
+    others = [_without_lists(value) for value in values] if key else []
+    if not any(others):
         return Shapes(arrays)
-    file.use("id_column", "label_column", "value_column")
+    table = table_of_records(others, lines, file)
+    return with_table(Shapes(arrays), find_roles(table, file).report(table, file).read(table, file))
 
-    def member(given: str | None, usual: tuple[str, ...]) -> list[str] | None:
-        name = given or next((n for n in usual if any(n in value for value in values)), "none")
-        if given not in (None, "none") and not any(given in value for value in values):
-            raise file.error(f"no record has a member {given!r}.")
-        return None if name == "none" else [as_text(value.get(name)) for value in values]
 
-    ids = member(file.options.id_column, ("id", "name"))
-    labels = member(file.options.label_column, ("label", "class"))
-    if ids:
-        check_ids(ids, lines, file)
-    columns: dict[str, Any] = {ID: ids, LABEL: labels and [label or None for label in labels]}
-    return with_table(Shapes(arrays), ObjectTable().with_columns(columns))
+def _points(value: Any, key: str | bool | None) -> NDArray[np.float64]:
+    """Without two dimensions if the value has no points."""
+    try:
+        points = value[key] if key else value
+        if points and isinstance(points[0], dict):
+            points = [[point[axis] for axis in "xyz" if axis in point] for point in points]
+        return np.array(points, float)
+    except (TypeError, ValueError, LookupError):
+        return np.empty(0)
+
+
+def _without_lists(record: Record) -> Record:
+    return {key: value for key, value in record.items() if not isinstance(value, list)}

@@ -5,9 +5,12 @@ Chroma gives a list for each field. They are found by their vectors, and not by 
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
+from trigpoint._errors import Advice
 from trigpoint.formats._source.input_file import CHOOSE_SHEET, InputFile, listed, quoted
+from trigpoint_worker.tables.cells import is_number
 from trigpoint_worker.tables.packed import EMBEDDING
 
 Record = dict[str, Any]
@@ -17,16 +20,27 @@ _DEEPEST = 6
 
 def stored_records(members: Record, file: InputFile) -> list[Record] | None:
     """None if the object is not such an answer."""
-    if file.wanted not in (None, "vectors") or _is_one_record(members):
+    if (
+        file.wanted not in (None, "vectors")
+        or file.options.header is False
+        or _is_one_record(members)
+    ):
         return None
     tables = dict(_tables(members, ""))
     if not (found := {path: rows for path, rows in tables.items() if _has_vector(rows)}):
-        if any(_lacks_vectors(rows) for rows in tables.values()) and file.target is None:
-            advice = "ask the store to include them"
+        if any(map(_lacks_vectors, tables.values())) and file.wanted is None:
+            advice: list[str | Advice] = [
+                "ask the store to include them",
+                Advice("pass {input} to map the other numbers", input="vectors"),
+            ]
             raise file.error(
                 "its records have a field for vectors, but it is empty.", advice=advice
             )
-        return None
+        # Records of plain numbers may be wrapped too.
+        found = {path: rows for path, rows in tables.items() if "." in path and len(rows) > 1}
+        if len(found) != 1 or len(tables) > 1 or file.target:
+            return None
+    file.use("header")
     if len(found) > 1:
         file.use("sheet")
         if file.options.sheet not in found:
@@ -53,19 +67,29 @@ def _tables(value: Any, path: str) -> Iterator[tuple[str, list[Record]]]:
 
 
 def _from_parallel_lists(members: Record) -> list[Record]:
-    """A list of ids or texts, and others that are as long. Those of several queries are joined."""
+    """A list of ids or texts, and others that are as long."""
+    lists = _lists_in(members)
+    if vectors := next(filter(_are_vectors, lists.values()), None):
+        count, absent = len(vectors), []
+    else:
+        absent = [key for key in ("embeddings", "vectors") if members.get(key, 0) is None]
+        count = len(lists.get("ids", ())) if absent else 0
+    if count and len(ids := lists.get("ids", lists.get("id", range(count)))) != count:
+        raise ValueError(f"it has {len(ids):,} ids, but {count:,} vectors")
+    columns = {key: cells for key, cells in lists.items() if len(cells) == count}
+    if not any(_are_all(str | int, cells) for cells in columns.values()):
+        return []
+    rows = zip(*columns.values(), strict=True)
+    return [dict.fromkeys(absent) | dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _lists_in(members: Record) -> dict[str, list[Any]]:
+    """The answer to several queries has a list for each in every field. Those are joined."""
     # Chroma lists the fields that it was asked for, which may be as many as the records.
     lists = {k: v for k, v in members.items() if isinstance(v, list) and k != "included"}
-    if lists and all(_are_all(list, cells) for cells in lists.values()):
-        lists = {key: [cell for part in parts for cell in part] for key, parts in lists.items()}
-    vectors = [key for key in members if _are_vectors(lists.get(key))]
-    absent = [key for key in members if members[key] is None and EMBEDDING.fullmatch(key.lower())]
-    count = len(lists[vectors[0]]) if vectors else len(lists.get("ids", ())) * bool(absent)
-    columns = {key: cells for key, cells in lists.items() if len(cells) == count}
-    if not count or not any(_are_all(str | int, cells) for cells in columns.values()):
-        return []
-    columns |= {key: [None] * count for key in absent if not vectors}
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if all(_are_all(list, cells) for cells in lists.values()):
+        return {key: list(chain.from_iterable(parts)) for key, parts in lists.items()}
+    return lists
 
 
 def _from_keyed(members: Record) -> list[Record]:
@@ -97,11 +121,19 @@ def _lacks_vectors(records: list[Record]) -> bool:
 
 
 def _is_vector(value: Any) -> bool:
-    return isinstance(value, list) and len(value) > 1 and set(map(type, value)) <= {int, float}
+    """Judged by most of its first values, so that a fault in it is reported as one."""
+    if not isinstance(value, list) or len(value) < 2:
+        return False
+    return 2 * sum(map(_is_number, value[:20])) > len(value[:20])
+
+
+def _is_number(value: Any) -> bool:
+    written = isinstance(value, str) and "." in value and is_number(value)
+    return written or type(value) in (int, float)
 
 
 def _are_vectors(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and _is_vector(value[0])
+    return isinstance(value, list) and any(map(_is_vector, value[:10]))
 
 
 def _are_all(kind: Any, values: list[Any]) -> bool:

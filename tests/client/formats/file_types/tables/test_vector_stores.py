@@ -69,6 +69,16 @@ def test_an_answer_without_its_vectors_is_refused(read):
             read(json.dumps(answer))
 
 
+def test_records_of_plain_numbers_may_be_wrapped_too(read):
+    rows = [dict(zip("abcd", x, strict=True), id=i) for i, x, _ in ROWS]
+    assert read(json.dumps({"result": {"rows": rows}, "time": 0.1})).matrix.tolist() == X
+
+
+def test_ids_and_vectors_must_be_as_many(read):
+    with pytest.raises(InvalidInput, match="2 ids, but 3 vectors"):
+        read(json.dumps(CHROMA | {"ids": IDS[:2]}))
+
+
 def test_one_of_several_collections_must_be_chosen(read):
     text = json.dumps({"old": CHROMA, "new": CHROMA | {"ids": TEXTS}})
     with pytest.raises(InvalidInput, match=r"vectors in old, new\. Choose one with --sheet"):
