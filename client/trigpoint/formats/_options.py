@@ -53,8 +53,8 @@ class ReadOptions:
     input: InputKind | None = _option("What the file holds, where it could be read in two ways.")
     input_format: InputFormat | None = _option("The file's format; csv is any delimited text.")
     sheet: str | None = _option(
-        "The sheet of a workbook, or the array of an .npz or .h5ad.",
-        "a workbook, or an .npz or .h5ad file",
+        "Which of several: a sheet of a workbook, an array, or a rank of taxa.",
+        "a workbook, or another file with several tables",
         str,
     )
     encoding: str | None = _option("The text encoding, such as utf-8, cp1250 or shift-jis.", "text")

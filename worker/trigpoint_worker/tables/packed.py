@@ -193,7 +193,8 @@ def _spark(cell: Any) -> Entries:
             return _dense(list(map(float, cell["values"])))
         return _sparse(cell["size"], cell["indices"], cell["values"])
     if found := _SPARK_TEXT.fullmatch(text := as_text(cell).strip()):
-        return _sparse(int(found[1]), *(found[k].replace(",", " ").split() for k in (2, 3)))
+        indices, values = (found[k].replace(",", " ").split() for k in (2, 3))
+        return _sparse(int(found[1]), indices, values)
     return _dense(list(map(float, text.strip("[]").split(","))))
 
 

@@ -82,6 +82,7 @@ def detect_separator(lines: Lines) -> str:
     first = texts[0] if texts else ""
     texts = [_shortened(text) for text in texts[len(texts) // 2 :][:40]]
     tabbed = all(_TAB_BETWEEN_FIELDS.search(re.sub('"[^"]*"', "x", text)) for text in texts)
+    tabbed &= "\t" in first or first.lstrip('"').startswith("#") or not re.search("[,;]", first)
     scores = {s: score for s in ("\t " if tabbed else "\t;,| ") if (score := _score(texts, s))}
     spaces = scores.pop(" ", None)
     best = max(scores, key=lambda separator: scores[separator][0], default=None)

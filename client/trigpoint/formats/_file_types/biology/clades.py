@@ -1,7 +1,8 @@
 """Profiles with a row for each clade and a column for each sample, as MetaPhlAn writes them.
 
 Kraken's and mOTUs' tables in that style are the same. Such a table lists every rank, and a clade
-includes those below it, so only one rank can be mapped.
+includes those below it, so only one rank can be mapped. Likewise HUMAnN lists each gene
+family or pathway as a whole, and then again for each species.
 """
 
 import re
@@ -29,6 +30,7 @@ _RANKS = {
     "t": "strain",
 }
 _OF_CLADES = re.compile(r".*tax.?id|additional_species")
+_STRATUM = re.compile(r"[^|]+\|(g__[^|]+\.s__[^|]+|s__[^|]+\.t__[^|]+|unclassified)")
 _ABUNDANCE = "relative_abundance"
 _SAMPLE_ID = re.compile(
     r'\s*"?#SampleID"?[\t,;]++[ "]*+(?!Metaphlan\d?_Analysis)([^\t",;]+)', re.IGNORECASE
@@ -44,13 +46,14 @@ def read_table(table: RawTable, file: InputFile) -> Contents | None:
     samples = [j for j in numeric if not _OF_CLADES.fullmatch(table.heading(j))]
     if not samples or (table.numbers[:, samples] < 0).any():
         return None
-    samples = [j for j in samples if table.heading(j) == _ABUNDANCE] or samples
+    samples = [j for j in samples if table.heading(j).replace(" ", "_") == _ABUNDANCE] or samples
     # A profile of one sample ends its rows with a field that is often absent.
     table = replace(table, ragged=None) if len(samples) == 1 else table
     table.check_row_lengths()
     table = table.whole(set(range(table.width)).difference(samples), file)
-    table = table.select([side, *samples], _rows_of_one_rank(table.names(side), file))
-    if len(samples) == 1 and re.fullmatch(f"|{_ABUNDANCE}|metaphlan.*", table.heading(1)):
+    names = table.names(side)
+    table = table.select([side, *samples], _totals(names, file) or _rows_of_one_rank(names, file))
+    if len(samples) == 1 and re.fullmatch("|relative.abundance|metaphlan.*", table.heading(1)):
         table = replace(table, header=["clade", _sample_name(file)])
     return read_transposed(replace(table, index=0, counts=True), file)
 
@@ -59,7 +62,8 @@ def _lineage_column(table: RawTable) -> int | None:
     """One that names the rows. Beside a first column of other names, it only describes them."""
     for j in np.flatnonzero(table.textual).tolist():
         names = table.texts(j)[:100]
-        if 2 * sum(bool(_LINEAGE.fullmatch(name)) for name in names) > len(names):
+        lineages, strata = (sum(map(bool, map(p.fullmatch, names))) for p in (_LINEAGE, _STRATUM))
+        if 2 * lineages > len(names) or (4 * strata > len(names)):
             if table.is_unique(j):
                 return int(j)
         elif j == 0 and not _OF_CLADES.fullmatch(table.heading(0)):
@@ -67,11 +71,21 @@ def _lineage_column(table: RawTable) -> int | None:
     return None
 
 
+def _totals(names: list[str], file: InputFile) -> list[int] | None:
+    """HUMAnN's rows for the whole community, unless the map is of those by species."""
+    known = (file.target and file.target.columns) or ()
+    strata = [bool(_STRATUM.fullmatch(name)) and not _rank(name) for name in names]
+    if not any(strata) or all(strata) or any(map(_STRATUM.fullmatch, known)):
+        return None
+    file.note(f"{counted(sum(strata), 'row')} by species left out")
+    return [i for i, is_stratum in enumerate(strata) if not is_stratum]
+
+
 def _rows_of_one_rank(clades: list[str], file: InputFile) -> list[int] | None:
     """None if no clade holds another. On a map, the ranks are those that it has."""
     ranks = list(map(_rank, clades))
     parents = {clade[: max(clade.rfind("|"), clade.rfind(";"), 0)] for clade in clades}
-    if parents.isdisjoint(clades):
+    if parents.isdisjoint(clades) or not any(ranks):
         return None
     file.use("sheet")
     present = [rank for rank in _RANKS.values() if rank in ranks]

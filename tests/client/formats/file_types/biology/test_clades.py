@@ -78,3 +78,13 @@ def test_earlier_maps_of_such_a_table_keep_their_reading(read):
 def test_lineages_beside_other_names_describe_the_rows(read):
     text = "genome,lineage,a,b\ng1,d__X;p__Y,1,2\ng2,d__X;p__Z,2,1\ng3,d__X;p__W,3,3\n"
     assert read(text).ids == ["g1", "g2", "g3"]
+
+
+def test_a_pathway_counts_once_and_not_again_for_each_species(read):
+    rows = ["PWY-1: glycolysis, I\t5.5\t2.0", "PWY-1: glycolysis, I|g__A.s__A_one\t4.0\t1.5"]
+    rows += ["PWY-1: glycolysis, I|unclassified\t1.0\t0.5", "PWY-2\t1.0\t3.0"]
+    found = read("\n".join(["# Pathway\ta_Abundance\tb_Abundance", *rows]))
+    assert (found.ids, found.matrix.tolist()) == (
+        ["a_Abundance", "b_Abundance"],
+        [[5.5, 1], [2, 3]],
+    )
