@@ -63,7 +63,9 @@ def _find_vectors(table: RawTable, file: InputFile) -> tuple[dict[int, int], dic
     chosen = table.look_up(file.options.value_column)
     listed = set[int]().union(*table.lists.values())
     free = sorted(set(range(table.width)) - listed - named_columns(table, file))
-    packed = packed_columns(table, free, chosen)
+    # A map of the other numbers, which an earlier release may have made, keeps them.
+    has_width = file.target and file.target.width == np.count_nonzero(~table.textual[free])
+    packed = {} if has_width else packed_columns(table, free, chosen)
     others = [j for j in free if j not in packed]
     words = [j for j in others if table.textual[j]]
     plain = sum(not (table.textual[j] or table.headed_as_ids(j)) for j in others) if words else 0

@@ -58,6 +58,12 @@ def test_the_packed_column_is_the_vector_in_every_format(read, packing, target):
         np.testing.assert_array_equal(found.matrix, BITS)
 
 
+def test_a_map_of_the_other_numbers_keeps_them(read):
+    text = frame(AS_TEXT["hex"]).to_csv(index=False)
+    found = read(text, target=Target("vectors", None, 1, IDS))
+    np.testing.assert_array_equal(found.matrix[:, 0], BITS.sum(axis=1))
+
+
 def test_a_large_file_of_bits_reads_as_a_small_one(read):
     bits = np.tile(BITS, (800, 1))
     np.testing.assert_array_equal(
