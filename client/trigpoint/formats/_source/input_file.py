@@ -177,7 +177,7 @@ def listed(names: Sequence[str], limit: int = 6) -> str:
 
 def first_names(names: Sequence[str] | None) -> str:
     """As in " (s1, s2, …)", or nothing if there are none."""
-    shown = [name if len(name) <= 24 else f"{name[:23]}…" for name in (names or ())[:2]]
+    shown = [name if len(name) <= 24 else f"{name[:9]}…{name[-14:]}" for name in (names or ())[:2]]
     return f" ({', '.join(shown)}{', …' * (len(names) > 2)})" if names else ""
 
 
