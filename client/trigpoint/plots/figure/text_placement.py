@@ -72,7 +72,7 @@ class TextWriter:
 
     def size_of(self, text: Text) -> _Array:
         text.set_figure(self._axes.figure)
-        return np.asarray(text.get_window_extent().size / self._pixels)
+        return np.asarray(np.divide(text.get_window_extent().size, self._pixels))
 
     def avoid(self, xy: _Array, radii: _Array) -> None:
         self._space.cover(self.on_paper(xy), np.outer(radii, [0.8, 0.8]))

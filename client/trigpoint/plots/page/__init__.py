@@ -3,12 +3,17 @@
 import base64
 import hashlib
 import html
+import json
+import zlib
 from importlib.resources import files
 from string import Template
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from trigpoint.plots._view import View
 from trigpoint.plots.page.contents import describe
-from trigpoint.plots.page.packing import pack
 
 # In the order in which they depend on each other. They share one scope.
 _SCRIPTS = (
@@ -25,10 +30,31 @@ def render_page(view: View, characters: int) -> str:
         title=html.escape(view.options.title or view.scene.name),
         style=_read("page.css"),
         # Base64 ensures that none of the user's text can be parsed as markup.
-        data=base64.b64encode(pack(describe(view, characters))).decode(),
+        data=base64.b64encode(_pack(describe(view, characters))).decode(),
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _pack(data: dict[str, Any]) -> bytes:
+    """For `data.js`: the length of a JSON text, that text, then its arrays, compressed.
+
+    Each NumPy array, however often it occurs, is stored once and becomes a typed array.
+    """
+    arrays: dict[int, dict[str, Any]] = {}
+    body = bytearray()
+
+    def refer_to(array: NDArray[Any]) -> dict[str, Any]:
+        if id(array) not in arrays:
+            arrays[id(array)] = {"dtype": array.dtype.name, "at": len(body), "length": len(array)}
+            body.extend(array.astype(array.dtype.newbyteorder("<")).tobytes())
+            body.extend(bytes(-len(body) % 8))
+        return arrays[id(array)]
+
+    text = json.dumps(data, default=refer_to, allow_nan=False, ensure_ascii=False)
+    encoded = text.encode(errors="replace")
+    encoded += b" " * (-len(encoded) % 8)
+    return zlib.compress(len(encoded).to_bytes(8, "little") + encoded + body, level=1)
 
 
 def _read(name: str) -> str:

@@ -10,7 +10,6 @@ from trigpoint.plots._colors import ABSENT, RAMP, ColorScale, coloring
 from trigpoint.plots._columns import Column, Texts, title_of
 from trigpoint.plots._sizes import SMALLEST, SizeScale, can_size, sizing
 from trigpoint.plots._view import MAX_MARKED, MAX_NAMED, MAX_OUTLINED, View
-from trigpoint.plots.page.packing import compact
 
 _Array = NDArray[np.float64]
 
@@ -79,7 +78,7 @@ def _column(view: View, column: Column, limit: int) -> dict[str, Any]:
         described["isCut"] = described["values"] != column.values
     else:
         exact = column.name not in ("error", "novelty")
-        described |= {"kind": column.kind, "values": compact(column.values, exact=exact)}
+        described |= {"kind": column.kind, "values": _compact(column.values, exact=exact)}
     if can_size(column):
         described["sizing"] = _sizing(sizing(column), column, limit)
     return described
@@ -164,3 +163,11 @@ def _fields(value: object) -> dict[str, Any] | None:
     if value is None:
         return None
     return {name: np.asarray(field).tolist() for name, field in vars(value).items()}
+
+
+def _compact(values: NDArray[np.float64], *, exact: bool) -> NDArray[np.floating[Any]]:
+    """In single precision, where that loses nothing or nothing that matters."""
+    with np.errstate(over="ignore", under="ignore"):
+        single = values.astype(np.float32)
+    close = np.allclose(single, values, rtol=0 if exact else 1e-6, atol=0, equal_nan=True)
+    return single if close else values
