@@ -149,7 +149,10 @@ def outcome(call):
             return None
 
 
+# The first two have labels, since only in a file is a column of words guessed to hold them.
 AWKWARD = {
+    "a column called batch": lambda new: new.assign(label="x", batch=["a", "b"] * 2 + ["a"]),
+    "a column called novelty": lambda new: new.assign(label="x", novelty="of a new kind"),
     "no column of the map": lambda new: new.rename(columns=lambda c: c if c == "id" else c * 2),
     "a column less": lambda new: new.drop(columns="c"),
     "a column more": lambda new: new.assign(f=3),

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import trigpoint
+from trigpoint.plots._colors import PALETTE
 
 pytestmark = pytest.mark.slow
 
@@ -76,3 +77,46 @@ def test_a_network_is_framed_on_its_largest_component_and_an_added_node_is_drawn
     assert "new" in [text.get_text() for text in axes.texts]
     assert (len(links.get_segments()), len(old.get_offsets())) == (122, 120)
     assert new.get_sizes()[0] > 0.5 * np.median(old.get_sizes())
+
+
+def colours_of(stored, column):
+    stored.plot(ax=(axes := Figure().subplots()), color=column)
+    legend = axes.get_legend()
+    pairs = zip(legend.texts, legend.legend_handles, strict=True)
+    return {t.get_text(): mark.get_color() for t, mark in pairs if t.get_text().startswith("kind")}
+
+
+@pytest.mark.filterwarnings("ignore::trigpoint.MapWarning")
+@pytest.mark.parametrize("column", ["label", "topic"])
+def test_a_category_keeps_its_colour_for_the_life_of_the_maps_name(
+    embedded, name, column, tmp_path
+):
+    rng, seen = np.random.default_rng(0), {}
+
+    def given(kinds):
+        texts = [f"kind {kind}" for kind in kinds]
+        return {"labels": texts} if column == "label" else {"metadata": {column: texts}}
+
+    def check(stored):
+        colours = colours_of(stored, column)
+        assert len(set(colours.values())) == len(colours) > 5
+        assert colours == {kind: seen.setdefault(kind, colours[kind]) for kind in colours}
+
+    vectors, options = rng.normal(size=(600, 3)), {"name": name, "method": "linear"}
+    check(stored := embedded.fit(vectors[:200], **given(rng.integers(13, size=200)), **options))
+    assert set(seen.values()) == set(PALETTE[:13])
+    stored.remove(range(100))
+    stored.remove(where={column: "kind 3"})
+    check(stored)
+    stored.add(vectors[:1], **given([13]))
+    stored.add(vectors[200:], **given(rng.integers(4, 16, size=400)))
+    stored.update(stored.points().ids[:2], **given([16, 12]))
+    check(stored)
+    check(stored := stored.refit())
+    stored.add(vectors[:1], **given([3]))
+    check(stored)
+    stored.save(tmp_path / "file")
+    check(embedded.load(tmp_path / "file", replace=True))
+    kinds = [30, *range(15, 5, -1)]
+    check(embedded.fit(vectors[:11], **given(kinds), **options, replace=True))
+    assert seen["kind 30"] in PALETTE[:13]

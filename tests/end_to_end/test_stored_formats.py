@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy.spatial.distance import cdist
 
 import trigpoint
@@ -72,3 +73,20 @@ def test_map_files_still_load(folder, tmp_path):
         for file in folder.glob("*.trigpoint"):
             client.load(file)
         assert_as_recorded(client, folder)
+
+
+def test_a_map_of_format_2_keeps_its_colours_from_its_next_refit_on(tmp_path):
+    def colours(stored):
+        stored.plot(ax=(axes := Figure().subplots()), color="label")
+        pairs = zip(axes.get_legend().texts, axes.get_legend().legend_handles, strict=True)
+        return {text.get_text(): mark.get_color() for text, mark in pairs}
+
+    database = gzip.decompress((FORMATS[1] / "trigpoint.db.gz").read_bytes())
+    (tmp_path / "trigpoint.db").write_bytes(database)
+    with trigpoint.connect(home=tmp_path) as client:
+        before = colours(stored := client.open("vectors.sammon"))
+        stored.add(objects_for(stored.name, NEW), labels=["new"] * len(NEW))
+        assert before.items() < colours(stored).items()
+        before = colours(stored := stored.refit())
+        stored.remove(where={"label": stored.points().labels[0]})
+        assert colours(stored).items() < before.items()

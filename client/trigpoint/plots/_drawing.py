@@ -34,6 +34,7 @@ def plot_map(source: Any, path: str | os.PathLike[str] | None, options: PlotOpti
     quality = run(source._quality(basis)) if count > 1 else None
     about = source.landmark_ids, quality, source.details, source.warnings
     scene = Scene(source.name, source.method, points, *about)
+    scene = replace(scene, category_order=dict(source._message.category_order))
     if arrows and source.kind == "vectors" and source.stores_objects and len(points):
         trends = feature_trends(source.explain(where=basis), () if arrows is True else arrows)
         scene = replace(scene, features=trends)

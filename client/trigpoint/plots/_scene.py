@@ -1,7 +1,7 @@
 """What there is to draw."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from trigpoint._results import Points, Quality
@@ -34,6 +34,8 @@ class Scene:
         warnings: `Map.warnings`.
         features: The name, direction, r2 and centre of each feature that arrows may show.
         added_links: The links of a network's added nodes: two ids and a strength for each.
+        category_order: The map's record of the order in which it met each column's categories.
+            Without it, they take their colours in the order of `points`.
     """
 
     name: str
@@ -45,6 +47,7 @@ class Scene:
     warnings: Sequence[str] = ()
     features: Sequence[Trend] = ()
     added_links: Sequence[tuple[str, str, float]] = ()
+    category_order: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def axes(self) -> int:

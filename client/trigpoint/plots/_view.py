@@ -21,6 +21,7 @@ from trigpoint.plots._positions import (
 )
 from trigpoint.plots._scene import Scene
 from trigpoint.plots._sizes import SizeScale, sizing
+from trigpoint_worker.core.category_order import ranks
 
 FITTED, LANDMARK, ADDED = range(3)
 
@@ -33,6 +34,8 @@ MAX_OUTLINED = 300
 MAX_GROUP_LABELS = 30
 
 _MAX_ADDED_NAMED = 20
+# More distinct texts than this are no categories whose colours anyone remembers.
+_MAX_CATEGORIES = 10_000
 # Once more than this share of a map was added, to mark it all says nothing. The latest batches are
 # then marked, up to the second share.
 _MOSTLY_ADDED, _RECENT = 2 / 3, 0.1
@@ -101,7 +104,7 @@ class View:
 
     def column(self, name: str) -> Column:
         if name not in self._columns:
-            whole = read_column(self.scene.points, name)
+            whole = _whole_column(self.scene, name)
             self._columns[name] = whole if self.is_whole else whole.take(self.rows)
         return self._columns[name]
 
@@ -164,7 +167,7 @@ class View:
         """Its `ranks` count from 0 over the whole map, so that `where` changes no marker."""
         if self.options.shape is None:
             return None
-        whole = as_texts(read_column(self.scene.points, self.options.shape))
+        whole = as_texts(_whole_column(self.scene, self.options.shape))
         return replace(whole, ranks=whole.ranks.argsort().argsort()).take(self.rows)
 
     @cached_property
@@ -237,6 +240,13 @@ class View:
 def drawing_order(count: int) -> NDArray[np.intp]:
     """A fixed shuffle, so that the group that came last does not hide the others."""
     return np.random.default_rng(0).permutation(count)
+
+
+def _whole_column(scene: Scene, name: str) -> Column:
+    column, order = read_column(scene.points, name), scene.category_order
+    if isinstance(column, Texts) and name in order and len(column.values) <= _MAX_CATEGORIES:
+        return replace(column, ranks=np.array(ranks(order, name, column.values), np.intp))
+    return column
 
 
 def _roles(scene: Scene) -> NDArray[np.uint8]:

@@ -241,6 +241,26 @@ class Map(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class CategoryOrderEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     NAME_FIELD_NUMBER: _builtins.int
     VERSION_FIELD_NUMBER: _builtins.int
     UID_FIELD_NUMBER: _builtins.int
@@ -265,6 +285,7 @@ class Map(_message.Message):
     DRIFT_WARNING_FIELD_NUMBER: _builtins.int
     COUNTS_FIELD_NUMBER: _builtins.int
     OPTIONS_FIELD_NUMBER: _builtins.int
+    CATEGORY_ORDER_FIELD_NUMBER: _builtins.int
     READING_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     version: _builtins.int
@@ -320,6 +341,13 @@ class Map(_message.Message):
         """Those that the fit was given, as in `Recipe.options`."""
 
     @_builtins.property
+    def category_order(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """For "label" and each column of texts or booleans: its first 20 categories in the order in which
+        the map met them, removed ones included, so that pictures can keep their colours. Each is the
+        last six hex digits of its CRC-32, and a space separates them. An empty one is a free position.
+        """
+
+    @_builtins.property
     def reading(self) -> _struct_pb2.Struct:
         """The `FitRequest.reading` of its fit, which a refit keeps."""
 
@@ -350,11 +378,12 @@ class Map(_message.Message):
         drift_warning: _builtins.str = ...,
         counts: _builtins.bool = ...,
         options: _struct_pb2.Struct | None = ...,
+        category_order: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
         reading: _struct_pb2.Struct | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["create_time", b"create_time", "details", b"details", "options", b"options", "reading", b"reading"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["columns", b"columns", "columns_tag", b"columns_tag", "count", b"count", "counts", b"counts", "create_time", b"create_time", "details", b"details", "dims", b"dims", "drift_warning", b"drift_warning", "kind", b"kind", "landmark_count", b"landmark_count", "landmark_ids", b"landmark_ids", "last_batch", b"last_batch", "latest_version", b"latest_version", "metadata_columns", b"metadata_columns", "method", b"method", "metric", b"metric", "name", b"name", "options", b"options", "output", b"output", "reading", b"reading", "stores_objects", b"stores_objects", "uid", b"uid", "version", b"version", "warnings", b"warnings", "width", b"width"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["category_order", b"category_order", "columns", b"columns", "columns_tag", b"columns_tag", "count", b"count", "counts", b"counts", "create_time", b"create_time", "details", b"details", "dims", b"dims", "drift_warning", b"drift_warning", "kind", b"kind", "landmark_count", b"landmark_count", "landmark_ids", b"landmark_ids", "last_batch", b"last_batch", "latest_version", b"latest_version", "metadata_columns", b"metadata_columns", "method", b"method", "metric", b"metric", "name", b"name", "options", b"options", "output", b"output", "reading", b"reading", "stores_objects", b"stores_objects", "uid", b"uid", "version", b"version", "warnings", b"warnings", "width", b"width"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -85,6 +85,7 @@ def map_details(opened: OpenMap, drift_warning: str) -> maps_pb2.Map:
     message.reading.update(opened.model.recipe.reading or {})
     message.warnings.extend(opened.model.warnings)
     message.drift_warning = drift_warning
+    message.category_order.update(opened.version.category_order or {})
     return message
 
 

@@ -160,6 +160,7 @@ def publish(tx: Transaction, attempt: Attempt, plan: FitPlan, finished: FitResul
         "last_batch": 0,
         "next_number": count + (plan.left_out or 0),
         "column_types": types,
+        "category_order": plan.category_order,
     }
     version = tx.versions.publish(draft, plan.name, summary, plan.replace, **state)
     attempt.catalog.cache(version, packed["model"])

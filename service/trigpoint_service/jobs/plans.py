@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from trigpoint_service.store.versions import MapRef
+from trigpoint_worker.core.category_order import CategoryOrder
 from trigpoint_worker.io.datasets.parts import Dataset
 from trigpoint_worker.models.recipe import Recipe
 
@@ -20,6 +21,7 @@ class FitPlan:
     """Of the metadata."""
     left_out: int | None = None
     """How many nodes the draft has lost, once it is cut to a network's largest component."""
+    category_order: CategoryOrder | None = None
 
 
 @dataclass(frozen=True)

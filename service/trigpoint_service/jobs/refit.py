@@ -18,6 +18,7 @@ from trigpoint_service.maps.writes.changes import Changes, delete_old_versions
 from trigpoint_service.store.rows import Parts, removed_ids
 from trigpoint_service.store.transactions import Transaction
 from trigpoint_service.store.versions import Version
+from trigpoint_worker.core import category_order
 from trigpoint_worker.core.arrays import Vector, spans
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
@@ -39,6 +40,8 @@ class _Copied:
     next_slot: int
     last_batch: int
     left_out: int
+    category_order: dict[str, str] | None = None
+    """Of the copied objects, for a version that has none."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,9 @@ def run_refit(attempt: Attempt) -> None:
 
     with attempt.write(durable=True) as tx:
         old = tx.versions.lock(plan.map)
-        new = publish(tx, attempt, replace(fit, column_types=old.column_types), finished)
+        order = before.category_order if old.category_order is None else old.category_order
+        fit = replace(fit, column_types=old.column_types, category_order=order)
+        new = publish(tx, attempt, fit, finished)
         new = replace(new, next_number=old.next_number)
         changes = Changes(tx, new, finished.model, attempt.settings)
         _catch_up(tx, changes, source, finished.model, before, old)
@@ -101,17 +106,18 @@ def run_refit(attempt: Attempt) -> None:
 
 
 def _copy(attempt: Attempt, plan: RefitPlan, source: _Objects) -> _Copied:
-    draft, count = attempt.job.draft, 0
+    draft, count, order = attempt.job.draft, 0, dict[str, str]()
     with attempt.write() as tx:
         before = tx.versions.lock(plan.map)
         tx.shards.clear(draft)
     blocks, left_out = source.to_fit(read_rows(attempt.store, before, _WHOLE))
     for objects in map(join, in_shards(blocks)):
+        order = category_order.including(order, objects.table)
         with attempt.write() as tx:
             count += drafts.append(tx, draft, count, objects.table, objects).size
     if not count:
         raise InvalidInput(f"the map {before.name!r} has no objects left to fit")
-    copied = _Copied(before.revision, before.next_slot, before.last_batch, left_out)
+    copied = _Copied(before.revision, before.next_slot, before.last_batch, left_out, order)
     with attempt.write() as tx:
         checkpoints.save(attempt, tx, "copied", copied)
     return copied

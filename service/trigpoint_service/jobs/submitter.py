@@ -69,8 +69,9 @@ class JobSubmitter:
             if plan.replace and plan.align_to is not None and plan.align_to.name == plan.name:
                 replaced = self.catalog.open(MapRef(plan.name))
                 objects = with_columns_from(self.store, replaced, objects)
-            _, types = drafts.fill(self.store, draft, objects)
-            return _Prepared("fit", replace(checked, columns=columns, column_types=types))
+            _, types, order = drafts.fill(self.store, draft, objects)
+            filled = replace(checked, columns=columns, column_types=types, category_order=order)
+            return _Prepared("fit", filled)
 
         return self._submit(request, plan.name, prepare)
 
@@ -101,7 +102,7 @@ class JobSubmitter:
             size = (0 if upsert else opened.version.size) + (declared or 0)
             self.settings.limit("max_objects", size, "objects")
             blocks = to_store(self.store, opened, incoming, upsert, self.settings)
-            last, _ = drafts.fill(self.store, draft, blocks)
+            last, *_ = drafts.fill(self.store, draft, blocks)
             single_shard = last.positions is not None and last.positions[0] == 0
             small = bool(single_shard and validation.is_small(last, opened.model))
             plan = AddPlan(opened.version.ref, last.ids is not None, upsert)

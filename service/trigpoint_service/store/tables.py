@@ -51,6 +51,7 @@ versions = sql.Table(
     Column("marked_since", Double),
     Column("column_types", Text, nullable=False),
     Column("holders", Text, nullable=False, server_default="{}"),
+    Column("category_order", Text, nullable=False, server_default="null"),
     Column("recent", LargeBinary),
     Index("versions_by_name", "name", "number", unique=True),
 )

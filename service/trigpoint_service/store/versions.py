@@ -8,6 +8,7 @@ from typing import Any
 
 from trigpoint_service.store.collections import DISCARDED
 from trigpoint_service.store.statements import Statements
+from trigpoint_worker.core.category_order import CategoryOrder, succeeding
 from trigpoint_worker.core.errors import Advice, AlreadyExists, Conflict, InvalidInput, NotFound
 
 
@@ -59,6 +60,8 @@ class Version:
     """Of the metadata, by name."""
     holders: dict[str, int]
     """For some columns, the slot of an object that has a value. `maps.writes.removals` keeps it."""
+    category_order: CategoryOrder | None
+    """None if the version is from before format 3, which did not record it."""
     recent: bytes | None
     """The novelty of the objects that were added last. `maps.reads.recent` reads it."""
 
@@ -88,7 +91,7 @@ _CHANGING = (
     "marked_since",
     "recent",
 )
-_AS_JSON = "column_types", "holders"
+_AS_JSON = "column_types", "holders", "category_order"
 _SAVE = f"UPDATE versions SET {' = ?, '.join(_CHANGING + _AS_JSON)} = ? WHERE collection = ?"
 
 
@@ -157,6 +160,8 @@ class Versions:
             self._sql.insert("maps (name, latest)", [(name, 0)], "ON CONFLICT DO NOTHING")
         if latest and not replace:
             raise _taken(name)
+        if (order := state.get("category_order")) and latest:
+            order = succeeding(self.get(MapRef(name)).category_order, order)
         self._sql.run("UPDATE maps SET latest = ? WHERE name = ?", latest + 1, name)
         row = {"revision": 0, "merges": 0, "marks": 0, **state} | {
             "collection": draft,
@@ -166,6 +171,7 @@ class Versions:
             "summary": json.dumps(asdict(summary)),
             "next_slot": state["size"],
             "column_types": json.dumps(state["column_types"]),
+            "category_order": json.dumps(order),
         }
         values = f"VALUES ({self._sql.now}{', ?' * len(row)})"
         self._sql.run(f"INSERT INTO versions (created, {', '.join(row)}) {values}", *row.values())

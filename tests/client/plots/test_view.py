@@ -25,6 +25,8 @@ from trigpoint.plots._charts import shepard, spectrum
 from trigpoint.plots._colors import ABSENT, PALETTE, SAFE_COLORS
 from trigpoint.plots._view import ADDED, FITTED, LANDMARK
 from trigpoint.plots.figure.text_placement import FreeSpace
+from trigpoint_worker.core import category_order
+from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.methods import METHODS, Method
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
@@ -237,3 +239,20 @@ def test_names_cover_neither_each_other_nor_a_point(seed, count, spread):
         assert not ((low < anchors) & (anchors < high)).all(axis=1).any()
     for (low, high), (other_low, other_high) in combinations(boxes, 2):
         assert (high <= other_low + 1e-9).any() or (other_high <= low + 1e-9).any()
+
+
+@given(st.lists(st.sampled_from(range(40)), min_size=1, max_size=200), st.data())
+@settings(derandomize=True, database=None, deadline=None, max_examples=30)
+def test_with_the_maps_record_any_points_keep_their_colours(kinds, data):
+    labels = [f"kind {kind}" for kind in kinds]
+    order = category_order.including({}, ObjectTable.of(labels=labels))
+
+    def colours(labels):
+        scene = replace(clusters(len(labels), labels=labels), category_order=order)
+        groups = view_of(scene).colors
+        return dict(zip(groups.names, groups.colors, strict=True))
+
+    assert len(PALETTE) == category_order.KEPT
+    assert list(colours(labels).values())[:20] == list(PALETTE[: len(set(labels))])
+    left = data.draw(st.lists(st.sampled_from(labels), min_size=1))
+    assert colours(left).items() <= colours(labels).items()

@@ -80,7 +80,8 @@ def draw_legend_inside(axes: Axes, view: View, extent: NDArray[np.float64], marg
 def legend_notes(view: View) -> list[str]:
     notes, colors, sizes = [], view.colors, view.sizes
     if isinstance(colors, Groups) and colors.repeats:
-        notes.append(f"{colors.named_count:,} groups share {len(PALETTE)} colours.")
+        distinct = len(set(colors.colors) - {ABSENT})
+        notes.append(f"{colors.named_count:,} groups share {distinct} colours.")
     if sizes is not None and sizes.name and np.isnan(sizes.values).any():
         notes.append(f"Points without a value of {title_of(sizes.name)} have the median size.")
     for role, name in ((LANDMARK, "Landmarks"), (ADDED, "Added points")):

@@ -9,7 +9,6 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
 from trigpoint.plots._view import View

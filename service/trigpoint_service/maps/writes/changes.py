@@ -19,11 +19,12 @@ from trigpoint_service.store.tail import Mark
 from trigpoint_service.store.transactions import Transaction
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.analysis.drift import sampled_rows
+from trigpoint_worker.core import category_order
 from trigpoint_worker.core.arrays import Index, Vector, spans
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.links import LinkList, with_strengths
 from trigpoint_worker.core.metadata import OMITTED, joined_types, types_of
-from trigpoint_worker.core.table import BATCH, ID, ObjectTable
+from trigpoint_worker.core.table import BATCH, ID, LABEL, ObjectTable
 from trigpoint_worker.models.model import Model
 from trigpoint_worker.models.rows import Rows
 
@@ -73,6 +74,7 @@ class Changes:
 
         start, new = version.next_slot, len(given) - len(taken)
         self._change(column_types=types, next_slot=start + new, size=version.size + new)
+        self._note_categories(given.table)
         ids, free = ids or self._free_numbers(new), count(start)
         slots = np.array([taken[id_] if id_ in taken else next(free) for id_ in ids])
         # What placing gives, such as a cluster, fills the gaps.
@@ -104,6 +106,7 @@ class Changes:
         """Give stored objects the table's values, other than those that it omits."""
         slots = self._require(table.ids or [], "changed")
         self._change(column_types=joined_types(self.version.column_types, types_of(table.metadata)))
+        self._note_categories(table)
         columns = self._known_columns(table).with_columns({ID: None, BATCH: None}).columns
         values = {
             slot: {name: v[row] for name, v in columns.items() if v[row] is not OMITTED}
@@ -161,6 +164,9 @@ class Changes:
         if self._overwritten and self.version.column_types:
             overwritten = np.concatenate(self._overwritten)
             self.version = with_remaining_columns(self._tx, self.version, overwritten)
+            if order := self.version.category_order:
+                remaining = {LABEL, *self.version.column_types}
+                self._change(category_order={k: v for k, v in order.items() if k in remaining})
         self._tx.versions.save(self.version)
         return self.version
 
@@ -220,6 +226,11 @@ class Changes:
     def _known_columns(self, table: ObjectTable) -> ObjectTable:
         """Without the columns in which no object has a value."""
         return table.with_columns(dict.fromkeys(table.metadata.keys() - self.version.column_types))
+
+    def _note_categories(self, table: ObjectTable) -> None:
+        known = self.version.category_order
+        if known is not None and (order := category_order.including(known, table)) != known:
+            self._change(category_order=order)
 
     def _free_numbers(self, wanted: int) -> list[str]:
         free: list[str] = []

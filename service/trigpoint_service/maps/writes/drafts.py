@@ -10,6 +10,7 @@ from trigpoint_service.maps.validation import in_shards, require_distinct
 from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_worker.core.block import Block, join
+from trigpoint_worker.core.category_order import CategoryOrder, including
 from trigpoint_worker.core.errors import RequestError
 from trigpoint_worker.core.metadata import OMITTED, check_names, joined_types, types_of
 from trigpoint_worker.core.table import ObjectTable
@@ -37,18 +38,21 @@ def discard(store: Store, draft: int) -> None:
                 more = tx.collections.discard(draft)
 
 
-def fill(store: Store, draft: int, blocks: Iterable[Block]) -> tuple[Block, dict[str, str]]:
-    """Store the objects, a shard at a time. Returns the last shard, and the columns' types."""
-    count, types = 0, dict[str, str]()
+def fill(
+    store: Store, draft: int, blocks: Iterable[Block]
+) -> tuple[Block, dict[str, str], CategoryOrder]:
+    """Store the objects by shards. Returns the last shard, the columns' types and categories."""
+    count, types, order = 0, dict[str, str](), CategoryOrder()
     for group in in_shards(blocks):
         # Where a block lacks a column, an upsert keeps the stored values.
         table = ObjectTable.join([b.table for b in group], [len(b) for b in group], OMITTED)
         check_names(table.metadata)
         types = joined_types(types, types_of(table.metadata))
+        order = including(order, table)
         objects = replace(join(group), table=table)
         with store.write(durable=False) as tx:
             count += append(tx, draft, count, table, objects).size
-    return objects, types
+    return objects, types, order
 
 
 def append(

@@ -21,6 +21,7 @@ from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef, Version
 from trigpoint_worker.analysis.classifier import Classifier
+from trigpoint_worker.core import category_order
 from trigpoint_worker.core.errors import LimitExceeded
 from trigpoint_worker.core.metadata import joined_types, types_of
 from trigpoint_worker.core.packing import pack, unpack
@@ -135,11 +136,12 @@ def _fill(store: Store, settings: Settings, file: map_file.MapFile, draft: int) 
     blobs, size, last_batch, shards = file.blobs(), 0, manifest.last_batch, 0
     unlisted = blobs.get("unlisted")
     classifier = unpack(unlisted, Classifier) if unlisted else Classifier.empty(model)
-    types: dict[str, str] = {}
+    types, order = dict[str, str](), dict[str, str]()
     for saved in file.shards():
         # Not the size of the metadata, to which many writes may have added.
         validation.check_table(ObjectTable.of(saved.table.ids, saved.table.labels), settings)
         types = joined_types(types, types_of(saved.table.metadata))
+        order = category_order.including(order, saved.table)
         if (objects := saved.objects) is not None:
             [objects] = validation.for_map([IncomingBlock(objects)], model, settings)
         with store.write(durable=False) as tx:
@@ -162,6 +164,7 @@ def _fill(store: Store, settings: Settings, file: map_file.MapFile, draft: int) 
         "last_batch": last_batch,
         "next_number": manifest.next_number,
         "column_types": {name: types[name] for name in manifest.column_types if name in types},
+        "category_order": order,
         "recent": recent.including(None, slots, novelty),
         # A file of format 1 has a shard for each add. A time long past has them merged at once.
         "marked_since": 0.0 if shards > 1 else None,

@@ -29,6 +29,7 @@ def _removals_and_columns() -> None:
         Column("bits", LargeBinary, nullable=False),
     )
     op.add_column("versions", Column("holders", Text, nullable=False, server_default="{}"))
+    op.add_column("versions", Column("category_order", Text, nullable=False, server_default="null"))
     op.add_column("shards", Column("column_types", Text))
     op.add_column("shards", Column("extents", Text))
     # A time long past has the first gateway split the shards that updates made too large.
