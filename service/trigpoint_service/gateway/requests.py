@@ -75,7 +75,7 @@ def _plain(field: Any, value: Any) -> Any:
     if isinstance(value, maps_pb2.MapRef):
         return value.name
     if isinstance(value, Message):
-        return value.SerializeToString(deterministic=True)
+        return hashlib.sha256(value.SerializeToString(deterministic=True)).hexdigest()
     if isinstance(value, str | bytes | int | float):
         return value
     return [_plain(field, each) for each in value] if field.message_type else value[:]

@@ -15,6 +15,8 @@ from trigpoint_worker.core.table import ID, LABEL
 _MOST_REMOVAL_ROWS = 2_000
 _WINDOW = 2**14
 _READ_AT_ONCE = 1_000
+# Records are parsed faster as one text, but that takes three more copies of them.
+_JOINED_BYTES = 2**20
 
 
 class Parts(NamedTuple):
@@ -181,11 +183,18 @@ class Tail:
         return found
 
     def _insert(self, collection: int, revision: int, marks: Sequence[Mark], conflict: str) -> None:
-        rows = [
+        rows = (
             (collection, revision, slot, removed, _encode_record(values).encode(), *rest)
             for slot, removed, values, *rest in marks
-        ]
-        self._sql.insert(_INTO, rows, conflict)
+        )
+        # In steps, since the database copies a statement's values, and SQLite keeps that copy.
+        some, size = [], 0
+        for row in rows:
+            some.append(row)
+            if (size := size + len(row[4])) > _JOINED_BYTES:
+                self._sql.insert(_INTO, some, conflict)
+                some, size = [], 0
+        self._sql.insert(_INTO, some, conflict)
 
 
 def _select(parts: Parts) -> str:
@@ -208,7 +217,11 @@ def _with_removals(marks: list[Mark], slots: list[int]) -> list[Mark]:
 
 def _marks(rows: list[Any], parts: Parts) -> list[Mark]:
     rows.sort(key=lambda row: row[0])
-    records = json.loads(b"[" + b",".join(row[2] for row in rows) + b"]")
+    texts = [row[2] for row in rows]
+    if sum(map(len, texts)) > _JOINED_BYTES:
+        records = list(map(json.loads, texts))
+    else:
+        records = json.loads(b"[" + b",".join(texts) + b"]")
     if not parts.metadata:
         records = [{n: record[n] for n in (ID, LABEL) if n in record} for record in records]
     for record in records:

@@ -80,7 +80,7 @@ def merge_version(store: Store, ref: MapRef, everything: bool) -> bool:
     merges = first.merges
     for run in runs:
         if run.rewritten:
-            if not _rewrite(store, ref, run, merges):
+            if not _rewrite(store, ref, run, merges, first.revision):
                 return False
             cancellation.check()
             merges += 1
@@ -133,12 +133,16 @@ def _joined(earlier: _Run, later: _Run) -> _Run | None:
     return _Run(earlier.start, later.stop, size, size_in_bytes, shards, True)
 
 
-def _rewrite(store: Store, ref: MapRef, run: _Run, merges: int) -> bool:
+def _rewrite(store: Store, ref: MapRef, run: _Run, merges: int, planned_at: int) -> bool:
     with store.read() as tx:
         read = tx.versions.get(ref)
         if read.merges != merges:
             return False
         collection, parts = read.collection, Parts(True, read.summary.stores_objects)
+        if read.revision != planned_at and not run.pieces:
+            listed = tx.tail.listed(collection, run.start, run.stop)
+            if listed.sizes_in_bytes[listed.revisions > planned_at].sum() > MERGED_BYTES // 2:
+                return False  # too much to read at once: the next pass cuts the run
         old = tx.shards.of(collection, run.start, run.stop)
         if run.pieces:
             ranges = ((piece.start, piece.stop) for piece in run.pieces)
