@@ -183,15 +183,12 @@ class Tail:
         return found
 
     def _insert(self, collection: int, revision: int, marks: Sequence[Mark], conflict: str) -> None:
-        rows = (
-            (collection, revision, slot, removed, _encode_record(values).encode(), *rest)
-            for slot, removed, values, *rest in marks
-        )
         # In steps, since the database copies a statement's values, and SQLite keeps that copy.
         some, size = [], 0
-        for row in rows:
-            some.append(row)
-            if (size := size + len(row[4])) > _JOINED_BYTES:
+        for slot, removed, values, *rest in marks:
+            record = _encode_record(values).encode()
+            some.append((collection, revision, slot, removed, record, *rest))
+            if (size := size + len(record)) > _JOINED_BYTES:
                 self._sql.insert(_INTO, some, conflict)
                 some, size = [], 0
         self._sql.insert(_INTO, some, conflict)

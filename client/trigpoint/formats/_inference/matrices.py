@@ -1,6 +1,6 @@
 """Finds a matrix in a table: by its names, by its symmetry, or by the landmarks of a map."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -265,6 +265,11 @@ def landmarks_in_header(
         if others.keys() - found.keys():
             stored = set(file.target.stored_ids())
             found |= {n: j for n, j in others.items() if n in stored and j not in found.values()}
+    elif file.wanted == "distances":
+        # The map keeps the smallest of those that name objects, and ignores the other columns.
+        header, further = table.header or [], _further_numbers(table, found.values(), file)
+        usable = (j for j in sorted(further) if header[j] and not table.is_word[:, j].any())
+        found |= {header[j]: j for j in usable if header[j] not in found}
     return _rows(table, list(found.values()), list(found), file)
 
 
@@ -288,6 +293,9 @@ def landmarks_in_rows(
     ids = table.header and [table.header[j] for j in cells]
     file.note("a column for each object")
     file.use("id_column", "ignore_columns", "transpose")
+    if file.wanted == "distances":
+        taken = set(found.values())
+        found |= {name: i for i, name in enumerate(table.names(side)) if i not in taken}
     values = table.values(cells, file)[list(found.values())].T
     return NamedMatrix(values, id_table(ids), columns=list(found))
 
@@ -325,11 +333,16 @@ def _require(landmarks: Sequence[str], found: dict[str, int], what: str, file: I
         raise file.error(f"the map needs a {what} for the landmark {listed(absent)}. Add it.")
 
 
-def _rows(table: RawTable, cells: list[int], columns: list[str], file: InputFile) -> NamedMatrix:
-    table.check_row_lengths()
+def _further_numbers(table: RawTable, cells: Iterable[int], file: InputFile) -> set[int]:
+    """The other columns of numbers that have no role yet."""
     others = {j for j in range(1, table.width) if not table.textual[j]} - set(cells)
     others = {j for j in others if not (table.headed_as_ids(j) or table.headed_as_labels(j))}
-    others -= set_aside(table, file)
+    return others - set_aside(table, file)
+
+
+def _rows(table: RawTable, cells: list[int], columns: list[str], file: InputFile) -> NamedMatrix:
+    table.check_row_lengths()
+    others = _further_numbers(table, cells, file)
     known = dict.fromkeys(others, Role.IGNORED) | as_values(cells)
     roles = find_roles(table, file, known).report(table, file)
     table = table.whole(set(range(table.width)) - set(cells) - others, file)

@@ -81,18 +81,39 @@ def read_matrix(matrix: NamedMatrix, file: InputFile, default: str | None = None
 
 
 def read_rows(matrix: NamedMatrix, file: InputFile, default: str | None = None) -> Pairwise:
-    """A row for each object, and a column for each landmark."""
+    """A row for each object, and a column for each landmark. A map may be given other columns."""
     if (file.wanted or default) == "similarities":
         return _network(matrix)
-    meant = meaning(matrix.values, file)
+    needed = _needed_columns(matrix, file)
+    decisive = matrix.values if needed.all() else matrix.values[:, needed]
+    meant = meaning(decisive, file)
+    if not needed.all():
+        # Another column may hold anything, so a value that cannot be meant there is only unknown.
+        least, most = -np.inf if file.options.negative else 0, float(np.finfo(float).max)
+        if meant == "identities":
+            most = 1 if 0 < np.fmax.reduce(decisive, axis=None, initial=0) <= 1 else 100
+        usable = needed | ((matrix.values >= least) & (matrix.values <= most))
+        matrix = replace(matrix, values=np.where(usable, matrix.values, np.nan))
     if meant == "identities":
         matrix = replace(matrix, values=as_distances(matrix.values, file))
-    elif meant is None and resembles_percent_identities(matrix.values):
+    elif meant is None and resembles_percent_identities(decisive):
         file.warn("its values look like percent identities.", advice=SAY_WHICH)
     _check_distances(matrix, file)
     if (matrix.values < 0).any():
         matrix = replace(matrix, values=np.maximum(matrix.values, 0))
     return _distances(matrix, file)
+
+
+def needed_gaps(matrix: NamedMatrix, file: InputFile) -> Mask:
+    """The missing distances, other than those to objects that have no say in placing."""
+    return np.asarray(np.isnan(matrix.values) & _needed_columns(matrix, file))
+
+
+def _needed_columns(matrix: NamedMatrix, file: InputFile) -> Mask:
+    if not (file.target and file.target.landmark_ids and matrix.columns):
+        return np.ones(matrix.values.shape[1], bool)
+    landmarks = set(file.target.landmark_ids)
+    return np.array([name in landmarks for name in matrix.columns])
 
 
 def combined(lower: Numbers, upper: Numbers, how: str) -> Numbers:
@@ -136,10 +157,11 @@ def _distances(matrix: NamedMatrix, file: InputFile) -> Distances:
     file.use("absent")
     matrix = _with_every_landmark(matrix, file) if file.options.absent else matrix
     values = matrix.values
-    if (gaps := np.isnan(values)).any():
+    if (gaps := needed_gaps(matrix, file)).any():
         pairs = counted(int(gaps.sum()) // (1 if matrix.columns else 2) or 1, "pair")
         if file.options.absent == "largest":
-            largest = file.remembered.get("largest") or np.nanmax(values)
+            given = values[:, _needed_columns(matrix, file)]
+            largest = file.remembered.get("largest") or np.nanmax(given)
             values = np.where(gaps, largest, values)
             file.note(f"{pairs} without a distance set to {largest:g}")
         else:

@@ -16,6 +16,7 @@ from trigpoint.formats._pairwise.dense import (
     Pairwise,
     combined,
     differing,
+    needed_gaps,
     negative_advice,
     not_symmetric,
     read_matrix,
@@ -29,6 +30,7 @@ from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.tables.cells import Numbers, first_true
 
 _MAX_CELLS = 1 << 31
+_MAX_OTHER_CELLS = 1 << 26
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,11 +173,18 @@ def _for_map(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]
     rows = one_sided[0] if one_sided and by_side else objects[~known]
     rows = rows if len(rows) else objects
     rows = rows[rows_to_read([pairs.ids[i] for i in rows], file)]
-    if kind != "distances":
-        # A link to a node that is no landmark does not place a node, but is kept.
-        known[pairs.second[np.isin(pairs.first, rows)]] = True
-        known[pairs.first[np.isin(pairs.second, rows)]] = True
-    return rows, objects[known]
+    # A pair with an object that is no landmark has no say in placing, but the map keeps it.
+    paired = known.copy()
+    paired[pairs.second[np.isin(pairs.first, rows)]] = True
+    paired[pairs.first[np.isin(pairs.second, rows)]] = True
+    if kind == "distances" and len(rows) * int((paired & ~known).sum()) > _MAX_OTHER_CELLS:
+        file.warn(
+            "its objects are too many to hold their distances to each other, so only those to "
+            "the landmarks are read.",
+            advice="to find neighbours among them, give a few thousand objects at a time",
+        )
+        return rows, objects[known]
+    return rows, objects[paired]
 
 
 def _merge_repeats(pairs: PairList, file: InputFile, kind: str) -> PairList:
@@ -216,7 +225,7 @@ def _cells(pairs: PairList, rows: Index, columns: Index) -> tuple[Numbers, tuple
 
 
 def _require_all(matrix: NamedMatrix, file: InputFile) -> None:
-    if file.options.absent is None and (gaps := np.isnan(matrix.values)).any():
+    if file.options.absent is None and (gaps := needed_gaps(matrix, file)).any():
         count = int(gaps.sum()) // (1 if matrix.columns else 2)
         raise file.error(
             f"it has no distance for {counted(count, 'pair')}, such as "
