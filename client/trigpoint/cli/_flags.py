@@ -84,10 +84,15 @@ class PointFlags(OutputFlags):
 
     @property
     def included(self) -> list[str]:
-        return included(self.include.split(",") if self.include else ())
+        return self.include.split(",") if self.include else []
 
     def check(self, table: bool = False) -> None:
-        super().check(table=bool(self.included))
+        super().check(table)
+        try:
+            super().check(table=bool(self.include))
+        except trigpoint.InvalidInput:
+            refuse_unused("in this format, which has no further columns", include=self.include)
+        included(self.included)
 
     def write(self, points: trigpoint.Points, source: trigpoint.Map) -> None:
         # Once a map is aligned to another, its eigenvalues are no longer those of its axes.

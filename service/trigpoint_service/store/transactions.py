@@ -6,9 +6,8 @@ from contextlib import contextmanager, suppress
 
 import sqlalchemy as sql
 
-from trigpoint_service.store import schema
 from trigpoint_service.store.collections import Collections
-from trigpoint_service.store.database import Database
+from trigpoint_service.store.database import Database, has_current_schema, migrate
 from trigpoint_service.store.errors import StoreErrors
 from trigpoint_service.store.jobs import Jobs
 from trigpoint_service.store.postgresql import PostgreSQL
@@ -42,10 +41,10 @@ class Store:
             self._database = open_database(url)
             try:
                 with self._database.read() as connection:
-                    current = schema.is_current(connection)
+                    current = has_current_schema(connection)
                 if not current:
                     with self._database.write(durable=True) as connection:
-                        schema.upgrade(connection)
+                        migrate(connection)
             except BaseException:
                 self.close()
                 raise
@@ -75,7 +74,7 @@ class Store:
     def require_usable(self) -> None:
         """Raise unless the database answers, and still has the schema of this release."""
         with StoreErrors(Counter()), self._database.read() as connection:
-            if not schema.is_current(connection):
+            if not has_current_schema(connection):
                 raise InvalidInput("the database has lost its tables, or has older ones: restart")
 
     def checkpoint(self) -> None:

@@ -163,6 +163,8 @@ def test_objects_are_replaced_corrected_and_looked_up(run, name):
         run(f"points {name} --where year=soon")
     with pytest.raises(trigpoint.InvalidInput, match="conflicts with another condition"):
         run(f"remove {name} --where year=2025 --where 'year<2027'")
+    with pytest.raises(trigpoint.InvalidInput, match="include would do nothing in this format"):
+        run(f"points {name} --include batch -o points.npy")
     run(f"remove {name} --where 'year<2026'")
     left = rows_of(run(f"points {name} --include batch,nearest"))
     assert [(row["id"], row["batch"]) for row in left] == [("003", "1"), ("new", "1")]

@@ -1,4 +1,4 @@
-"""Alembic runs this on the connection that `schema.upgrade` gives it."""
+"""Alembic runs this on the connection that `database.migrate` gives it."""
 
 from alembic import context
 
