@@ -202,6 +202,6 @@ def test_a_map_file_cannot_name_a_path(saved, load, tmp_path):
 
 
 def test_a_map_file_of_a_later_release_asks_for_an_upgrade(saved, load):
-    members = mutations.members_of(saved("pca")) | {"trigpoint.json": '{"format": 3}'}
-    with pytest.raises(trigpoint.InvalidInput, match=r"format 3.*upgrade"):
+    members = mutations.members_of(saved("pca")) | {"trigpoint.json": '{"format": 99}'}
+    with pytest.raises(trigpoint.InvalidInput, match=r"format 99.*upgrade"):
         load(mutations.zipped(members))
