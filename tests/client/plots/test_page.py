@@ -199,6 +199,14 @@ def test_dragging_turns_a_map_of_three_axes_and_the_menu_flattens_it(page, show)
     np.testing.assert_allclose(find(page, "p3"), find(page, "p0"), atol=1)
 
 
+def test_a_page_of_chosen_axes_and_points_names_those_axes_and_lacks_other_points(page, show):
+    show(scene_of(np.eye(5)), axes=(5, 2, 4), where={"id": ["p0", "p1", "p3", "p4"]})
+    page.select_option("#view", label="Axes 5 and 4")
+    np.testing.assert_allclose(find(page, "p1"), find(page, "p0"), atol=1)
+    assert np.linalg.norm(find(page, "p4") - find(page, "p0")) > 20
+    assert "4 of 5 points" in page.inner_text("body")
+
+
 def test_the_legend_highlights_a_label_and_the_menu_changes_the_colours(page, show):
     show(scene_of(RECTANGLE, labels=["a", "a", "b", "c"]))
     assert colors_on_the_map(page) == set(PALETTE[:3])
