@@ -66,7 +66,6 @@ class Description:
             list(message.landmark_ids),
             counts=message.counts,
             metadata_types={column.name: column.type for column in message.metadata_columns},
-            labels=self.labels or (),
             reading=usable_reading(read_struct(message.reading)),
             keeps_gaps=of_vectors and keeps_gaps(message.metric, options),
             categorical=categories_of(message.metric, options) if of_vectors else None,
@@ -74,7 +73,8 @@ class Description:
 
     @cached_property
     def storing_target(self) -> Target:
-        return replace(self.target, stores=True)
+        """Only a call that stores fetches the labels, so no other may depend on them."""
+        return replace(self.target, stores=True, labels=self.labels or ())
 
     @property
     def is_whole(self) -> bool:
