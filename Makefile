@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 STUBS ?= proto
 STUB_TOOLS := .venv-stubs
 
-.PHONY: demo test quick timings lint stubs oldest newest benchmark soak clean
+.PHONY: demo cluster test quick timings lint stubs oldest newest benchmark soak clean
 
 demo: $(VENV)/.installed  ## Map handwritten digits on local Dask workers, and draw them
 	$(BIN)/trigpoint demo
@@ -19,6 +19,9 @@ quick: $(VENV)/.installed-dev  ## Run ruff, and the quickest tests: a minute
 
 timings: $(VENV)/.installed-dev  ## Time all tests, with warm kernels, and choose those of `make quick`
 	$(BIN)/pytest -n 2 --dist worksteal --record-slow
+
+cluster: $(VENV)/.installed-dev  ## Test the Compose cluster in containers; ONLY=WORD selects tests
+	$(BIN)/pytest -ra --durations 0 --durations-min 1 -k "$(ONLY)" tests/cluster/scenarios.py
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

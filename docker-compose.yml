@@ -67,10 +67,10 @@ services:
       TRIGPOINT_ALLOW_UNAUTHENTICATED: "true"
     depends_on:
       database: {condition: service_healthy}
-      scheduler: {condition: service_healthy}
+      scheduler: {condition: service_started}
     healthcheck:
       <<: *timing
-      test: [CMD, trigpoint, health, --address, "127.0.0.1:50051"]
+      test: [CMD, trigpoint, health, --ready, --address, "127.0.0.1:50051"]
     stop_grace_period: 45s
 
   # It runs whatever it is sent. Never publish it.
@@ -96,8 +96,7 @@ services:
       DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED: "False"
     deploy:
       replicas: 2
-    depends_on:
-      scheduler: {condition: service_healthy}
+    depends_on: [scheduler]
     healthcheck: *dask-health
 
   database:
@@ -111,6 +110,8 @@ services:
       - maps:/var/lib/postgresql/data
     healthcheck:
       <<: *timing
+      interval: 2s  # since the gateway waits for it
+      retries: 15
       # Over TCP, since the server that initialises the volume answers on its socket.
       test: [CMD, pg_isready, -h, 127.0.0.1, -p, "5432", -U, trigpoint]
     stop_grace_period: 1m

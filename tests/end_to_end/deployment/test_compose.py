@@ -1,11 +1,24 @@
-import os
+"""What docker-compose.yml says. tests/cluster runs it."""
+
+import json
+import shutil
 import subprocess
+import tempfile
+from pathlib import Path
 
-import numpy as np
-import pytest
+from tests.support.compose import ENVIRONMENT, compose_command
 
-import trigpoint
-from tests.end_to_end.deployment.without_docker import ROOT, Image, Project, instructions, services
+ROOT = Path(__file__).parents[3]
+
+
+def services(**variables):
+    """As Compose reads them, with these variables in its `.env`."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copy(ROOT / "docker-compose.yml", folder)
+        Path(folder, ".env").write_text("".join(f"{k}={v}\n" for k, v in variables.items()))
+        command = [*compose_command(), "config", "--format", "json"]
+        described = subprocess.check_output(command, cwd=folder, env=ENVIRONMENT)
+    return json.loads(described)["services"]
 
 
 def test_only_the_gateway_is_published_and_only_on_loopback():
@@ -27,54 +40,3 @@ def test_the_gateway_and_the_workers_get_the_folder_and_the_keys_of_datasets():
         [mount] = service["volumes"]
         assert (mount["type"], mount["source"], mount["target"]) == ("bind", *["/srv/data"] * 2)
     assert "TRIGPOINT_TOKEN" not in described["worker"]["environment"]
-
-
-def test_every_service_is_restarted_and_workers_can_be_scaled():
-    assert {service["restart"] for service in services().values()} == {"unless-stopped"}
-    assert "container_name" not in services()["worker"]
-
-
-def test_the_image_does_not_run_as_root():
-    [user] = [argument for instruction, argument in instructions() if instruction == "USER"]
-    assert int(user) > 0
-    assert not any("user" in service for service in services().values())
-
-
-def test_the_builder_is_sent_what_the_dockerfile_copies_and_no_more():
-    copied = {s for word, rest in instructions() if word == "COPY" for s in rest.split()[:-1]}
-    rules = (ROOT / ".dockerignore").read_text().splitlines()
-    assert "*" in rules
-    assert {rule[1:] for rule in rules if rule.startswith("!")} == copied
-
-
-@pytest.mark.timeout(900)
-def test_the_services_run_the_demo_and_stop_cleanly(tmp_path):
-    image, token = Image(tmp_path / "image"), "the-teams-token"
-    environment = os.environ | image.environment | {"TRIGPOINT_TOKEN": token}
-
-    def run(*command):
-        options = {"cwd": tmp_path, "env": environment, "stdout": subprocess.PIPE, "text": True}
-        return subprocess.run(command, check=True, **options).stdout
-
-    assert run("python", "-c", "import trigpoint; print(trigpoint)").count(f"{tmp_path}/image")
-    with Project() as project:
-        variables = {"TRIGPOINT_TOKEN": token, "POSTGRES_PASSWORD": "any/thing@all"}
-        project.up(image, tmp_path, DATASET_FOLDER=tmp_path, **variables)
-        assert "the old points moved by 0\n" in run(
-            "trigpoint", "demo", "--address", project.address
-        )
-        assert (tmp_path / "digits.png").read_bytes().startswith(b"\x89PNG")
-        with trigpoint.connect(project.address, token=token) as client:
-            assert any(name.startswith("tcp://") for name in client.jobs()[-1].shards_by_worker)
-            np.save(file := tmp_path / "vectors.npy", np.eye(9))
-            assert len(client.fit(trigpoint.Dataset(file), name="dataset").points()) == 9
-        with (
-            trigpoint.connect(project.address) as client,
-            pytest.raises(trigpoint.PermissionDenied),
-        ):
-            client.maps()
-
-        for container in reversed(project.containers.values()):
-            assert container.stop() == 0, container.output
-            assert not container.healthy
-        assert "Traceback" not in project.containers["gateway-1"].output
