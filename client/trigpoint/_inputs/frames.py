@@ -170,7 +170,7 @@ def _has_features_of(target: Target | None, table: "RawTable") -> bool:
     """Whether a table has just what a map of vectors needs, so that its kind is not in question."""
     if target is None or target.kind != "vectors" or target.counts:
         return False
-    numeric = compress(table.header or (), (~table.is_word.any(axis=0)).tolist())
+    numeric = compress(table.header or (), np.asarray(~table.is_word.any(axis=0)).tolist())
     return set(target.columns) <= set(numeric) if target.columns else bool(table.lists)
 
 

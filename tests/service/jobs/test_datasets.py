@@ -365,11 +365,19 @@ def test_the_names_of_partitions_are_columns_as_pandas_reads_them(client, folder
 
 
 @pytest.mark.parametrize("inside", ["", "day=1"])
-@pytest.mark.parametrize("log", ["_delta_log", ".hoodie"])
+@pytest.mark.parametrize("log", ["_delta_log/0.json", ".hoodie/timeline"])
 def test_a_table_whose_files_keep_deleted_rows_is_refused(client, folder, name, log, inside):
-    (partitioned(folder) / log).mkdir()
+    (partitioned(folder) / log).mkdir(parents=True)
     with pytest.raises(InvalidInput, match="deleted and earlier rows: export its current rows"):
         client.fit(Dataset(folder / inside, folder.with_suffix(".out")), name=name)
+
+
+def test_an_iceberg_table_is_refused(client, folder, name):
+    parquet(folder / "data" / "x.parquet", FRAME)
+    (folder / "metadata").mkdir()
+    (folder / "metadata" / "v1.metadata.json").touch()
+    with pytest.raises(InvalidInput, match="is a table of Iceberg"):
+        client.fit(Dataset(folder, folder.with_suffix(".out")), name=name)
 
 
 def test_sparks_vectors_give_the_map_of_their_upload(client, folder, name):
