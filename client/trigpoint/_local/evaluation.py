@@ -183,7 +183,9 @@ def _precompute_distances(block: Block, recipe: Recipe) -> tuple[Block, Recipe]:
         return block, recipe
     space = recipe.space_for(block).from_landmarks(block, recipe.metric_for(block.kind), True)
     square = space.among(block).dissimilarities * space.unit
-    return replace(block.with_rows(square), kind="distances"), replace(recipe, metric=None)
+    options = {name: value for name, value in recipe.options.items() if name != "missing"}
+    recipe = replace(recipe, metric=None, options=options)
+    return replace(block.with_rows(square), kind="distances"), recipe
 
 
 def _split(block: Block, train: Index, test: Index) -> tuple[Block, Block]:

@@ -125,3 +125,14 @@ def test_the_command_reports_a_table_or_json(tmp_path):
     )
     printed = CliRunner().invoke(app, command).stdout
     assert f"Best map:  {best.error:.3f} with --method linear --landmarks" in printed
+
+
+def test_an_alignment_is_evaluated_as_its_counts_of_sites_are():
+    rng = np.random.default_rng(0)
+    bases, labels = rng.integers(0, 4, (40, 30)), list("ab" * 20)
+    defaults = {"metric": "hamming", "missing": "pairwise"}
+    texts = ["".join("ACGT"[k] for k in row) + rng.choice(["NN", "--"]) for row in bases]
+    grid = {"landmarks": [15], "dims": [2, 4], "folds": 4}
+    found = evaluate(Strings(texts, labels=labels, defaults=defaults), **grid)
+    counts = np.rint(30 * pdist(bases, "hamming"))
+    assert found == evaluate(Distances(counts, labels=labels), **grid)
