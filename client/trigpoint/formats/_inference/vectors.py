@@ -371,9 +371,8 @@ class _Gaps:
             cell = table.texts(columns[j])[i] if table else ""
             fault = self._fault(name, j, cell, bool(infinite.any()), int(gaps.sum()) - 1)
             ways = ("drop", "zero") if file.target else ("pairwise", "drop", "mean", "zero")
-            advice = (
-                "correct it" if infinite.any() else ["fill it in", *pass_one_of("missing", *ways)]
-            )
+            mend = [Advice("fill it in"), *pass_one_of("missing", *ways)]
+            advice = [Advice("correct it")] if infinite.any() else mend
             raise file.error(fault, table.lines[i] if table else None, advice)
         if drops or self.fill is not None:
             self.incomplete += int(gaps.sum())
