@@ -156,6 +156,7 @@ AWKWARD = {
     "no column of the map": lambda new: new.rename(columns=lambda c: c if c == "id" else c * 2),
     "a column less": lambda new: new.drop(columns="c"),
     "a column more": lambda new: new.assign(f=3),
+    "repeated words": lambda new: new.assign(run=["a", "b"] * 2 + ["a"]),
 }
 
 

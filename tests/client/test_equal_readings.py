@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import trigpoint
-from tests.support.stack import Wire
+from tests.service.gateway.wire import Wire
 from trigpoint._inputs.blocks import InputBlocks
 
 pytestmark = pytest.mark.filterwarnings("ignore::trigpoint.MapWarning")
@@ -102,7 +102,7 @@ def test_a_key_of_the_last_records_is_kept(rows, tmp_path):
     (path := tmp_path / "records.jsonl").write_text("\n".join(map(json.dumps, records)))
     found = contents(trigpoint.read(path))
     late = found["metadata"].get("late") or found["labels"]
-    assert [bool(cell) for cell in late] == [False] * (rows - 10) + [True] * 10
+    assert [cell == "yes" for cell in late] == [False] * (rows - 10) + [True] * 10
 
 
 @pytest.mark.parametrize("rows", [2_000, 40_000])

@@ -286,3 +286,34 @@ def test_groups_without_a_distance_between_them_are_advised_to_take_the_largest(
     with pytest.raises(InvalidInput, match="not connected") as refusal:
         run("fit", text, "--input identities")
     assert len(axes(run("fit", text, f"--input identities {flags_of(refusal.value)}"))) == 5
+
+
+def test_a_new_column_of_words_is_metadata_and_a_total_is_no_object(run):
+    run("fit", PLAIN)
+    added = table(run("add", "id,x,y,state\nn,2,1,checked\nTotal,2,1,\n"))
+    assert (added.state.to_dict(), "label" in added) == ({"n": "checked"}, False)
+
+
+@pytest.mark.parametrize(
+    ("fitted", "flags", "later", "cause"),
+    [
+        (CUT_OFF, "--absent largest", "a,b,distance\ng6,g1,\ng6,g2,\n", "has no values"),
+        (IDENTITIES, "--input identities", NEW_IDENTITIES + ",99,98,90,90\n", "id is empty"),
+        ("kind,a,b,c\nx,1,0,3\ny,2,5,0\n", "--transpose --counts", "m,n\n1,2\n3,4\n", "no names"),
+    ],
+)
+def test_a_file_that_lost_a_part_is_refused(fitted, flags, later, cause, run):
+    run("fit", fitted, flags)
+    with pytest.raises(InvalidInput, match=cause):
+        run("add", later)
+
+
+def test_the_column_that_names_vosviewers_nodes_is_remembered(run):
+    items, links = (
+        "id\tlabel\n1\toak\n2\telm\n3\tash\n4\tyew\n",
+        "1\t2\t3\n2\t3\t1\n3\t4\t2\n1\t4\t1\n",
+    )
+    Path("old_map.txt").write_text(items)
+    Path("new_map.txt").write_text(items + "5\tfir\n")
+    run("fit", links, "--id-column id", "old_network.txt")
+    assert list(table(run("add", links + "5\t1\t2\n", file="new_network.txt")).index) == ["5"]

@@ -49,6 +49,8 @@ class MapHints:
     """Some of its labels."""
     guess: bool = True
     """Whether any text may be the ids or the labels, however few rows there are to judge by."""
+    has_headings: bool = False
+    """Whether its own table's headings are known, so that a column new to it is not its labels."""
 
 
 @dataclass(frozen=True)
@@ -173,6 +175,8 @@ def names_with_a_repeat(c: Columns) -> list[int]:
     table, words = c.table, c.words() if c.may_guess_ids else []
     if 0 not in words or any(map(table.is_unique, words)):
         return []
+    if c.hints.map and not c.hints.map.numbered and table.header and not table.header[0]:
+        return [0]
     names = set(table.texts(0))
     prose = sum(name.count(" ") for name in names) > 3 * len(names)
     return [0] if len(names) > max(0.8 * len(table), 3) and not prose else []
@@ -214,7 +218,7 @@ def few_repeated_words(c: Columns) -> list[int]:
     table, hints, known = c.table, c.hints, c.hints.map
     few_rows = len(table) < _ROWS_TO_GUESS or hints.by_heading
     cautious = known and not known.guess and (few_rows or not known.labels)
-    if cautious or (hints.by_heading and table.header):
+    if cautious or (table.header and (hints.by_heading or (known and known.has_headings))):
         return []
     counts = {j: _classes(table, j, must_repeat=not (known and few_rows)) for j in c.words()}
     constant = [j for j in counts if counts[j] and (known or hints.partial)]
@@ -372,8 +376,9 @@ def _are_names(table: Table, column: int) -> bool:
 
 
 def _classes(table: Table, column: int, must_repeat: bool) -> int:
-    """How many values a column has, or 0 if they are too many to be labels, or are times."""
+    """How many values a column has, or 0 if they are too many to be labels, or are no words."""
     cells = list(filter(None, table.texts(column)))
     count = len(set(cells))
     few = count < len(cells) and count <= min(max(len(cells) / 2, 10), _MOST_CLASSES)
-    return count if cells and (few or not must_repeat) and not _TIME.fullmatch(cells[0]) else 0
+    words = cells and not (_TIME.fullmatch(cells[0]) or cells[0].startswith(("['", '["', "{")))
+    return count if words and (few or not must_repeat) else 0

@@ -76,6 +76,8 @@ def read_pair_list(table: RawTable, file: InputFile, *, force: bool = False) -> 
         if "" in ends:
             raise file.error("a pair needs two ids.", table.lines[ends.index("")])
     values = np.ones(len(table)) if value is None else table.values([value], file)[:, 0]
+    if value is not None and not short_rows and np.isnan(values).all():
+        raise file.error(f"{table.title(value)} has no values. Check that the export worked.")
     if short_rows:
         file.note("strength 1 where none is given")
         values = np.where(np.isnan(values), 1, values)

@@ -169,6 +169,9 @@ def matrix_vectors(
     elif target and target.width not in (None, 0, matrix.shape[1]):
         found = counted(matrix.shape[1], "number")
         raise file.error(f"its objects have {found}, but the map's vectors have {target.width}.")
+    elif target and target.counts and target.columns and target.reading:
+        fault = "its counts have no names, and can be matched with the map's only by their order."
+        file.doubt(fault, "give their names")
 
     def title(j: int) -> str:
         return quoted(names[j]) if names else f"feature {j + 1}"

@@ -59,7 +59,10 @@ def attempts(opened: InputFile) -> list[InputFile]:
         return [opened]
     alike = opened.ending in ("", reading.get("ending"))
     names = [*OF_VALUES, *(_OF_FORMAT if alike else ())]
-    names += _OF_COLUMNS if alike and "table" not in reading else ()
+    if alike and "table" not in reading:
+        names += _OF_COLUMNS
+    elif alike and "pair_columns" in reading and "metadata" not in reading:
+        names += "id_column", "label_column"  # those of the file that names the nodes
     names += () if _is_unicode(opened.source.head) else ("encoding",)
     detected = _reopened(opened, names, reading)
     if not (alike and reading.keys() & {*_OF_LINES}):

@@ -145,7 +145,7 @@ def recall_columns(table: RawTable, file: InputFile) -> None:
     """Name the fit's columns of ids, labels and values, where the table has them still free."""
     if "table" not in file.remembered:
         return
-    if stale := file.recalled.intersection(_SINGLE_ROLES):  # those of a pipe's earlier lines
+    if file.line_by_line and (stale := file.recalled.intersection(_SINGLE_ROLES)):
         file.options = changed(file.options, **dict.fromkeys(stale))
         file.recalled -= stale
     taken = {table.look_up(getattr(file.options, option)) for option in _SINGLE_ROLES}
@@ -219,7 +219,8 @@ def _hints(
                 roles |= dict.fromkeys(remembered(table, file, option), Role.METADATA)
         for role, option in _LISTED_ROLES:
             roles |= dict.fromkeys(remembered(table, file, option), role)
-        known = MapHints(roles, target.width, numbered, target.labels, guess=not file.in_memory)
+        headed = "table" in target.reading and "fields" not in target.reading
+        known = MapHints(roles, target.width, numbered, target.labels, not file.in_memory, headed)
     partial, plink = table.chunks is not None, file.ending == ".eigenvec"
     return Hints(given, settled, known, partial, file.line_by_line, numbered_ids=plink)
 

@@ -401,7 +401,7 @@ def _find_end(
     if stop < len(grid.rows):
         file.note(f"{counted(len(grid.rows) - stop, 'footnote')} skipped")
     is_total = is_total or (lambda row: _is_total(numbers[row], [numbers[start:row]]))
-    while stop > start + 2 and (name := _name_of_total(grid.rows[stop - 1])):
+    while stop > start + 1 and (name := _name_of_total(grid.rows[stop - 1])):
         if not is_total(stop - 1):
             if name not in header:
                 advice = "If it is a summary, delete it."

@@ -58,7 +58,9 @@ def columns_of(
     packed = {} if wanted else _packed(table, known, features=bool(features))
     if packed:
         known, settled = known | dict.fromkeys(packed, Role.VALUE), [*settled, Role.VALUE]
-    roles = assign_roles(table, Hints(known, settled, partial=True))
+    is_one_file = dataset.url.lower().endswith((".parquet", ".pq"))
+    partial = len(table) < parquet.metadata.num_rows or not is_one_file
+    roles = assign_roles(table, Hints(known, settled, partial=partial))
     ids, labels, values = (
         list(dict.fromkeys(sources[j] for j in roles.having(role)))
         for role in (Role.ID, Role.LABEL, Role.VALUE)
@@ -88,7 +90,8 @@ def _packed(table: Table, known: dict[int, Role], *, features: bool) -> dict[int
 
 
 def _schema(parquet: Any, constants: Constants) -> Any:
-    return _with_constants(parquet.schema_arrow.empty_table(), constants).schema
+    no_rows = pa.Table.from_batches([], parquet.schema_arrow)  # `empty_table` fails on tensors
+    return _with_constants(no_rows, constants).schema
 
 
 def _with_constants(batch: Any, constants: Constants) -> Any:
@@ -154,7 +157,7 @@ def read(
         kept = np.arange(start, stop := start + len(batch))
         if rows is not None:
             kept = rows[slice(*np.searchsorted(rows, [start, stop]))]
-            batch = batch.take(kept - start)
+            batch = _without_views(batch).take(kept - start)
         if len(kept):
             positions, batch = part.start + kept, _with_constants(batch, constants)
             metadata = {name: metadata_values(name, batch[name]) for name in columns.metadata}
@@ -166,6 +169,14 @@ def read(
         if rows is not None and stop > rows[-1]:
             return
         start = stop
+
+
+def _without_views(batch: Any) -> Any:
+    """Arrow cannot take rows from a column of string views."""
+    for at, field in enumerate(batch.schema):
+        if pa.types.is_string_view(field.type):
+            batch = batch.set_column(at, field.name, batch[at].cast(pa.string()))
+    return batch
 
 
 def _opened(file: IO[bytes], columns: int) -> Any:
