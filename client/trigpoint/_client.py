@@ -29,6 +29,7 @@ from trigpoint._rpc.upload import send_objects
 from trigpoint_proto.v1 import job_service_pb2
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1.maps_pb2 import MapRef
+from trigpoint_worker.core.sizes import ALL_LANDMARKS_IF_PRECOMPUTED
 
 FilePath = str | os.PathLike[str]
 
@@ -290,7 +291,8 @@ class Client:
                 {k: asked.options[k] for k in first.defaults if k in asked.options}
             )
         all_compared = recipe.landmarks.all or (
-            recipe.landmarks.WhichOneof("rule") is None and (given.count or 0) <= 10_000
+            recipe.landmarks.WhichOneof("rule") is None
+            and (given.count or 0) <= ALL_LANDMARKS_IF_PRECOMPUTED
         )
         if isinstance(given.single, Distances) and not all_compared:
             require_symmetric(given.single)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 from trigpoint_worker.core.errors import InvalidInput, LimitExceeded
+from trigpoint_worker.core.sizes import METADATA_BYTES
 from trigpoint_worker.io.datasets.paths import parse_roots
 from trigpoint_worker.runtime.resources import available_memory
 
@@ -38,7 +39,7 @@ class Settings:
     max_axes: int = 2_000
     max_landmarks: int = 2_000_000
     max_id_bytes: int = 1_024
-    max_metadata_bytes: int = 65_536
+    max_metadata_bytes: int = METADATA_BYTES
     max_upload_bytes: int = 2**38
     max_queued_jobs: int = 1_000
     max_streams: int = 128

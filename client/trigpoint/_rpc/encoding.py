@@ -21,11 +21,9 @@ from trigpoint._server_errors import public_errors
 from trigpoint_proto.codec import CHUNK_BYTES, LARGEST_MESSAGE, checksum, write_array
 from trigpoint_proto.v1 import map_service_pb2, maps_pb2, objects_pb2
 from trigpoint_worker.core.metadata import encode_columns, value_sizes
+from trigpoint_worker.core.sizes import SHARD_OBJECTS, SMALL_CALL_OBJECTS
 
-_MAX_CHUNK_ROWS = 20_000
 _ROOM_FOR_THE_MAP = 1_024
-# Beyond this many objects, the plain numbers of a unary response cost more than a stream does.
-_MAX_UNARY_ROWS = 256
 
 
 def request_id(given: str | None = None) -> str:
@@ -41,9 +39,7 @@ def request_id(given: str | None = None) -> str:
     return text
 
 
-def _chunks(
-    block: Objects, size: int = CHUNK_BYTES, max_rows: int = _MAX_CHUNK_ROWS
-) -> list[slice]:
+def _chunks(block: Objects, size: int = CHUNK_BYTES, max_rows: int = SHARD_OBJECTS) -> list[slice]:
     """Slices of whole objects, of about `size` bytes each."""
     ends, chunks, start = np.cumsum(_bytes_per_object(block)), [], 0
     while start < len(ends):
@@ -111,7 +107,7 @@ def columns(values: Mapping[str, list[Any]]) -> list[objects_pb2.Column]:
 
 
 def is_few(blocks: InputBlocks) -> bool:
-    return blocks.single is not None and size_of(blocks.single) <= _MAX_UNARY_ROWS
+    return blocks.single is not None and size_of(blocks.single) <= SMALL_CALL_OBJECTS
 
 
 def write_if_small(request: Any, blocks: InputBlocks) -> bool:

@@ -12,15 +12,13 @@ from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.columns import extra_names, match_columns, match_counts
 from trigpoint_worker.core.errors import InvalidInput, LimitExceeded
 from trigpoint_worker.core.metadata import check_names, value_sizes
+from trigpoint_worker.core.sizes import SHARD_OBJECTS, SHARD_VALUES, SMALL_CALL_OBJECTS
 from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.core.values import changed
 from trigpoint_worker.methods import find_method
 from trigpoint_worker.models.model import Model
 from trigpoint_worker.models.recipe import Recipe
 
-# A shard is large enough to be worth sending to Dask, and small enough to cancel or repeat.
-_SHARD_OBJECTS = 20_000
-_SHARD_VALUES = 2**21
 _SHARD_TEXT = 2**23
 
 
@@ -110,7 +108,7 @@ def in_shards(blocks: Iterable[Block]) -> Iterator[list[Block]]:
     group: list[Block] = []
     filled = 0.0
     for block in blocks:
-        share = max(len(block) / _SHARD_OBJECTS, block.values.size / _SHARD_VALUES)
+        share = max(len(block) / SHARD_OBJECTS, block.values.size / SHARD_VALUES)
         share = max(share, sum(map(_text_size, block.table.metadata.values())) / _SHARD_TEXT)
         for rows in spans(len(block), max(1, int(len(block) / max(share, 1)))):
             part = share * (rows.stop - rows.start) / len(block)
@@ -125,7 +123,8 @@ def in_shards(blocks: Iterable[Block]) -> Iterator[list[Block]]:
 
 def is_small(objects: Block, model: Model) -> bool:
     """Whether placing these takes about as long as sending them to a worker."""
-    return len(objects) <= 256 and objects.values.size * len(model.landmark_ids) <= 2**28
+    work = objects.values.size * len(model.landmark_ids)
+    return len(objects) <= SMALL_CALL_OBJECTS and work <= 2**28
 
 
 def check_table(table: ObjectTable, settings: Settings) -> None:

@@ -28,7 +28,7 @@ FRAME = pd.DataFrame(VECTORS, columns=list("abcd"))
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
     """So that 1,200 objects make several parts, of several blocks each."""
-    monkeypatch.setattr(dataset_parts, "_BLOCK_OBJECTS", 70)
+    monkeypatch.setattr(dataset_parts, "SHARD_OBJECTS", 70)
 
 
 @pytest.fixture(scope="module")

@@ -45,8 +45,8 @@ def interrupter(monkeypatch):
 
 @pytest.fixture
 def client(tmp_path, monkeypatch):
-    monkeypatch.setattr("trigpoint_service.maps.validation._SHARD_OBJECTS", 100)
-    monkeypatch.setattr(parts, "_BLOCK_OBJECTS", 20)
+    monkeypatch.setattr("trigpoint_service.maps.validation.SHARD_OBJECTS", 100)
+    monkeypatch.setattr(parts, "SHARD_OBJECTS", 20)
     monkeypatch.setenv("TRIGPOINT_LEASE_SECONDS", "0.5")
     monkeypatch.setenv("TRIGPOINT_DATASET_ROOTS", str(tmp_path))
     with trigpoint.connect(home=tmp_path / "home") as client:

@@ -9,6 +9,7 @@ import numpy as np
 
 from trigpoint_worker.core.arrays import Index, spans
 from trigpoint_worker.core.block import Block
+from trigpoint_worker.core.sizes import SHARD_OBJECTS
 from trigpoint_worker.runtime.parallel import working
 
 Result = TypeVar("Result")
@@ -61,7 +62,7 @@ class InMemorySource(ObjectSource):
     def each_shard(
         self, stage: str, task: Callable[..., Result], *shared: Any, columns: Index | None = None
     ) -> Iterator[Result]:
-        for rows in spans(self.count, 20_000):
+        for rows in spans(self.count, SHARD_OBJECTS):
             block = self.take(np.arange(rows.start, rows.stop), columns)
             yield from self.each_of(stage, task, [block], *shared)
 

@@ -6,11 +6,11 @@ from typing import Any
 from trigpoint_worker.core import options
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import Advice, InvalidInput
+from trigpoint_worker.core.sizes import ALL_LANDMARKS_IF_PRECOMPUTED
 from trigpoint_worker.methods import TRANSFORMS, SharedOptions, all_options, find_method, keeps_gaps
 from trigpoint_worker.spaces import Space, find_space, metrics_of, space_named
 from trigpoint_worker.spaces.metrics import usual_metric
 
-_FULL_UP_TO_IF_PRECOMPUTED = 10_000
 _SCIKIT_LEARN_NAMES = {"n_components": "dims", "random_state": "seed"}
 
 
@@ -151,7 +151,7 @@ class Recipe:
         else:
             # Novelty is measured on the objects that are left over, so leave many or none.
             usual = find_method(self.method).default_landmarks
-            full = count <= max(2 * usual, _FULL_UP_TO_IF_PRECOMPUTED if precomputed else 0)
+            full = count <= max(2 * usual, ALL_LANDMARKS_IF_PRECOMPUTED if precomputed else 0)
             chosen = count if full else usual
         axes = self.dims or 1
         if chosen <= axes:

@@ -19,6 +19,7 @@ from trigpoint.formats._source.input_file import InputFile, counted, listed, quo
 from trigpoint.formats._tables.raw_table import RawTable, check_ids
 from trigpoint_worker.core import metadata as rules
 from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.sizes import METADATA_BYTES
 from trigpoint_worker.core.table import ID, LABEL
 from trigpoint_worker.core.values import changed
 from trigpoint_worker.tables.cells import as_text, match_names, number
@@ -38,8 +39,6 @@ OTHER_IDS = Advice("pass {id_column} with another column or none", id_column=Non
 LEAVE_OUT = Advice("leave the column out with {ignore_columns}", ignore_columns=None)
 _SINGLE_ROLES = "id_column", "label_column", "value_column"
 _LISTED_ROLES = (Role.METADATA, "metadata_columns"), (Role.IGNORED, "ignore_columns")
-# A gateway's default limit for one object is 64 KiB.
-_MAX_BYTES = 60_000
 # Among words, "None", "ND" or "-" may well be meant as a value.
 GAPS_IN_TEXT = frozenset(("", "NA", "N/A", "n/a", "#N/A", "<NA>", "NaN", "nan", "NULL", "null"))
 _TIME = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d.*)?")
@@ -294,10 +293,10 @@ def within_limits(metadata: Metadata, file: InputFile, report: Callable[[str], N
     if extra := [name for name in kept if name not in known][room:]:
         report(f"{_titles(extra)} left out, as a map holds {rules.MAX_COLUMNS} of metadata")
         kept = {name: kept[name] for name in kept if name not in set(extra)}
-    if sum(max(rules.value_sizes(cells)) for cells in kept.values()) * 4 <= _MAX_BYTES:
+    if sum(max(rules.value_sizes(cells)) for cells in kept.values()) * 4 <= METADATA_BYTES:
         return kept
     sizes = {name: [len(as_text(v).encode()) + 8 for v in cells] for name, cells in kept.items()}
-    while sizes and max(map(sum, zip(*sizes.values(), strict=True))) > _MAX_BYTES:
+    while sizes and max(map(sum, zip(*sizes.values(), strict=True))) > METADATA_BYTES:
         largest = max(sizes, key=lambda name: max(sizes[name]))
         report(f"column {quoted(largest)} left out, as it is too large for metadata")
         del sizes[largest], kept[largest]

@@ -24,6 +24,7 @@ from trigpoint_service.store.shards import EncodedShard, Shard, encode_shard, nu
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef, Version
 from trigpoint_worker.core.arrays import Vector
+from trigpoint_worker.core.sizes import SHARD_OBJECTS
 from trigpoint_worker.models.rows import Rows
 from trigpoint_worker.runtime import cancellation
 
@@ -34,8 +35,6 @@ _WORTHWHILE_SHARE = 0.1
 # rewritten a few times only, however small the writes are.
 _JOINED_SHARE = 0.5
 _JOINED_SHARDS = 500
-# As in a fit, so that its shards are left alone.
-_JOINED_OBJECTS = 20_000
 # A rewritten shard is split if its table or its objects are larger than a fit would make them.
 _LARGEST_TABLE = 3 * MERGED_BYTES // 2
 _LARGEST_OBJECTS = 5 * MERGED_BYTES
@@ -128,7 +127,7 @@ def _joined(earlier: _Run, later: _Run) -> _Run | None:
     fits = size_in_bytes <= MERGED_BYTES and later.stop - earlier.start <= MERGED_SLOTS
     # What is rewritten anyway takes in any smaller run.
     worthwhile = later.size >= _JOINED_SHARE * earlier.size or earlier.rewritten
-    if not (fits and worthwhile and size <= _JOINED_OBJECTS and shards <= _JOINED_SHARDS):
+    if not (fits and worthwhile and size <= SHARD_OBJECTS and shards <= _JOINED_SHARDS):
         return None
     return _Run(earlier.start, later.stop, size, size_in_bytes, shards, True)
 

@@ -9,11 +9,10 @@ from urllib.parse import unquote
 import numpy as np
 
 from trigpoint_worker.core.arrays import Matrix
+from trigpoint_worker.core.sizes import SHARD_OBJECTS, SHARD_VALUES
 from trigpoint_worker.io.datasets.paths import DatasetPath
 from trigpoint_worker.tables.packed import Packing
 
-_BLOCK_OBJECTS = 20_000
-_BLOCK_VALUES = 2**21
 _BLOCKS_PER_PART = 5
 _PARTS_MULTIPLE = 4
 _NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
@@ -83,7 +82,7 @@ class DatasetColumns:
 
     @property
     def block_size(self) -> int:
-        return max(1, min(_BLOCK_OBJECTS, _BLOCK_VALUES // max(self.width, 1)))
+        return max(1, min(SHARD_OBJECTS, SHARD_VALUES // max(self.width, 1)))
 
     @property
     def part_size(self) -> int:
