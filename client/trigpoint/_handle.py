@@ -264,7 +264,7 @@ class Handle:
             target = replace(target, whole_network=stores and known.has_links)
             objects = await off_loop(lambda: read_objects(path, ReadOptions(), target))
         if compares:
-            measured = await off_loop(lambda: self._compare(known, objects, attributes, metric))
+            measured = await self._compare(known, objects, attributes, metric)
             return known, self.ref(known), _blocks(measured, Attributes(), known, stores)
         few = isinstance(objects, np.ndarray) or length_hint(objects) < _FEW
 
@@ -312,10 +312,10 @@ class Handle:
         request = pb.GetPointsRequest(map=described.ref, ids=ids, skip_absent=True)
         return (await self.connection.call(self.connection.maps.GetPoints, request)).points
 
-    def _compare(
+    async def _compare(
         self, described: Description, objects: Any, attributes: Attributes, given: PythonMetric
     ) -> Distances:
-        from trigpoint._local.python_metric import distances_to_place
+        from trigpoint._local.python_metric import distances_to_place, lacking
 
         own, message = self.fitted_with, described.message
         metric = own.function if given.function is None else given.function
@@ -326,11 +326,18 @@ class Handle:
             )
         if known is None:
             raise InvalidInput("with a metric, give landmark_objects: each landmark's object by id")
-        listed, table, _ = list_objects(objects, attributes, own.columns)
-        with Progress(self.connection.show_progress, "comparing") as bar:
-            landmarks = list(message.landmark_ids)
-            distances = distances_to_place(listed, metric, landmarks, known, bar.update)
-        return with_table(distances, table)
+        landmarks = list(message.landmark_ids)
+        if absent := lacking(known, landmarks):  # a landmark that was removed needs no object
+            removed = set(absent) - set((await self._stored_points(described, absent)).ids)
+            landmarks = [id_ for id_ in landmarks if id_ not in removed]
+
+        def compare() -> Distances:
+            listed, table, _ = list_objects(objects, attributes, own.columns)
+            with Progress(self.connection.show_progress, "comparing") as bar:
+                distances = distances_to_place(listed, metric, landmarks, known, bar.update)
+            return with_table(distances, table)
+
+        return await off_loop(compare)
 
 
 def _blocks(

@@ -1,11 +1,17 @@
 """The life of a map of distances: samples are withdrawn, and the matrix is computed again."""
 
+import shlex
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
+from typer.testing import CliRunner
 
 import trigpoint
 from trigpoint import Distances, InvalidInput
+from trigpoint.cli import app
+from trigpoint_worker.core.errors import as_flag
 
 pytestmark = pytest.mark.filterwarnings("ignore::trigpoint.DriftWarning")
 
@@ -83,3 +89,88 @@ def test_a_network_that_replaces_its_map_gets_clusters_of_its_own(embedded, name
     renewed = embedded.fit(network(np.arange(12) % 3), name=name, replace=True, align_to=name)
     metadata = renewed.points().metadata
     assert (metadata["year"], len(set(metadata["cluster"]))) == (OLD, 3)
+
+
+def test_a_python_metric_needs_no_object_for_a_removed_landmark(embedded, name):
+    def apart(a, b):
+        return float(np.linalg.norm(a - b))
+
+    fitted = embedded.fit(list(PLANE[:12]), name=name, metric=apart)
+    given = {"metric": apart, "landmark_objects": {row: PLANE[row] for row in OLD[1:]}}
+    expected = fitted.place([PLANE[12]]).coordinates
+    with pytest.raises(InvalidInput, match="'0' is not in landmark_objects"):
+        fitted.add([PLANE[12]], **given)
+    fitted.remove(["0"])
+    np.testing.assert_allclose(fitted.add([PLANE[12]], **given).coordinates, expected, atol=1e-2)
+
+
+@pytest.fixture
+def run(embedded, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("TRIGPOINT_ADDRESS", embedded._connection.address)
+    return lambda line: CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+
+
+def write(form, given, digits=9):
+    cells = [[f"{value:.{digits}f}" for value in row] for row in given.matrix]
+    rows = list(zip(given.ids, cells, strict=True))
+    if form == "pairs":
+        lines = [("first", "second", "distance")]
+        lines += [(a, *each) for a, row in rows for each in zip(given.columns, row, strict=True)]
+    else:
+        lines = [("id", *given.columns), *((id_, *row) for id_, row in rows)]
+    lines = zip(*lines, strict=True) if form == "columns" else lines
+    Path("given.csv").write_text("".join(",".join(line) + "\n" for line in lines))
+    return "given.csv"
+
+
+@pytest.mark.parametrize("form", ["matrix", "pairs"])
+@pytest.mark.parametrize("change", ["scaled", "shifted", "one pair", "an added object"])
+def test_a_matrix_whose_old_distances_have_changed_is_refused(embedded, run, name, form, change):
+    fitted = embedded.fit(distances(OLD), name=name, labels=list("ab" * 6))
+    fitted.add(distances([12], OLD))
+    given = distances([14, 13, 12, *reversed(OLD)])
+    if change in ("scaled", "shifted"):
+        given.matrix[given.matrix > 0] += 0.6 if change == "shifted" else 0
+        given.matrix[:] *= 0.6 if change == "scaled" else 1
+    else:
+        row = 2 if change == "an added object" else 4
+        given.matrix[row, 5] = given.matrix[5, row] = given.matrix[row, 5] + 0.1
+    with pytest.raises(InvalidInput, match=r"have changed.*s\d+→s\d+ is [\d.]+, but") as refusal:
+        run(f"add {name} {write(form, given)}")
+    assert len(fitted) == 13
+
+    flags = " ".join(as_flag(*each) for each in refusal.value.advice[0].options.items())
+    run(f"fit given.csv {flags}")
+    renewed = embedded.open(name)
+    assert (len(renewed), renewed.get(["s0", "s1", "s14"]).labels) == (15, ["a", "b", None])
+
+
+@pytest.mark.parametrize("form", ["matrix", "pairs"])
+def test_old_distances_may_be_rounded(embedded, run, name, form):
+    fitted = embedded.fit(distances(OLD), name=name)
+    run(f"add {name} {write(form, distances([13, *reversed(OLD), 12]), digits=2)}")
+    expected = fitted.place(distances([12, 13], OLD)).coordinates
+    np.testing.assert_allclose(fitted.get(["s12", "s13"]).coordinates, expected, atol=0.02)
+
+
+@pytest.mark.parametrize("form", ["square", "rows", "columns", "pairs"])
+def test_a_file_may_lack_a_landmark_only_once_that_is_removed(embedded, run, name, form):
+    fitted = embedded.fit(distances(OLD), name=name)
+    given = distances([*OLD[1:], 12, 13]) if form == "square" else distances([12, 13], OLD[1:])
+    with pytest.raises(InvalidInput, match="lack the landmark 's0'"):
+        run(f"add {name} {write(form, given)}")
+    run(f"remove {name} s0")
+    run(f"add {name} given.csv")
+    expected = fitted.place(distances([12, 13], OLD)).coordinates
+    np.testing.assert_allclose(fitted.get(["s12", "s13"]).coordinates, expected, atol=0.01)
+
+
+def test_a_removed_landmark_is_not_taken_to_lie_beyond_a_cutoff(embedded, run, name):
+    fitted = embedded.fit(distances(OLD), name=name)
+    fitted.remove(["s0"])
+    expected = fitted.place(distances([12], OLD)).coordinates
+    for verb in "place", "add":
+        run(f"{verb} {name} {write('pairs', distances([12], OLD[1:]))} --absent largest -o out.csv")
+        point = np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=[1, 2], ndmin=2)
+        np.testing.assert_allclose(point, expected, atol=0.01)

@@ -57,11 +57,19 @@ def distances_to_place(
     objects: Sequence[Any],
     metric: Metric,
     landmark_ids: Sequence[str],
-    landmark_objects: Mapping[str, Any],
+    landmark_objects: Mapping[Any, Any],
     on_progress: OnProgress,
 ) -> Distances:
     """One call for each object and landmark."""
-    landmarks = [(_look_up(landmark_objects, id_), f"the landmark {id_!r}") for id_ in landmark_ids]
+    if absent := lacking(landmark_objects, landmark_ids):
+        raise InvalidInput(
+            f"the landmark {absent[0]!r} is not in landmark_objects, which must give the object "
+            "for each of the map's landmark_ids"
+        )
+    landmarks = [
+        (landmark_objects[_key(landmark_objects, id_)], f"the landmark {id_!r}")
+        for id_ in landmark_ids
+    ]
     matrix = np.empty((len(objects), len(landmarks)))
     calls = _CheckedMetric(metric, matrix.size, on_progress)
     for row, new in enumerate(objects):
@@ -71,21 +79,21 @@ def distances_to_place(
     return Distances(matrix, columns=list(landmark_ids))
 
 
-def _look_up(objects: Any, id_: str) -> Any:
-    """Look the id up as text, then as an integer: ids that were given as numbers became text."""
+def lacking(objects: Any, ids: Sequence[str]) -> list[str]:
+    """The ids for which `landmark_objects` has no object."""
     if not hasattr(objects, "keys"):
         raise InvalidInput(
             f"landmark_objects must map ids to objects, but is a {type(objects).__name__}: give "
             "dict(zip(ids, objects)), or dict(enumerate(objects)) if the fit had no ids"
         )
+    return [id_ for id_ in ids if _key(objects, id_) is None]
+
+
+def _key(objects: Any, id_: str) -> str | int | None:
+    """The id as text, or else as an integer: ids that were given as numbers became text."""
     if id_ in objects:
-        return objects[id_]
-    if re.fullmatch("0|-?[1-9][0-9]*", id_) and int(id_) in objects:
-        return objects[int(id_)]
-    raise InvalidInput(
-        f"the landmark {id_!r} is not in landmark_objects, which must give the object for each of "
-        "the map's landmark_ids"
-    )
+        return id_
+    return int(id_) if re.fullmatch("0|-?[1-9][0-9]*", id_) and int(id_) in objects else None
 
 
 class _CheckedMetric:

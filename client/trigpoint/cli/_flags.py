@@ -12,6 +12,7 @@ import typer
 
 import trigpoint
 from trigpoint._results import included
+from trigpoint.cli._stored_distances import removed, require_unchanged
 from trigpoint.formats import (
     ReadOptions,
     Target,
@@ -164,9 +165,13 @@ def read_for(
     stores: bool = False,
 ) -> Any:
     """`stored` is for adding. A map of links takes old nodes too, and sorts them out itself."""
+    described = replace(target_of(target, stores), removed=functools.partial(removed, target))
     if stored and target._handle.described.has_links:
-        return read_objects(file, reading, replace(target_of(target, stores), whole_network=True))
-    return read_objects(file, reading, replace(target_of(target, stores), stored_ids=stored))
+        described = replace(described, whole_network=True)
+    elif stored:
+        check = functools.partial(require_unchanged, target, file)
+        described = replace(described, stored_ids=stored, check_skipped=check)
+    return read_objects(file, reading, described)
 
 
 def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -69,7 +69,7 @@ class Writer:
 
         def stored_ids() -> list[str]:
             """Only a file of old and new objects asks."""
-            stored[:] = self.target.points().ids
+            stored[:] = stored or self.target.points().ids
             return stored
 
         objects = read_for(

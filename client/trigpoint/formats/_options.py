@@ -10,6 +10,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, get_args, get_origin
 
 from trigpoint._errors import Advice, InvalidInput
+from trigpoint._objects import Distances
 from trigpoint.formats._registry import READABLE
 
 InputKind = Literal["vectors", "distances", "similarities", "identities", "strings", "shapes"]
@@ -177,6 +178,9 @@ class Target:
             would otherwise get a warning.
         keeps_gaps: Whether the map takes missing values, and vectors that lack some columns.
         categorical: If its metric is gower, the features that hold categories, by name or from 0.
+        removed: Returns those of some landmarks that were removed, and so may be absent.
+        check_skipped: With `stored_ids`: is given the file's distances among those objects, and
+            may raise an error to refuse the file.
     """
 
     kind: str
@@ -192,6 +196,8 @@ class Target:
     stores: bool = False
     keeps_gaps: bool = False
     categorical: Collection[str | int] | None = None
+    removed: Callable[[list[str]], Collection[str]] | None = None
+    check_skipped: Callable[[Distances], None] | None = None
 
 
 def usable_reading(stored: Mapping[str, Any]) -> dict[str, Any]:

@@ -112,10 +112,8 @@ def _condensed(table: RawTable, file: InputFile) -> NamedMatrix | None:
 
 def _for_map(table: RawTable, landmarks: list[str], file: InputFile) -> Pairwise:
     square = matrices.find_matrix(table, file)
-    if square and square.ids and not square.columns:
-        covers = np.isin(landmarks, square.ids)
-        if covers.all() or (covers.any() and file.wanted != "distances"):
-            return read_matrix(square, file)
+    if square and not square.columns and not set(landmarks).isdisjoint(square.ids or ()):
+        return read_matrix(square, file)
     if rows := matrices.landmarks_in_header(table, landmarks, file):
         return read_matrix(rows, file)
     if pairs := read_pair_list(table, file):

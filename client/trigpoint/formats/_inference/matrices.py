@@ -255,7 +255,6 @@ def landmarks_in_header(
     found = _found(landmarks, table.header or [])
     if not found or 2 * len(found) < min(len(landmarks), int((~table.textual).sum())):
         return None
-    _require(landmarks, found, "column", file)
     for name in found:
         if (table.header or []).count(name) > 1:
             raise file.error(f"two columns are named {quoted(name)}. Rename or delete one.")
@@ -288,7 +287,6 @@ def landmarks_in_rows(
     if len(found := _found(landmarks, table.names(side))) < needed:
         return None
     table.check_row_lengths()
-    _require(landmarks, found, "row", file)
     check_ids(table.names(side), table.lines, file)
     ids = table.header and [table.header[j] for j in cells]
     file.note("a column for each object")
@@ -308,7 +306,8 @@ def landmarks_in_order(table: RawTable, landmarks: Sequence[str], file: InputFil
         cells = [j for j in cells if not table.headed_as_ids(j)]
         # Match by position only if the landmarks are numbered rather than named.
         if not all(map(str.isdigit, landmarks)):
-            _require(landmarks, {}, "column", file)
+            needed = listed([quoted(name) for name in landmarks])
+            raise file.error(f"the map needs a column for the landmark {needed}. Add it.")
     if len(cells) == 1 and len(table) == len(landmarks) > 1 and not file.line_by_line:
         return NamedMatrix(table.values(cells, file).T, columns=list(landmarks))
     if len(cells) != len(landmarks):
@@ -324,13 +323,6 @@ def landmarks_in_order(table: RawTable, landmarks: Sequence[str], file: InputFil
 def _found(landmarks: Sequence[str], names: Sequence[str]) -> dict[str, int]:
     indices = match_names(landmarks, names)
     return {name: at for name, at in zip(landmarks, indices, strict=True) if at is not None}
-
-
-def _require(landmarks: Sequence[str], found: dict[str, int], what: str, file: InputFile) -> None:
-    absent = [quoted(name) for name in landmarks if name not in found]
-    # A node that a network leaves out is not linked.
-    if absent and ((file.wanted == "distances" and not file.options.absent) or not found):
-        raise file.error(f"the map needs a {what} for the landmark {listed(absent)}. Add it.")
 
 
 def _further_numbers(table: RawTable, cells: Iterable[int], file: InputFile) -> set[int]:

@@ -77,6 +77,8 @@ def read_matrix(matrix: NamedMatrix, file: InputFile, default: str | None = None
     matrix = _without_diagonal(matrix, file)
     _warn_of_typos(matrix, given, file)
     matrix = _symmetric(matrix, file, "distances")
+    if file.target and file.target.check_skipped and matrix.ids:
+        file.target.check_skipped(Distances(matrix.values, ids=matrix.ids))
     return _distances(_new_rows(matrix, file), file)
 
 
@@ -174,11 +176,10 @@ def _with_every_landmark(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
     if file.target is None or matrix.columns is None:
         return matrix
     named = set(matrix.columns)
-    if (
-        absent := [id_ for id_ in file.target.landmark_ids if id_ not in named]
-    ) and file.target.stored_ids:
-        stored = set(file.target.stored_ids())
-        absent = [id_ for id_ in absent if id_ in stored]
+    absent = [id_ for id_ in file.target.landmark_ids if id_ not in named]
+    if absent and file.target.removed:
+        removed = set(file.target.removed(absent))
+        absent = [id_ for id_ in absent if id_ not in removed]
     values = np.pad(matrix.values, ((0, 0), (0, len(absent))), constant_values=np.nan)
     return replace(matrix, values=values, columns=[*matrix.columns, *absent])
 

@@ -1,6 +1,6 @@
 """A list of pairs from any format, as a network or as distances."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from unicodedata import normalize
@@ -9,7 +9,7 @@ import numpy as np
 
 from trigpoint._errors import Advice
 from trigpoint._object_table import ObjectTable, with_table
-from trigpoint._objects import Network
+from trigpoint._objects import Distances, Network
 from trigpoint.formats._pairwise.dense import (
     NEGATIVE,
     NamedMatrix,
@@ -24,10 +24,10 @@ from trigpoint.formats._pairwise.dense import (
     rows_to_read,
 )
 from trigpoint.formats._pairwise.measures import as_distances, meaning
-from trigpoint.formats._source.input_file import InputFile, counted, listed, quoted
+from trigpoint.formats._source.input_file import InputFile, counted, listed
 from trigpoint.formats._tables.raw_table import id_table
 from trigpoint_worker.core.arrays import Index
-from trigpoint_worker.tables.cells import Numbers, first_true
+from trigpoint_worker.tables.cells import Mask, Numbers, first_true
 
 _MAX_CELLS = 1 << 31
 _MAX_OTHER_CELLS = 1 << 26
@@ -118,6 +118,7 @@ def read_pairs(pairs: PairList, file: InputFile, default: str) -> Pairwise:
                 Advice("pass {input} if it is a network", input="similarities"),
             ],
         )
+    _check_skipped(pairs, file)
     dense = np.full((len(rows), len(columns)), np.nan)
     _, *own = np.intersect1d(rows, columns, return_indices=True)
     dense[own[0], own[1]] = 0
@@ -153,18 +154,11 @@ def _for_map(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]
     objects, target = np.arange(len(pairs.ids)), file.target
     assert target is not None
     ends = np.unique(pairs.first), np.unique(pairs.second)
-    landmarks = set(target.landmark_ids)
-    known = np.array([name in landmarks for name in pairs.ids])
+    known = _is_among(pairs.ids, target.landmark_ids)
     # Beyond a cutoff, new objects may be near only to those that were added before.
     earlier = target.stored_ids if file.options.absent == "largest" else None
     if not (known.any() or (earlier and not set(earlier()).isdisjoint(pairs.ids))):
         raise file.error(f"it names none of the map's landmarks: {listed(target.landmark_ids)}.")
-    if (
-        kind == "distances"
-        and not file.options.absent
-        and (absent := sorted(map(quoted, landmarks - set(pairs.ids))))
-    ):
-        raise file.error(f"the map needs distances to the landmark {listed(absent)}.")
     if target.whole_network:
         return objects, objects
     one_sided = [end for end, other in (ends, ends[::-1]) if not known[end].any()]
@@ -185,6 +179,24 @@ def _for_map(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]
         )
         return rows, objects[known]
     return rows, objects[paired]
+
+
+def _check_skipped(pairs: PairList, file: InputFile) -> None:
+    """Of the pairs between objects that are on the map, it knows those with a landmark."""
+    if not ((target := file.target) and target.check_skipped and target.stored_ids):
+        return
+    ids, is_stored = np.array(pairs.ids, object), _is_among(pairs.ids, target.stored_ids())
+    old = pairs.take(is_stored[pairs.first] & is_stored[pairs.second])
+    rows = np.union1d(old.first, old.second)
+    if len(columns := rows[_is_among(pairs.ids, target.landmark_ids)[rows]]):
+        values, at = _cells(old, rows, columns)
+        dense = np.full((len(rows), len(columns)), np.nan)
+        dense[at] = values
+        target.check_skipped(Distances(dense, ids=list(ids[rows]), columns=list(ids[columns])))
+
+
+def _is_among(ids: Sequence[str], others: Collection[str]) -> Mask:
+    return np.fromiter(map(set(others).__contains__, ids), bool, len(ids))
 
 
 def _merge_repeats(pairs: PairList, file: InputFile, kind: str) -> PairList:

@@ -72,9 +72,9 @@ def test_landmarks_may_be_numbered(read, form):
 
 
 @pytest.mark.parametrize("form", ["rows", "columns", "pairs"])
-def test_an_absent_landmark_is_named(read, form):
-    with pytest.raises(InvalidInput, match="landmark 'b'"):
-        read(FORMS[form](NEW[["a", "c"]]), target=DISTANCES)
+def test_an_absent_landmark_gets_no_column_so_that_the_gateway_can_judge_it(read, form):
+    found = read(FORMS[form](NEW[["a", "c"]]), target=DISTANCES)
+    pd.testing.assert_frame_equal(frame(found), NEW[["a", "c"]])
 
 
 def test_columns_with_other_names_are_not_taken_in_order(read):
