@@ -6,8 +6,8 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from typing import Any
 
 import grpc
@@ -16,9 +16,8 @@ from grpc_status import rpc_status
 
 from trigpoint_proto.codec import MalformedArray
 from trigpoint_service import metrics
-from trigpoint_service.gateway.admission import admit, admit_stream
 from trigpoint_service.gateway.status import status
-from trigpoint_service.memory import MemoryBudget
+from trigpoint_service.memory import MIB, MemoryBudget
 from trigpoint_service.settings import Settings
 from trigpoint_worker.core.errors import (
     TOO_MANY_STREAMS,
@@ -62,6 +61,25 @@ _LOGGED_CODES = {"UNAUTHENTICATED", "PERMISSION_DENIED", "RESOURCE_EXHAUSTED", "
 _WARNING_SECONDS = 10
 _warned = dict.fromkeys(["RESOURCE_EXHAUSTED", "UNAVAILABLE"], -math.inf)
 
+# The memory that a call may need, which it must reserve before it runs.
+# A thread, a connection to the database, and a tile of distances.
+_ANY_CALL = MIB
+# A message is parsed, checked, converted and answered, and its ids become Python's strings.
+_TIMES_THE_MESSAGE = 8
+# A shard's values take up to 16 MiB, and are copied on their way to the store or a worker.
+_SHARDS = 64 * MIB
+_READING_SHARDS = {
+    "FindNeighbors": _SHARDS,
+    "GetQuality": 2 * _SHARDS,
+    "Explain": _SHARDS,
+    "SaveMap": _SHARDS,
+    "ReadLinks": _SHARDS,
+    "ReadPoints": 16 * MIB,
+}
+_SMALL_STREAM = MIB // 4
+# They wait for long, and hold nothing.
+_FREE = {"WaitJob", "GetJob", "CancelJob", "ServerReflectionInfo"}
+
 
 class Interceptor(grpc.ServerInterceptor):
     def __init__(self, settings: Settings, memory: MemoryBudget) -> None:
@@ -95,7 +113,7 @@ class Interceptor(grpc.ServerInterceptor):
             with (
                 _handling(method, context),
                 _while_caller_waits(context),
-                admit(self._memory, method, sent),
+                _admit(self._memory, method, sent),
             ):
                 return behavior(parse(sent), context)
 
@@ -105,9 +123,9 @@ class Interceptor(grpc.ServerInterceptor):
                 held.enter_context(_while_caller_waits(context))
                 held.enter_context(self._stream())
                 if handler.request_streaming:
-                    yield map(parse, admit_stream(self._memory, held, sent))
+                    yield map(parse, _admit_stream(self._memory, held, sent))
                 else:
-                    held.enter_context(admit(self._memory, method, sent))
+                    held.enter_context(_admit(self._memory, method, sent))
                     yield parse(sent)
 
         def one_response(sent: Any, context: grpc.ServicerContext) -> Any:
@@ -150,6 +168,21 @@ class Interceptor(grpc.ServerInterceptor):
             return PermissionDenied(f"this token can read and place, but {method} writes")
         problem = "the token is wrong" if given else "this gateway needs a token"
         return Unauthenticated(f"{problem}: pass token=, or set TRIGPOINT_TOKEN")
+
+
+def _admit(memory: MemoryBudget, method: str, message: bytes) -> AbstractContextManager[None]:
+    size = _READING_SHARDS.get(method, _ANY_CALL) + _TIMES_THE_MESSAGE * len(message)
+    return nullcontext() if method in _FREE else memory.reserve(size)
+
+
+def _admit_stream(memory: MemoryBudget, held: ExitStack, sent: Iterable[bytes]) -> Iterator[bytes]:
+    """A stream that has sent little holds little, however long it stays open."""
+    total = 0
+    for message in sent:
+        if total <= _SMALL_STREAM < total + len(message):
+            held.enter_context(memory.reserve(max(_SHARDS, _TIMES_THE_MESSAGE * len(message))))
+        total += len(message)
+        yield message
 
 
 def _while_caller_waits(context: grpc.ServicerContext) -> AbstractContextManager[None]:
