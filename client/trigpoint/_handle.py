@@ -216,6 +216,20 @@ class Handle:
                 "the next free numbers. To keep it, pass ids=frame.index"
             )
 
+    async def warn_if_repeat_is_absent(
+        self, used: Description, answer: Points, request_id: str
+    ) -> None:
+        """A refit takes over the objects of a write, but a fit or load with `replace` need not."""
+        if answer.version >= used.ref.version or not answer.ids:
+            return
+        if not (await self._stored_points(used, answer.ids[:_FEW])).ids:
+            warn(
+                f"nothing was stored: the request {request_id!r} was carried out on version "
+                f"{answer.version} of {used.ref.name!r}, and its objects are not on version "
+                f"{used.ref.version}.",
+                advice="to store them again, give a new request id",
+            )
+
     def _keep(self, described: Description) -> Description:
         with self._lock:  # a late answer must not take the handle back to an earlier version
             if described.ref.version >= self.described.ref.version:

@@ -663,6 +663,7 @@ class Map(MapFacts):
             )
             with already_sent(request_id):
                 await self._handle.warn_if_index_is_lost(given)
+                await self._handle.warn_if_repeat_is_absent(known, stored, request_id)
             return stored
 
         found = await self._handle.send(objects, attributes, metric, attempt, stores=True)

@@ -1,6 +1,7 @@
 """A request is the same request however it travels, and is checked by the same rules."""
 
 import itertools
+import warnings
 from datetime import date
 
 import numpy as np
@@ -151,6 +152,18 @@ def test_a_new_map_with_a_deleted_ones_name_takes_its_writes(way, fitted, embedd
     again = embedded.fit(FITTED, name=name, method="classical")
     again.add(way(NEW[:2]), request_id=name)
     assert len(again) == 22
+
+
+@pytest.mark.parametrize("way", WAYS[:2])
+def test_a_repeat_warns_if_a_new_fit_has_replaced_its_objects(way, fitted, embedded, name):
+    fitted.add(way(NEW[:2]), request_id=name)
+    refitted = fitted.refit()
+    with warnings.catch_warnings(action="error", category=trigpoint.MapWarning):
+        refitted.add(way(NEW[:2]), request_id=name)
+    again = embedded.fit(FITTED, name=name, method="classical", replace=True)
+    with pytest.warns(trigpoint.MapWarning, match="nothing was stored.*new request id"):
+        again.add(way(NEW[:2]), request_id=name)
+    assert len(again) == 20
 
 
 BAD = {
