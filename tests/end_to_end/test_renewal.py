@@ -3,7 +3,6 @@
 import threading
 import warnings
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from sklearn.metrics import roc_auc_score
 
 import trigpoint
 from tests.support.processes import wait_until
-from trigpoint_worker.methods import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::trigpoint.DriftWarning")
 
@@ -186,10 +184,3 @@ def test_the_classifier_follows_the_labelled_points(embedded, name):
     assert found.classes == list(peer.classes_)
     assert found.probabilities == pytest.approx(expected, abs=0.01)
     assert found.labels == list(peer.classes_[expected.argmax(axis=1)])
-
-
-def test_a_tsne_map_that_outgrows_having_all_as_landmarks_keeps_most(embedded, name, monkeypatch):
-    monkeypatch.setitem(METHODS, "tsne", replace(METHODS["tsne"], default_landmarks=50))
-    fitted = embedded.fit(VECTORS[:90], name=name, method="tsne")
-    fitted.add(VECTORS[90:110])
-    assert len(fitted.refit().landmark_ids) == 110 * 4 // 5

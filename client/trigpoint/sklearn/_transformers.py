@@ -314,7 +314,8 @@ class TSNE(_Transformer):
             "mean" fills in the means of the fit, and None refuses it.
         categorical: For the metric "gower", the names or numbers of the columns whose numbers stand
             for categories. Text, booleans and pandas' categories always do.
-        perplexity: About how many of its nearest landmarks attract each landmark.
+        perplexity: About how many of its nearest landmarks attract each landmark. None is 10, or
+            6 for over 6,000 landmarks.
         exaggeration: More gives tighter clusters, and less keeps more neighbours.
         anchoring: The pull towards the Sammon map, which keeps the global order. 0 is none.
         random_state: An int, which is the service's `seed`; a RandomState; or None.
@@ -335,7 +336,7 @@ class TSNE(_Transformer):
         selection: str = "auto",
         missing: str | None = None,
         categorical: Sequence[str | int] | None = None,
-        perplexity: float = TsneOptions.perplexity,
+        perplexity: float | None = TsneOptions.perplexity,
         exaggeration: float = TsneOptions.exaggeration,
         anchoring: float = TsneOptions.anchoring,
         random_state: Any = 0,

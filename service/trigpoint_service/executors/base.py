@@ -92,6 +92,6 @@ class Executor(ABC):
 
 def _size(item: Any) -> int:
     """The bytes of the objects in an item."""
-    if isinstance(item, list):
+    if isinstance(item, list | tuple):
         return sum(map(_size, item))
     return item.values.nbytes if isinstance(item, Block) else 0

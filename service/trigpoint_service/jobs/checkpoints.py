@@ -3,17 +3,18 @@
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.transactions import Transaction
 from trigpoint_worker.core.packing import pack, unpack
+from trigpoint_worker.fitting.source import ObjectSource
 from trigpoint_worker.models.model import VARIANTS, Model, Placement
 
 Value = TypeVar("Value")
 
-_NAMES = "copied", "input", "fitted", "placed"
+_NAMES = "copied", "input", "graph", "layout", "fitted", "placed"
 # Work that was quicker than this is not worth the time to store it.
 _WORTHWHILE_SECONDS = 1
 
@@ -38,17 +39,37 @@ def clear(attempt: Attempt, tx: Transaction) -> None:
     tx.collections.delete_blobs(attempt.job.draft, [f"checkpoint-{name}" for name in _NAMES])
 
 
+class JobSource(ObjectSource):
+    """The objects of an attempt, which runs their tasks and keeps the steps of their fit."""
+
+    _attempt: Attempt
+
+    def each_of(
+        self, stage: str, task: Callable[..., Value], items: Sequence[Any], *shared: Any
+    ) -> Iterator[Value]:
+        return self._attempt.run(stage, len(items), task, items, *shared)
+
+    def save(self, name: str, value: object) -> None:
+        with self._attempt.write() as tx:
+            save(self._attempt, tx, name, value)
+
+    def load(self, name: str, kind: type[Value]) -> Value | None:
+        return load(self._attempt, name, kind)
+
+
 def compute_once(
     attempt: Attempt,
     name: str,
     kind: type[Value],
     compute: Callable[[], Value],
     needed: Callable[[Value], bool] = lambda _: True,
+    large: Callable[[Value], bool] = lambda _: False,
 ) -> Value:
-    """An earlier attempt's value, or a new one. A quick one is saved only if it is `needed`."""
+    """An earlier attempt's value, or a new one. If quick or `large`, it is saved if `needed`."""
     if (value := load(attempt, name, kind)) is None:
         started, value = time.monotonic(), compute()
-        if needed(value) or time.monotonic() - started > _WORTHWHILE_SECONDS:
+        slow = time.monotonic() - started > _WORTHWHILE_SECONDS
+        if needed(value) or (slow and not large(value)):
             with attempt.write() as tx:
                 save(attempt, tx, name, value)
     return value

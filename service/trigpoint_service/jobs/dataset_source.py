@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from trigpoint_service.jobs.attempt import Attempt
+from trigpoint_service.jobs.checkpoints import JobSource
 from trigpoint_service.store.shards import as_number
 from trigpoint_worker.analysis.classifier import Classifier
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.fitting.fit import Fitted
-from trigpoint_worker.fitting.source import ObjectSource
 from trigpoint_worker.io.datasets import tasks
 from trigpoint_worker.io.datasets.output import Output
 from trigpoint_worker.io.datasets.parts import Dataset
@@ -31,7 +31,7 @@ _TASKS_PER_SLOT = 4
 _LONGEST_TASK_PARTS = 20
 
 
-class DatasetSource(ObjectSource):
+class DatasetSource(JobSource):
     """Vectors are never precomputed, so no call asks for some of their `columns`."""
 
     def __init__(
@@ -94,11 +94,6 @@ class DatasetSource(ObjectSource):
         self, stage: str, task: Callable[..., Result], *shared: Any, columns: Index | None = None
     ) -> Iterator[Result]:
         return self._map_blocks(stage, [(part, None) for part in self.parts], task, *shared)
-
-    def each_of(
-        self, stage: str, task: Callable[..., Result], items: Sequence[Any], *shared: Any
-    ) -> Iterator[Result]:
-        return self._attempt.run(stage, len(items), task, items, *shared)
 
     def place_from(
         self, done: int, output: Output, placer: Fitted | Model

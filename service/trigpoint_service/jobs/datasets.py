@@ -63,7 +63,8 @@ def run_dataset_fit(attempt: Attempt) -> None:
             "written": WrittenParts(output.job, len(source.parts)),
         }
         result = FitResult(measured.fitted.model, source.count, blobs, [], output.folder.url)
-        finish_fit(attempt, replace(plan, column_types=source.reader.columns.metadata), result)
+        types = source.reader.columns.metadata
+        finish_fit(attempt, replace(plan, stores_objects=False, column_types=types), result)
 
 
 def run_dataset_place(attempt: Attempt) -> None:

@@ -8,12 +8,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from trigpoint_service.jobs.attempt import Attempt
+from trigpoint_service.jobs.checkpoints import JobSource
 from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.transactions import Transaction
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.table import CLUSTER
-from trigpoint_worker.fitting.source import ObjectSource
 from trigpoint_worker.models.model import Placement
 
 Result = TypeVar("Result")
@@ -69,7 +69,7 @@ def _read_objects(tx: Transaction, shard: Shard) -> Block:
     return replace(objects, positions=shard.slots(), table=table)
 
 
-class DraftSource(ObjectSource):
+class DraftSource(JobSource):
     def __init__(self, attempt: Attempt) -> None:
         self._attempt = attempt
         with attempt.store.read() as tx:
@@ -110,8 +110,3 @@ class DraftSource(ObjectSource):
     ) -> Iterator[Result]:
         total = len(self.shard_list.shards)
         return self._attempt.run(stage, total, task, self.blocks(columns), *shared)
-
-    def each_of(
-        self, stage: str, task: Callable[..., Result], items: Sequence[Any], *shared: Any
-    ) -> Iterator[Result]:
-        return self._attempt.run(stage, len(items), task, items, *shared)

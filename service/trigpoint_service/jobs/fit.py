@@ -19,13 +19,20 @@ from trigpoint_service.store.shards import Shard
 from trigpoint_service.store.transactions import Transaction
 from trigpoint_service.store.versions import Version
 from trigpoint_worker.analysis.classifier import Classifier
-from trigpoint_worker.analysis.quality import QualityReport, measure_quality
+from trigpoint_worker.analysis.quality import (
+    QualityReport,
+    Recall,
+    measure_quality,
+    recall_among_all,
+)
+from trigpoint_worker.core.arrays import Matrix
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.metadata import joined_types, types_of
 from trigpoint_worker.core.packing import pack
 from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.fitting.fit import Fitted, fit_landmarks, place_fitted
 from trigpoint_worker.fitting.networks import largest_component, noting_left_out
+from trigpoint_worker.fitting.selection import Limits
 from trigpoint_worker.fitting.source import ObjectSource
 from trigpoint_worker.models.model import Model, Placement
 
@@ -82,15 +89,25 @@ def finish_fit(attempt: Attempt, plan: FitPlan, finished: FitResult) -> None:
 def fit_aligned(
     attempt: Attempt, plan: FitPlan, source: ObjectSource, earlier: Model | None = None
 ) -> Fitted:
-    fitted = fit_landmarks(plan.recipe, source, plan.columns, earlier)
+    settings = attempt.settings
+    memory = min(settings.memory_bytes, settings.max_job_bytes)
+    limits = Limits(memory, min(settings.max_landmarks, Limits.landmarks))
+    # A model holds its landmarks, so one that is not to keep the objects gets only a few.
+    kept = limits if plan.stores_objects else None
+    fitted = fit_landmarks(plan.recipe, source, plan.columns, earlier, kept)
     return fitted if plan.align_to is None else align(attempt, source, fitted, plan.align_to)
 
 
 def measure_sample(
-    source: ObjectSource, model: Model, sample: Block, points: Placement
+    source: ObjectSource,
+    model: Model,
+    sample: Block,
+    points: Placement,
+    recall: Recall | None = None,
 ) -> QualityReport:
     """The quality of a map whose objects will not be there to measure later."""
-    [report] = source.each_of("measuring", measure_quality, [sample], model, points, source.count)
+    shared = model, points, source.count, recall
+    [report] = source.each_of("measuring", measure_quality, [sample], *shared)
     return report
 
 
@@ -109,7 +126,11 @@ def _fit_source(
         """Whether a later attempt keeps placed shards, and so needs this very model."""
         return len(shards) > 1 and len(fitted.positions) < source.count
 
-    fitted = checkpoints.compute_once(attempt, "fitted", Fitted, fit, needed=resumes)
+    def is_large(fitted: Fitted) -> bool:
+        """Such a fit has saved its graph and its layout, from which the model soon follows."""
+        return fitted.model.cells is not None
+
+    fitted = checkpoints.compute_once(attempt, "fitted", Fitted, fit, resumes, is_large)
     if (clusters := fitted.model.clusters) is not None:  # which points are not packed with
         fitted = replace(fitted, points=replace(fitted.points, table=clusters.table))
     classifier, nearest, placed = Classifier.empty(fitted.model), [], {}
@@ -135,7 +156,9 @@ def _fit_source(
         with attempt.store.read() as tx:
             points = source.shard_list.points(tx, positions)
         sample = source.take(positions, fitted.columns)
-        blobs["quality"] = measure_sample(source, model, sample, points)
+        run, tried = partial(attempt.run, "measuring", len(shards)), (sample, points.coordinates)
+        recall = recall_among_all(model, tried, source.count, _with_points(attempt, source), run)
+        blobs["quality"] = measure_sample(source, model, sample, points, recall)
     keeps_upload = plan.stores_objects and not _narrow(attempt, source, fitted)
     to_drop = [] if keeps_upload else source.shard_list.shards
     return FitResult(model, source.count, blobs, to_drop, placed=placed)
@@ -177,6 +200,13 @@ def _place_from(
         return (fitted.landmark_points(shard.slots())[0] for shard in shards[done:])
     blocks = source.blocks(fitted.columns, done)
     return attempt.run("placing", len(shards), place_fitted, blocks, fitted, skipped=done)
+
+
+def _with_points(attempt: Attempt, source: DraftSource) -> Iterator[tuple[Block, Matrix]]:
+    for shard, block in zip(source.shard_list.shards, source.blocks(), strict=True):
+        with attempt.store.read() as tx:
+            points = tx.shards.points(shard)
+        yield block.anonymous(), points.coordinates
 
 
 def _narrow(attempt: Attempt, source: DraftSource, fitted: Fitted) -> bool:

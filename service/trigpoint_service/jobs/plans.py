@@ -14,6 +14,7 @@ class FitPlan:
     recipe: Recipe
     replace: bool
     stores_objects: bool
+    """As it was asked for. A dataset's objects are never stored."""
     align_to: MapRef | None
     columns: list[str] | None = None
     dataset: Dataset | None = None

@@ -28,7 +28,6 @@ from trigpoint_worker.core.errors import Advice, InvalidInput
 from trigpoint_worker.core.packing import pack
 from trigpoint_worker.io.datasets.parts import Dataset
 from trigpoint_worker.io.datasets.paths import DatasetPath
-from trigpoint_worker.methods import find_method
 from trigpoint_worker.models.recipe import Recipe
 
 _log = logging.getLogger("trigpoint.jobs")
@@ -56,7 +55,7 @@ class JobSubmitter:
         def prepare(draft: int) -> _Prepared:
             checked = self._checked(plan)
             if plan.dataset is not None:
-                return _Prepared("fit-dataset", replace(checked, stores_objects=False))
+                return _Prepared("fit-dataset", checked)
             columns = None
 
             def blocks() -> Iterator[Block]:
@@ -214,12 +213,7 @@ def _refit_recipe(opened: OpenMap) -> Recipe:
 
 def _refit_landmarks(opened: OpenMap) -> int | None:
     """How many a refit asks for. None leaves it to the recipe's own rule."""
-    model, recipe, size = opened.model, opened.model.recipe, opened.version.size
+    model, recipe = opened.model, opened.model.recipe
     if model.space.precomputed:
         return None
-    count = len(recipe.landmark_ids) if recipe.landmark_ids else recipe.landmark_count
-    if count is not None or not find_method(recipe.method).keeps_neighbors:
-        return count
-    # A map that outgrows having all as landmarks would lose neighbours, and move, with fewer.
-    kept = min(len(model.landmark_ids), size * 4 // 5)
-    return kept if kept > model.dims and kept > recipe.landmarks_among(size, False) else None
+    return len(recipe.landmark_ids) if recipe.landmark_ids else recipe.landmark_count

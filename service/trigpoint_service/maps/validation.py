@@ -122,6 +122,8 @@ def in_shards(blocks: Iterable[Block]) -> Iterator[list[Block]]:
 
 def is_small(objects: Block, model: Model) -> bool:
     """Whether placing these takes about as long as sending them to a worker."""
+    if model.cells is not None:  # the model is large, and an object meets little of it
+        return len(objects) <= max(SMALL_CALL_OBJECTS, len(model.landmark_ids) // 32)
     work = objects.values.size * len(model.landmark_ids)
     return len(objects) <= SMALL_CALL_OBJECTS and work <= 2**28
 

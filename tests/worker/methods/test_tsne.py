@@ -100,13 +100,6 @@ def test_anchoring_keeps_the_clusters_in_the_order_of_their_distances():
     assert held > max(free, 0.95)
 
 
-def test_without_the_landmarks_matrix_the_neighbours_are_the_same(monkeypatch):
-    objects = vectors(IMAGES[:300])
-    with_matrix = fit("tsne", objects)[1]
-    monkeypatch.setattr(fitting, "_MATRIX_UP_TO", 100)
-    assert procrustes(with_matrix, fit("tsne", objects)[1])[2] < 0.01
-
-
 def test_a_refit_with_a_fifth_more_objects_stays_close():
     images = np.random.default_rng(0).permutation(IMAGES)
     earlier, before = fit("tsne", vectors(images[:1000]))

@@ -27,6 +27,11 @@ def spans(count: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
 
 
+def even_spans(count: int, most: int) -> list[slice]:
+    """As many as `spans` gives, of about one size."""
+    return spans(count, -(-count // -(-count // most))) if count else []
+
+
 def tiles(count: int, columns: int) -> list[slice]:
     """Spans of rows whose dissimilarities to `columns` landmarks stay in the cache."""
     return spans(count, max(64, min(2048, 2**19 // max(columns, 1))))

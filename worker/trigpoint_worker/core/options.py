@@ -65,7 +65,7 @@ def number(help: str, default: float | None, above: float = -math.inf) -> Any:
     return option(help, default, expected, convert, float)
 
 
-def number_within(help: str, default: float, least: float, most: float) -> Any:
+def number_within(help: str, default: float | None, least: float, most: float) -> Any:
     def convert(value: Any) -> float | None:
         return float(value) if _is_number(value) and least <= value <= most else None
 

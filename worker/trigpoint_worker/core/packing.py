@@ -66,6 +66,18 @@ def header_size(data: bytes) -> int:
 
 
 @functools.cache
+def fields_sized_by(cls: type, size: str) -> list[str]:
+    """The fields whose annotation gives their first size this name."""
+
+    def first_size(hint: Any) -> str | None:
+        if typing.get_origin(hint) in (typing.Union, types.UnionType):
+            return first_size(typing.get_args(hint)[0])
+        return hint.__metadata__[0].split()[0] if typing.get_origin(hint) is Annotated else None
+
+    return [name for name, hint in _hints(cls).items() if first_size(hint) == size]
+
+
+@functools.cache
 def _stored_fields(cls: type) -> list[str]:
     return [each.name for each in fields(cls) if each.metadata.get("stored", True)]
 

@@ -1,10 +1,10 @@
 """A fit: choose landmarks, fit them, then place the rest."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trigpoint_worker.core.arrays import Index, Matrix, Vector, tiles
+from trigpoint_worker.core.arrays import Index, Matrix, Vector, spans, tiles
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.table import ObjectTable
@@ -12,8 +12,10 @@ from trigpoint_worker.fitting.features import learn_features
 from trigpoint_worker.fitting.networks import largest_component, noting_left_out, with_clusters
 from trigpoint_worker.fitting.selection import (
     Candidates,
+    Limits,
     MetricSpec,
     choose_landmarks,
+    is_searched,
     positions_of,
 )
 from trigpoint_worker.fitting.source import InMemorySource, ObjectSource
@@ -23,11 +25,10 @@ from trigpoint_worker.models.held_out import radius_without_themselves, tried_am
 from trigpoint_worker.models.model import Model, Placement, place_shard, require_complete
 from trigpoint_worker.models.recipe import Recipe
 from trigpoint_worker.runtime.parallel import each
-from trigpoint_worker.spaces.base import Comparison, Space
 
 _SAMPLE_VALUES = 2**26
 _NOVELTY_SAMPLE = 20_000
-_MATRIX_UP_TO = 6_000  # landmarks: 144 MB
+_PLACED_PER_TASK = 6_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +46,7 @@ class Fitted:
 
     def landmark_points(self, positions: Index) -> tuple[Placement, Index]:
         """Points for these positions, and the rows that are no landmarks and still need one."""
-        order = np.argsort(self.positions)
+        order = np.argsort(self.positions, kind="stable")  # quick, as they are usually sorted
         at = np.searchsorted(self.positions, positions, sorter=order)
         landmark = order[np.minimum(at, len(order) - 1)]
         points = self.points.take(landmark)
@@ -74,21 +75,12 @@ class Fitted:
         return replace(self.model, usual_nearest=np.sort(reference_nearest))
 
 
-@dataclass(frozen=True, eq=False)
-class _RowByRow(Comparison):
-    """The landmarks compared with themselves, without a matrix: `take` computes its rows."""
-
-    space: Space = field(kw_only=True)
-
-    def take(self, rows: slice | Index) -> Comparison:
-        return self.space.compare(self.objects.take(rows))
-
-
 def fit_landmarks(
     recipe: Recipe,
     source: ObjectSource,
     columns: list[str] | None = None,
     earlier: Model | None = None,
+    limits: Limits | None = None,
 ) -> Fitted:
     """`columns` names the vectors' columns, or the objects that a matrix's columns stand for.
 
@@ -102,7 +94,7 @@ def fit_landmarks(
     if features is not None and features.kinds:
         space = recipe.space_for(first, len(features.kinds))
     spec = MetricSpec(space, recipe.metric_for(first.kind), features)
-    positions = choose_landmarks(recipe, spec, candidates)
+    positions = choose_landmarks(recipe, spec, candidates, limits)
 
     sample = None
     if method.sample_size:
@@ -114,14 +106,22 @@ def fit_landmarks(
     landmarks, options = candidates.take(positions), recipe.method_options
     before = None
     if earlier is not None and (method.takes_start or method.keeps_neighbors):
-        [placed] = source.each_of("placing landmarks", place_shard, [[landmarks]], earlier)
+        parts = [[landmarks.take(rows)] for rows in spans(len(landmarks), _PLACED_PER_TASK)]
+        placing = source.each_of("placing landmarks", place_shard, parts, earlier)
+        placed = Placement.join(list(placing))
         if np.ptp(placed.coordinates, axis=0).any():
             before = placed.coordinates
             options = replace(options, init=before) if method.takes_start else options
-    starts = range(getattr(options, "starts", None) or 1)
-    given = recipe, options, spec, landmarks, sample, source.count, before
-    fits = source.each_of("fitting landmarks", _fit_start, starts, *given)
-    best = min(fits, key=lambda fitted: fitted.loss)
+    if is_searched(recipe, spec, len(positions)):
+        from trigpoint_worker.fitting.graph import fit_on_graph
+
+        model, points = fit_on_graph(recipe, spec, landmarks, source, before)
+        best = Fitted(model, 0.0, positions, points)
+    else:
+        starts = range(getattr(options, "starts", None) or 1)
+        given = recipe, options, spec, landmarks, sample, source.count, before
+        fits = source.each_of("fitting landmarks", _fit_start, starts, *given)
+        best = min(fits, key=lambda fitted: fitted.loss)
     model = best.model if space.precomputed else replace(best.model, columns=columns)
     model = replace(model, warnings=warnings + model.warnings)
     fitted = replace(best, model=model, columns=candidates.columns(positions))
@@ -144,7 +144,7 @@ def fit_in_memory(
     if recipe.keeps_largest_component:
         objects, columns = largest_component(objects, columns), None
     source = InMemorySource(objects)
-    fitted = fit_landmarks(recipe, source, columns)
+    fitted = fit_landmarks(recipe, source, columns, limits=Limits())
     fitted = replace(fitted, model=noting_left_out(fitted.model, count - source.count))
     shards = source.each_shard("placing", place_fitted, fitted, columns=fitted.columns)
     points = Placement.join(list(shards))
@@ -181,10 +181,7 @@ def _fit_start(
     prepared = spec.prepare(landmarks)
     space = spec.space.from_landmarks(prepared, spec.metric, method.double)
     space = space.for_method(method.takes_gaps)
-    if method.keeps_neighbors and not space.precomputed and len(ids) > _MATRIX_UP_TO:
-        comparison: Comparison = _RowByRow(prepared, np.empty((0, len(ids))), space=space)
-    else:
-        comparison = space.among(prepared)
+    comparison = space.among(prepared)
     require_complete(comparison, recipe.method, ids)
     sample = None if sample is None else spec.prepare(sample)
     training = Training(space, comparison, sample, count, recipe.dims, recipe.seed, start, earlier)

@@ -7,8 +7,10 @@ import numpy as np
 from trigpoint_worker.core.arrays import Index, Matrix, Vector, tiles
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
+from trigpoint_worker.core.packing import pack
 from trigpoint_worker.fitting import sampling
 from trigpoint_worker.fitting.source import ObjectSource
+from trigpoint_worker.methods import SEARCHED_ABOVE, find_method
 from trigpoint_worker.models.features import Features, prepare
 from trigpoint_worker.models.recipe import Recipe
 from trigpoint_worker.runtime.parallel import each
@@ -18,6 +20,18 @@ _SAMPLE_ENDS = [24, 144]
 _MAX_OUTLIERS = 400
 _PROBES = 200  # random objects whose gaps set the threshold
 _K_CENTERS_POOL = 4_000
+# A fit on a graph needs this many copies of each landmark, and these bytes for its id, its cell and
+# its point, and for each of its neighbours.
+_COPIES, _LANDMARK_BYTES, _NEIGHBOR_BYTES = 4, 1_500, 64
+_MEASURED = 256
+
+
+@dataclass(frozen=True)
+class Limits:
+    """On the landmarks that a large map gets without the user asking for them."""
+
+    memory: int = 2**31
+    landmarks: int = 250_000
 
 
 @dataclass(frozen=True)
@@ -71,10 +85,39 @@ def positions_of(ids: list[str], source: ObjectSource, role: str) -> Index:
     return np.array([found[id_] for id_ in ids], np.int64)
 
 
-def choose_landmarks(recipe: Recipe, spec: MetricSpec, candidates: Candidates) -> Index:
+def is_searched(recipe: Recipe, spec: MetricSpec, landmarks: int) -> bool:
+    """Whether so many landmarks are searched, where fewer are all compared with each object."""
+    searches = find_method(recipe.method).keeps_neighbors and not spec.space.precomputed
+    return searches and landmarks > SEARCHED_ABOVE
+
+
+def _count(recipe: Recipe, spec: MetricSpec, candidates: Candidates, limits: Limits | None) -> int:
+    total = len(candidates)
+    count = recipe.landmarks_among(total, spec.space.precomputed)
+    asked = recipe.landmark_ids or recipe.landmark_count
+    asked_few = asked or recipe.shared_options.selection == "k-centers"
+    if limits is None or count == total or asked_few or not is_searched(recipe, spec, total):
+        return count
+    some = candidates.take(np.arange(1))
+    if some.offsets is not None:  # the objects differ in size
+        some = candidates.take(np.arange(_MEASURED) * total // _MEASURED)
+    some, space = some.anonymous(), spec.from_landmarks(some)
+    twice = space.take(np.arange(len(some)).repeat(2))
+    size = max(some.nbytes, len(pack(twice)) - len(pack(space))) // len(some)
+    neighbors = recipe.method_options.neighbors_among(total)
+    each_takes = _COPIES * size + _LANDMARK_BYTES + _NEIGHBOR_BYTES * neighbors
+    most: int = min(limits.memory // each_takes, limits.landmarks)
+    # Novelty is measured on the objects that are left over, so leave many or none.
+    return total if total <= most else max(min(most, total * 4 // 5), count)
+
+
+def choose_landmarks(
+    recipe: Recipe, spec: MetricSpec, candidates: Candidates, limits: Limits | None = None
+) -> Index:
+    """With `limits`, a method that can search its landmarks gets as many as those allow."""
     source = candidates.source
     rectangular = len(candidates) < source.count
-    count = recipe.landmarks_among(len(candidates), spec.space.precomputed)
+    count = _count(recipe, spec, candidates, limits)
     if recipe.landmark_ids is not None:
         listed = positions_of(recipe.landmark_ids, source, "landmark")
         if candidates.of_columns is not None:
@@ -88,7 +131,8 @@ def choose_landmarks(recipe: Recipe, spec: MetricSpec, candidates: Candidates) -
 
     rng = np.random.default_rng(recipe.seed)
     selection = recipe.shared_options.selection
-    if selection == "random":
+    # A search for outliers would compare most objects with all landmarks.
+    if selection == "random" or (selection == "auto" and is_searched(recipe, spec, count)):
         return np.sort(candidates.draw(count, rng))
     if selection == "auto":
         drawn = candidates.draw(count - sampling.reserved_for_outliers(count), rng)

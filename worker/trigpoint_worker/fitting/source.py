@@ -43,6 +43,12 @@ class ObjectSource(ABC):
     ) -> Iterator[Result]:
         """`task(item, *shared)` for every item, in order."""
 
+    def save(self, name: str, value: object) -> None:  # noqa: B027
+        """Keep a finished step, if a later attempt at this fit could `load` it."""
+
+    def load(self, name: str, kind: type[Result]) -> Result | None:
+        return None
+
 
 class InMemorySource(ObjectSource):
     """One block, processed by the calling thread."""

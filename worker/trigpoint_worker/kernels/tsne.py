@@ -177,22 +177,38 @@ def attract(
 
 @kernel
 def take_step(
-    gradient: Matrix, momentum: float, steps: Matrix, gains: Matrix, points: Matrix
+    attraction: Matrix,
+    repulsion: Matrix,
+    anchors: Matrix,
+    weights: Vector,
+    shift: Vector,
+    momentum: float,
+    moving: Index,
+    steps: Matrix,
+    gains: Matrix,
+    points: Matrix,
 ) -> None:
-    """Descend with momentum. A coordinate's gain grows while it keeps its direction."""
-    for i in range(len(points)):
-        square = 0.0
+    """Descend with momentum, less `shift`. A coordinate's gain grows while it keeps its direction.
+
+    The gradient is the sum of attraction, repulsion, points and anchors, by their `weights`.
+    """
+    kept, one = np.float32(momentum), np.float32(1)
+    for i in moving.view(np.uint64):
+        square = np.float32(0)
         for axis in range(3):
-            keeps_going = gradient[i, axis] * steps[i, axis] < 0
-            gain = gains[i, axis] + 0.2 if keeps_going else max(0.8 * gains[i, axis], 0.01)
-            gains[i, axis] = gain
-            steps[i, axis] = momentum * steps[i, axis] - gain * gradient[i, axis]
-            square += steps[i, axis] ** 2
+            gradient = weights[0] * attraction[i, axis] + weights[1] * repulsion[i, axis]
+            gradient += weights[2] * points[i, axis] + weights[3] * anchors[i, axis]
+            grown = gains[i, axis] + np.float32(0.2)
+            shrunk = max(np.float32(0.8) * gains[i, axis], np.float32(0.01))
+            keeps_going = np.float32(gradient * steps[i, axis] < 0)  # a branch is hard to predict
+            gain = gains[i, axis] = shrunk + keeps_going * (grown - shrunk)
+            step = steps[i, axis] = kept * steps[i, axis] - gain * gradient
+            square += step * step
         # A longer step would take a point out of reach of its neighbours' attraction.
-        shrink = 5 / np.sqrt(square) if square > 25 else 1.0
+        shrink = np.float32(5) / np.sqrt(square) if square > 25 else one
         for axis in range(3):
             steps[i, axis] *= shrink
-            points[i, axis] += steps[i, axis]
+            points[i, axis] += steps[i, axis] - shift[axis]
 
 
 @kernel
@@ -231,3 +247,66 @@ def place_among(
             x, y, z = x + sx / total, y + sy / total, z + sz / total
         points[i, 0], points[i, 1], points[i, 2] = x, y, z
     return points
+
+
+@kernel
+def recalls_in_tree(
+    columns: Index,
+    nearest: Matrix,
+    points: Matrix,
+    count: int,
+    numbers: Index,
+    landmarks: Matrix,
+    edges: Index,
+    nodes: Matrix,
+) -> Vector:
+    """The share of each point's `count` nearest landmarks that are among its first of `columns`.
+
+    One that is tied with the last of those counts too. `landmarks` and their `numbers` are in the
+    order of the leaves.
+    """
+    leaves, recalls = len(edges) - 1, np.zeros(len(points))
+    squares, found = np.empty(count), np.empty(count, np.int64)
+    waiting, point = np.empty(128, np.int64), np.zeros(3)
+    for i in range(len(points)):
+        for axis in range(points.shape[1]):
+            point[axis] = points[i, axis]
+        squares[:], found[:], waiting[0], depth = np.inf, -1, 1, 1
+        while depth:
+            depth -= 1
+            number = waiting[depth]
+            if _square_to_box(point, nodes, number) >= squares[-1]:
+                continue
+            if number < leaves:  # the nearer child is searched first
+                first, second = 2 * number, 2 * number + 1
+                if _square_to_box(point, nodes, first) < _square_to_box(point, nodes, second):
+                    first, second = second, first
+                waiting[depth], waiting[depth + 1] = first, second
+                depth += 2
+                continue
+            for j in range(edges[number - leaves], edges[number - leaves + 1]):
+                square, at = 0.0, count - 1
+                for axis in range(3):
+                    square += (point[axis] - landmarks[j, axis]) ** 2
+                if square < squares[at]:
+                    while at and square < squares[at - 1]:
+                        squares[at], found[at] = squares[at - 1], found[at - 1]
+                        at -= 1
+                    squares[at], found[at] = square, numbers[j]
+        for k in range(columns.shape[1]):
+            if nearest[i, k] <= nearest[i, count - 1]:
+                for number in found:
+                    recalls[i] += number == columns[i, k]
+    return recalls / count
+
+
+@kernel
+def _square_to_box(point: Vector, nodes: Matrix, number: int) -> float:
+    square = 0.0
+    for axis in range(3):
+        below, above = (
+            nodes[number, _LOW + axis] - point[axis],
+            point[axis] - nodes[number, _HIGH + axis],
+        )
+        square += max(below, above, 0.0) ** 2
+    return square

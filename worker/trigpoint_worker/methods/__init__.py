@@ -25,6 +25,8 @@ KERNEL_PARAMETERS = {
 }
 TRANSFORMS = ("sqrt", "log1p", "relative", "hellinger", "wisconsin", "clr")
 _MISSING = ("pairwise", "mean")
+SEARCHED_ABOVE = 6_000
+"""A method that `keeps_neighbors` searches more landmarks than this, with no matrix of them."""
 _INITS = ("classical", "random", "trivis")
 _INIT_HELP = "The start. Some methods also take a file of coordinates."
 _STARTS_HELP = (
@@ -146,8 +148,11 @@ class NonmetricOptions(SearchOptions):
 
 @dataclass(frozen=True)
 class TsneOptions:
-    perplexity: float = options.number_within(
-        "About how many of its nearest landmarks attract each landmark.", 10.0, 1, 1_000
+    perplexity: float | None = options.number_within(
+        "About how many of its nearest landmarks attract each landmark: 10, or 6 on a large map.",
+        None,
+        1,
+        1_000,
     )
     exaggeration: float = options.number_within(
         "More gives tighter clusters, and less keeps more neighbours.", 3.0, 0.5, 50
@@ -155,6 +160,13 @@ class TsneOptions:
     anchoring: float = options.number_within(
         "The pull towards the Sammon map, which keeps the global order. 0 is none.", 1.0, 0, 10_000
     )
+
+    def perplexity_among(self, landmarks: int) -> float:
+        return self.perplexity or (6.0 if landmarks > SEARCHED_ABOVE else 10.0)
+
+    def neighbors_among(self, landmarks: int) -> int:
+        """How many nearest each landmark needs, itself included."""
+        return int(3 * self.perplexity_among(landmarks)) + 1
 
 
 @dataclass(frozen=True)
@@ -225,8 +237,8 @@ class Method:
     ordinal: bool = False
     """Whether only the order of the dissimilarities counts."""
     keeps_neighbors: bool = False
-    """Whether it keeps each object's nearest, and other distances only roughly. It reads
-    `Training.landmarks` through `take` alone, and a refit gives it `Training.earlier`."""
+    """Whether it keeps each object's nearest, and other distances only roughly. A refit gives it
+    `Training.earlier`, and a large map is fitted by `fitting.graph`."""
     imaginary_axes: bool = False
     """Whether its last axes may count negative in a squared distance: see `signature`."""
     default_landmarks: int = 1_000

@@ -9,6 +9,7 @@ import numpy as np
 from trigpoint_worker.core.arrays import Matrix, Vector, frozen
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.values import PickledByFields
+from trigpoint_worker.search.cells import Neighbors
 from trigpoint_worker.spaces.base import Comparison, Space
 
 
@@ -49,6 +50,20 @@ class Projection(PickledByFields, ABC):
         targets = frozen(self.targets(comparison))
         points, axes = frozen(points, targets.dtype), frozen(landmarks.T, targets.dtype)
         return point_errors(targets, points, axes, len(axes) - self.negative_axes)
+
+
+@dataclass(frozen=True, eq=False)
+class NeighborProjection(Projection):
+    """One that can also place objects from what a search found."""
+
+    neighbors_used: ClassVar[int]
+    """How many of an object's nearest distinct landmarks the two methods need."""
+
+    @abstractmethod
+    def place_near(self, found: Neighbors) -> Matrix: ...
+
+    @abstractmethod
+    def errors_near(self, found: Neighbors, points: Matrix) -> Vector: ...
 
 
 @dataclass(frozen=True, eq=False)

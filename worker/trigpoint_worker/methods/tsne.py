@@ -1,35 +1,50 @@
 """A map of neighbourhoods: t-SNE of the landmarks, and each object placed by its nearest ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import pairwise
 from typing import Annotated
 
 import numpy as np
 
 from trigpoint_worker.core.arrays import Index, Matrix, Vector, frozen, tiles
+from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.kernels.nearest import NEIGHBORS, gaussian_weights, least, recalls
 from trigpoint_worker.kernels.quality import squared_distances
-from trigpoint_worker.kernels.tsne import place_among
+from trigpoint_worker.kernels.tsne import (
+    measure_nodes,
+    place_among,
+    recalls_in_tree,
+    sort_into_leaves,
+)
 from trigpoint_worker.methods import SammonOptions, TsneOptions
-from trigpoint_worker.methods.base import Fit, Projection, Training
+from trigpoint_worker.methods.base import Fit, NeighborProjection, Training
 from trigpoint_worker.methods.sammon import fit_sammon
 from trigpoint_worker.runtime.parallel import each
+from trigpoint_worker.search.cells import Cells, Neighbors
 from trigpoint_worker.solvers import eigen, tsne
+from trigpoint_worker.solvers.repulsion import leaf_edges
 from trigpoint_worker.spaces.base import Comparison
 
 _SAMMON_LANDMARKS = 600
+# Landmarks that share a point on the Sammon map move apart, to the means of their neighbours.
+_SMOOTHING_STEPS = 4
 
-# Stored maps depend on these two.
-_PLACING_NEIGHBORS = 32
+# Stored maps depend on these three.
+_PLACING_NEIGHBORS, _SEARCHED_NEIGHBORS = 32, 20
 _PLACING_PERPLEXITY = 10.0
 # In t-SNE's own unit. A narrower kernel keeps more neighbours, but piles objects on the landmarks.
 _PLACING_WIDTH = 1.4
+# On a large map, in radii over the root of the number of points: about twice their spacing.
+_LARGE_PLACING_WIDTH = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class TsneProjection(Projection):
+class TsneProjection(NeighborProjection):
     tag = "tsne"
+    neighbors_used = _SEARCHED_NEIGHBORS + 1
 
     landmarks: Annotated[Matrix, "landmarks axes"]
     distinct: Annotated[Index, "distinct"]
@@ -57,6 +72,10 @@ class TsneProjection(Projection):
         if len(self.distinct) < given.shape[1]:
             given = given.take(self.distinct, axis=1)
         columns, nearest = least(given, min(_PLACING_NEIGHBORS + 1, given.shape[1]))
+        return self.place_near(Neighbors(self.distinct[columns], nearest))
+
+    def place_near(self, found: Neighbors) -> Matrix:
+        columns, nearest = frozen(found.columns), frozen(found.dissimilarities)
         perplexity = min(_PLACING_PERPLEXITY, max(columns.shape[1] / 3, 1.5))
         weights = gaussian_weights(nearest, perplexity)
         points = place_among(columns, nearest, frozen(weights), self._points, self.width)
@@ -69,76 +88,141 @@ class TsneProjection(Projection):
         count = min(NEIGHBORS, max(len(landmarks) // 3, 1))
         return 1 - recalls(comparison.dissimilarities, squares, count)
 
+    def errors_near(self, found: Neighbors, points: Matrix) -> Vector:
+        """`errors`, among the distinct landmarks."""
+        count = min(NEIGHBORS, max(len(self.distinct) // 3, 1))
+        rows = frozen(found.columns), frozen(found.dissimilarities)
+        return 1 - recalls_in_tree(*rows, frozen(points), count, *self._tree)
+
     @cached_property
     def _points(self) -> Matrix:
-        return frozen(tsne.three_axes(self.landmarks[self.distinct]), np.float64)
+        return frozen(tsne.three_axes(self.landmarks), np.float64)
+
+    @cached_property
+    def _tree(self) -> tuple[Matrix, ...]:
+        """The distinct landmarks, in the order of the leaves, with their points."""
+        points = frozen(tsne.three_axes(self.landmarks[self.distinct]))
+        edges, order = leaf_edges(len(points)), np.arange(len(points))
+        sort_into_leaves(points, edges, order)
+        nodes = measure_nodes(points, edges, frozen(order))
+        return tuple(map(frozen, (self.distinct[order], points[order], edges, nodes)))
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The landmarks' points, at radius 1, before they are turned."""
+
+    points: Annotated[Matrix, "landmarks axes"]
+    distinct: Annotated[Index, "distinct"]
+    width: float
+    perplexity: float
+
+    def finish(self, landmarks: Block) -> Fit:
+        points = eigen.principal_axes(self.points, landmarks)
+        projection = TsneProjection(points, self.distinct, self.width)
+        return Fit(projection, points, details={"perplexity": self.perplexity})
 
 
 def fit_tsne(training: Training, options: TsneOptions) -> Fit:
-    dims, count = training.dims or 2, len(training.landmarks.objects)
-    if dims > tsne.MOST_AXES:
+    training = replace(training, dims=require_axes(training.dims))
+    count = len(training.landmarks.objects)
+    neighbors = options.neighbors_among(count)
+    graph = _exact_graph(training, np.arange(count), neighbors)
+    distinct, twins = np.unique(_first_copies(graph), return_inverse=True)
+    if len(distinct) < count:
+        graph = _exact_graph(training, distinct, neighbors)
+    sammon_map = partial(_sammon_map, training, distinct)
+    layout = _lay_out(training, options, graph, distinct, twins, sammon_map, tsne.FIT)
+    return layout.finish(training.landmarks.objects)
+
+
+def lay_out_graph(
+    graph: Neighbors, cells: Cells, training: Training, options: TsneOptions
+) -> Layout:
+    """`graph` is from `find_graph`. The landmarks of `training` are the `representatives`."""
+    training = replace(training, dims=require_axes(training.dims))
+    members, rank = cells.members, np.zeros(len(graph), np.int64)
+    rank[members] = np.arange(len(members))
+    # In the order of the cells, a landmark's neighbours lie near it in memory.
+    inner = Neighbors(rank[graph.columns[members]], graph.dissimilarities[members])
+    twins = rank[graph.columns[_first_copies(graph), 0]]
+
+    def sammon_map() -> Matrix:
+        points = fit_sammon(replace(training, earlier=None), SammonOptions()).coordinates
+        points = points.repeat(np.diff(representatives(cells), append=len(members)), axis=0)
+        nearest = inner.columns.T[:NEIGHBORS]
+        for _ in range(_SMOOTHING_STEPS):
+            points = points.take(nearest, axis=0).mean(axis=0)
+        return points
+
+    layout = _lay_out(training, options, inner, members, twins, sammon_map, tsne.LARGE_FIT)
+    return replace(layout, width=_LARGE_PLACING_WIDTH / len(members) ** 0.5)
+
+
+def representatives(cells: Cells) -> Index:
+    """Places in `cells.members`, ascending. Each stands for the members up to the next."""
+    step = -(-len(cells.members) // _SAMMON_LANDMARKS)
+    return np.concatenate([np.arange(*ends, step) for ends in pairwise(cells.offsets)])
+
+
+def require_axes(dims: int | None) -> int:
+    if (dims := dims or 2) > tsne.MOST_AXES:
         raise InvalidInput(
             f"tsne makes maps of 1 to {tsne.MOST_AXES} axes, not {dims}. For more, use the method "
             "sammon or classical"
         )
-    graph = _Neighbors.of(training, np.arange(count), options.perplexity)
-    distinct, twins = np.unique(graph.first_copies(), return_inverse=True)
-    if len(distinct) == 1:
-        points = np.zeros((count, dims))
-        return Fit(TsneProjection(points, distinct, 1.0), points)
-    if len(distinct) < count:
-        graph = _Neighbors.of(training, distinct, options.perplexity)
+    return dims
 
-    earlier = training.earlier
-    if refit := earlier is not None and earlier.shape[1] == dims:
-        anchors = np.asarray(earlier)[distinct]
+
+def _first_copies(graph: Neighbors) -> Index:
+    """For each landmark, the first that it reaches by steps of dissimilarity 0."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    rows, ranks = np.nonzero(graph.dissimilarities == 0)
+    count = len(graph.columns)
+    links = coo_array((np.ones(len(rows)), (rows, graph.columns[rows, ranks])), (count, count))
+    groups = connected_components(links, directed=False)[1]
+    return np.asarray(np.unique(groups, return_index=True)[1][groups])
+
+
+def _lay_out(
+    training: Training,
+    options: TsneOptions,
+    graph: Neighbors,
+    distinct: Index,
+    twins: Index,
+    sammon_map: Callable[[], Matrix],
+    schedule: tsne.Schedule,
+) -> Layout:
+    """`graph` is among the `distinct` landmarks, and `twins` gives each landmark one of those."""
+    perplexity = min(options.perplexity_among(len(twins)), max((len(distinct) - 1) / 3, 1))
+    if len(distinct) == 1:
+        return Layout(np.zeros((len(twins), training.dims or 2)), distinct, 1.0, perplexity)
+    if training.earlier is not None and training.earlier.shape[1] == training.dims:
+        anchors, schedule = training.earlier[distinct], tsne.REFIT
     else:
-        anchors = _sammon_map(replace(training, dims=dims), distinct)
-    affinities = tsne.affinities(graph.columns[:, 1:], graph.nearest[:, 1:], graph.perplexity)
+        anchors = sammon_map()
+    others = np.s_[:, 1 : options.neighbors_among(len(twins))]
+    affinities = tsne.affinities(graph.columns[others], graph.dissimilarities[others], perplexity)
     settings = options.exaggeration, options.anchoring, training.rng()
-    points = tsne.lay_out(affinities, anchors, refit, *settings)[twins]
+    points = tsne.lay_out(affinities, anchors, schedule, *settings)[twins]
     # The map's size means nothing, and a fixed one lets a refit match the earlier map.
     size = tsne.radius(points - points.mean(axis=0)) or 1.0
-    points = eigen.principal_axes(points / size, training.landmarks.objects)
-    projection = TsneProjection(points, distinct, _PLACING_WIDTH / size)
-    return Fit(projection, points, details={"perplexity": graph.perplexity})
+    return Layout(points / size, distinct, _PLACING_WIDTH / size, perplexity)
 
 
-@dataclass(frozen=True)
-class _Neighbors:
+def _exact_graph(training: Training, some: Index, neighbors: int) -> Neighbors:
     """Some landmarks' nearest among themselves. Each comes first in its own row."""
+    square, count = training.landmarks.dissimilarities, len(some)
 
-    columns: Index
-    nearest: Matrix
-    perplexity: float
+    def search(rows: slice) -> Neighbors:
+        given = square[rows] if count == len(square) else square[some[rows]].take(some, axis=1)
+        # Ties go to the next landmarks in turn, or the first few would be everyone's nearest.
+        firsts = np.arange(rows.start, rows.stop)
+        return Neighbors(*least(given, min(neighbors, count), firsts))
 
-    @staticmethod
-    def of(training: Training, some: Index, perplexity: float) -> "_Neighbors":
-        landmarks, count = training.landmarks, len(some)
-        perplexity = min(perplexity, max((count - 1) / 3, 1))
-        width = min(int(3 * perplexity) + 1, count)
-
-        def search(rows: slice) -> tuple[Index, Matrix]:
-            if count == len(landmarks.objects):
-                given = landmarks.take(rows).dissimilarities
-            else:
-                given = landmarks.take(some[rows]).dissimilarities.take(some, axis=1)
-            # Ties go to the next landmarks in turn, or the first few would be everyone's nearest.
-            return least(given, width, np.arange(rows.start, rows.stop))
-
-        columns, nearest = zip(*each(search, tiles(count, count)), strict=True)
-        return _Neighbors(np.concatenate(columns), np.concatenate(nearest), perplexity)
-
-    def first_copies(self) -> Index:
-        """For each landmark, the first that it reaches by steps of dissimilarity 0."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        rows, ranks = np.nonzero(self.nearest == 0)
-        count = len(self.columns)
-        links = coo_array((np.ones(len(rows)), (rows, self.columns[rows, ranks])), (count, count))
-        groups = connected_components(links, directed=False)[1]
-        return np.asarray(np.unique(groups, return_index=True)[1][groups])
+    return Neighbors.join(each(search, tiles(count, count)))
 
 
 def _sammon_map(training: Training, distinct: Index) -> Matrix:

@@ -2,23 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 
-from trigpoint_worker.core.arrays import Index, Matrix, Vector, tiles
+from trigpoint_worker.core.arrays import Index, Matrix, Vector, even_spans, tiles
 from trigpoint_worker.core.block import Block, join
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.packing import NOT_STORED, Variants, unpack
 from trigpoint_worker.core.table import ObjectTable
+from trigpoint_worker.core.values import PickledByFields
 from trigpoint_worker.methods import METHODS, find_method
-from trigpoint_worker.methods.base import Projection
+from trigpoint_worker.methods.base import NeighborProjection, Projection
 from trigpoint_worker.models.clusters import Clusters
 from trigpoint_worker.models.features import Features, prepare
 from trigpoint_worker.models.recipe import Recipe
 from trigpoint_worker.runtime.parallel import each
+from trigpoint_worker.search.cells import OBJECTS_PER_SEARCH, Cells
 from trigpoint_worker.spaces import space_named
-from trigpoint_worker.spaces.base import Comparison, Space
+from trigpoint_worker.spaces.base import SAME, Comparison, Space
+
+if TYPE_CHECKING:
+    from trigpoint_worker.search.nearest import CellSearch
 
 # An object more units than this from every landmark would overflow the kernels' sums.
 _MAX_DISTANCE = 1e12
@@ -65,7 +71,7 @@ class Alignment:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(PickledByFields):
     recipe: Recipe
     kind: str
     width: int
@@ -86,6 +92,22 @@ class Model:
     clusters: Clusters | None = None
     held_out_radius: float | None = None
     """That of objects that the fit did not see, over that of fitted ones, where it is known."""
+    cells: Cells | None = None
+    """Set if an object is placed by a search, and not by comparing it with all landmarks."""
+
+    def verify(self) -> None:
+        if self.cells is not None:
+            self.search.verify()
+            if not isinstance(self.projection, NeighborProjection):
+                raise ValueError("its method cannot place objects by a search")
+
+    @cached_property
+    def search(self) -> "CellSearch":
+        """Of a model that has `cells`."""
+        from trigpoint_worker.search.nearest import CellSearch
+
+        assert self.cells is not None
+        return CellSearch(self.space, self.cells)
 
     @staticmethod
     def from_bytes(data: bytes) -> "Model":
@@ -126,23 +148,32 @@ class Model:
     def place(self, *blocks: Block) -> Placement:
         """Where checked objects lie. The columns of precomputed ones follow `landmark_ids`."""
         objects = join(blocks)
-        # Each tile reads all landmarks, which for wide vectors costs more than a large tile does.
-        size = len(self.landmarks) // (3 if self.kind == "vectors" and self.width > 256 else 1)
-        spans = tiles(len(objects), size)
+        if self.cells is None:
+            # Each tile reads all landmarks, which for wide vectors costs more than a large tile.
+            size = len(self.landmarks) // (3 if self.kind == "vectors" and self.width > 256 else 1)
+            place, spans = self._place_tile, tiles(len(objects), size)
+        else:
+            place, spans = self._place_by_search, even_spans(len(objects), OBJECTS_PER_SEARCH)
         pieces = [objects] if len(spans) == 1 else [objects.take(rows) for rows in spans]
-        return Placement.join(each(self._place_tile, pieces))
+        return Placement.join(each(place, pieces))
+
+    def _place_by_search(self, objects: Block) -> Placement:
+        prepared, projection = self.prepare(objects), self.projection
+        assert isinstance(projection, NeighborProjection)
+        found = self.search.nearest(prepared, projection.neighbors_used)
+        least = found.dissimilarities[:, :1]
+        nearest = _within_reach(objects, self.space.nearest(Comparison(prepared, least)))
+        points = np.where(
+            least <= SAME, self.landmarks[found.columns[:, 0]], projection.place_near(found)
+        )
+        return Placement(self.on_map(points), projection.errors_near(found, points), nearest)
 
     def _place_tile(self, objects: Block) -> Placement:
         prepared, count = self.prepare(objects), self.projection.nearest_used
         space = self.space
         comparison = space.compare_nearest(prepared, count) if count else space.compare(prepared)
         require_complete(comparison, self.recipe.method, self.landmark_ids)
-        nearest = self.space.nearest(comparison)
-        if not (near := nearest < _MAX_DISTANCE).all():
-            raise InvalidInput(
-                f"{objects.name_of(int(near.argmin()))} lies over {_MAX_DISTANCE:g} times the "
-                "map's size away from it: check its units, or fit a map that includes it"
-            )
+        nearest = _within_reach(objects, self.space.nearest(comparison))
         points = np.array(self.projection.place(comparison), np.float64)
         # A fit stops short of the exact minimum, so a landmark's copy is sent to the landmark.
         rows, twins = self.space.twins(comparison, nearest, self.fingerprints)
@@ -157,6 +188,15 @@ class Model:
     def novelty(self, nearest: Vector) -> Vector:
         assert self.usual_nearest is not None
         return self.usual_nearest.searchsorted(nearest) / max(len(self.usual_nearest), 1)
+
+
+def _within_reach(objects: Block, nearest: Vector) -> Vector:
+    if not (near := nearest < _MAX_DISTANCE).all():
+        raise InvalidInput(
+            f"{objects.name_of(int(near.argmin()))} lies over {_MAX_DISTANCE:g} times the "
+            "map's size away from it: check its units, or fit a map that includes it"
+        )
+    return nearest
 
 
 def place_shard(blocks: Sequence[Block], model: Model) -> Placement:

@@ -12,6 +12,7 @@ from trigpoint_worker.core.arrays import Index, Matrix, Vector, tiles
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.errors import Advice, AnyAdvice, InvalidInput
 from trigpoint_worker.core.options import unknown
+from trigpoint_worker.core.packing import fields_sized_by
 from trigpoint_worker.core.values import PickledByFields
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.spaces.metrics import METRICS, Metric, metrics_in
@@ -116,6 +117,14 @@ class Space(PickledByFields, ABC):
     def for_method(self, takes_gaps: bool) -> Self:
         """This space, with what it needs to place objects by a method."""
         return self
+
+    def take(self, landmarks: Index) -> Self:
+        """The space of some landmarks, in the same unit. It must not be precomputed."""
+        taken: dict[str, Any] = {}
+        for name in fields_sized_by(type(self), "landmarks"):
+            if (held := getattr(self, name)) is not None:
+                taken[name] = held.take(landmarks) if isinstance(held, Block) else held[landmarks]
+        return replace(self, **taken)
 
     def among(self, landmarks: Block) -> Comparison:
         """The landmarks compared with themselves."""

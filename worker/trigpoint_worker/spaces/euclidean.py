@@ -79,6 +79,22 @@ class EuclideanSpace(Space):
             objects, np.sqrt(squares, out=squares) if scaling == "length" else squares
         )
 
+    def centred(self, objects: Block) -> tuple[Matrix, Matrix | None]:
+        """In the form of `landmarks`, and a column of their lengths in any extra columns."""
+        if objects.extra is None:
+            return self._centre_objects(objects)[0], None
+        raw = _vectors(objects, self.definition(self.metric).scaling)
+        with np.errstate(over="ignore"):
+            heights = raw[:, -1:] / self.spread
+        return _centred(raw[:, :-1], self.centre, self.spread, self.double)[0], heights
+
+    def from_squares(self, squares: Matrix, heights: Matrix | None) -> Matrix:
+        """The dissimilarities of `centred` objects, from their squared distances."""
+        if heights is not None:
+            with np.errstate(over="ignore"):
+                squares = np.minimum(squares + heights**2, _OVERFLOWING).astype(squares.dtype)
+        return np.sqrt(squares) if self.definition(self.metric).scaling == "length" else squares
+
     def among(self, landmarks: Block) -> Comparison:
         """Half the work of comparing them: each block above the diagonal is mirrored."""
         count = len(self.landmarks)

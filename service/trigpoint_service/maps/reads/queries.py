@@ -14,7 +14,7 @@ from trigpoint_service.maps.catalog import Catalog, OpenMap
 from trigpoint_service.maps.grouping import Grouping
 from trigpoint_service.maps.reads import classifiers
 from trigpoint_service.maps.reads.given_distances import with_removed_landmarks
-from trigpoint_service.maps.reads.reading import read_matches, slots_at, worst_points
+from trigpoint_service.maps.reads.reading import read_matches, read_rows, slots_at, worst_points
 from trigpoint_service.maps.validation import (
     IncomingBlock,
     for_map,
@@ -116,7 +116,9 @@ class Queries:
             rows = tx.rows.at(
                 version.collection, slots_at(segments, positions), Parts(objects=True)
             )
-        return replace(self._measure_sample(opened.model, rows, version.size), worst_points=worst)
+        every = read_rows(self.store, version, Parts(objects=True))
+        report = self._measure_sample(opened.model, rows, version.size, every)
+        return replace(report, worst_points=worst)
 
     def _measure_selected(self, opened: OpenMap, selection: Selection) -> QualityReport:
         """As if the map had only these objects, so that adding others changes no figure."""
@@ -127,10 +129,17 @@ class Queries:
         sample = np.concatenate(found)[quality_sample(opened.model, count)]
         with self.store.read() as tx:
             rows = tx.rows.at(tx.versions.get(version.ref).collection, sample, Parts(objects=True))
-        return self._measure_sample(opened.model, rows, count)
+        every = read_matches(self.store, opened, selection, Parts(objects=True))
+        return self._measure_sample(opened.model, rows, count, filter(len, every))
 
-    def _measure_sample(self, model: Model, rows: Rows, count: int) -> QualityReport:
-        shared = model, rows.points, count
+    def _measure_sample(
+        self, model: Model, rows: Rows, count: int, every: Iterable[Rows]
+    ) -> QualityReport:
+        """`rows` are a sample of `every`, which is read only if recall needs it."""
+        sample = rows.block(), rows.points.coordinates
+        shards = ((some.block().anonymous(), some.points.coordinates) for some in every)
+        recall = quality.recall_among_all(model, sample, count, shards, self.executor.map)
+        shared = model, rows.points, count, recall
         [report] = self.executor.map(quality.measure_quality, [rows.block()], *shared)
         return report
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from trigpoint_worker.analysis.quality.pair_table import PairTable
+from trigpoint_worker.analysis.quality.recall import Recall
 from trigpoint_worker.analysis.quality.report import (
     QualityReport,
     WorstPair,
@@ -36,7 +37,9 @@ _MONOTONE_PAIRS = 2_000_000
 _SPECTRUM_OBJECTS = 500
 
 
-def measure_quality(objects: Block, model: Model, points: Placement, count: int) -> QualityReport:
+def measure_quality(
+    objects: Block, model: Model, points: Placement, count: int, recall: Recall | None = None
+) -> QualityReport:
     """`objects`, which lie at `points`, are all `count` stored objects or a random sample."""
     if not len(objects):
         nothing = Pairs(np.empty(0, np.int64), np.empty(0), np.empty(0))
@@ -45,13 +48,16 @@ def measure_quality(objects: Block, model: Model, points: Placement, count: int)
         return replace(report, summary=summarize(report, ordinal=False))
     with working():
         table = PairTable.of(objects, model, points.coordinates)
-        report = _measure(table, model, points.error, count)
+        report = _measure(table, model, points.error, count, recall)
         bias = summarize_bias(model.held_out_radius or _held_out_radius(table.objects, model))
         return replace(report, summary=f"{report.summary} {bias}".rstrip())
 
 
 def _held_out_radius(prepared: Block, model: Model) -> float | None:
     """From the landmarks among these objects. A node's links have no stand-in for its own."""
+    # A search places an object among its neighbours, so never towards the centre.
+    if model.cells is not None:
+        return None
     column_of = {id_: column for column, id_ in enumerate(model.landmark_ids)}
     columns = np.array([column_of.get(id_, -1) for id_ in prepared.all_ids()])
     rows = np.flatnonzero(columns >= 0)
@@ -63,7 +69,9 @@ def _held_out_radius(prepared: Block, model: Model) -> float | None:
     return radius_without_themselves(tried, own, model.projection, model.landmarks)
 
 
-def _measure(table: PairTable, model: Model, errors: Vector, count: int) -> QualityReport:
+def _measure(
+    table: PairTable, model: Model, errors: Vector, count: int, recall: Recall | None
+) -> QualityReport:
     method, seed = find_method(model.recipe.method), model.recipe.seed
     if not method.to_scale:
         table = replace(table, stretch=best_stretch(table))
@@ -88,6 +96,9 @@ def _measure(table: PairTable, model: Model, errors: Vector, count: int) -> Qual
             for row in np.argsort(-errors, kind="stable")[:WORST].tolist()
         ],
     )
+    if recall is not None:
+        scope += f"; neighbor_recall for {recall.probes:,} of these, among all objects"
+        report = replace(report, neighbor_recall=recall.share, scope=scope)
     if method.needs == "links" and report.pairs:
         return replace(report, summary=summarize_network(_relative_link_length(table)))
     if method.keeps_neighbors and report.pairs:

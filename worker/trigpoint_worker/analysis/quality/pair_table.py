@@ -22,9 +22,13 @@ def sample_size(model: Model, count: int) -> int:
     """How many of `count` stored objects to measure."""
     if model.space.precomputed:
         return min(count, _MAX_OBJECTS, max(_MAX_OBJECTS**2 // len(model.landmarks), 1))
-    # Long sequences and large shapes are slow to compare, so fewer of them are.
+    return min(count, _MAX_OBJECTS, max(int(pairs_affordable(model) ** 0.5), 100))
+
+
+def pairs_affordable(model: Model) -> float:
+    """Long sequences and large shapes are slow to compare, so fewer of them are."""
     cost = model.space.pair_cost if isinstance(model.space, CalibratedSpace) else model.width / 20
-    return min(count, _MAX_OBJECTS, max(int((_MAX_NANOSECONDS / max(cost, 1)) ** 0.5), 100))
+    return _MAX_NANOSECONDS / max(cost, 1)
 
 
 @dataclass(frozen=True, eq=False)

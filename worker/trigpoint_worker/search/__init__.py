@@ -1,0 +1,1 @@
+"""The neighbour search: each object's nearest among many landmarks, by any metric."""
