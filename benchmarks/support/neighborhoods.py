@@ -4,12 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import cdist, pdist
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
 from scipy.stats import mode, spearmanr
 from sklearn.metrics import pairwise_distances
 
 from benchmarks.support.datasets import fashion_labels, fashion_mnist
-from benchmarks.support.sentences import sentences
+from benchmarks.support.sentences import many_sentences, sentences
 
 NEW, NEIGHBORS = 1_500, 10
 
@@ -32,15 +33,14 @@ class Labelled:
         return self.vectors[-NEW:]
 
     @cached_property
-    def _ranks(self) -> np.ndarray:
-        """For each new object, each old one's rank by distance, from 1."""
-        given = pairwise_distances(self.new, self.old, metric=self.metric)
-        return np.array([np.argsort(np.argsort(row)) + 1 for row in given], np.int32)
+    def _given(self) -> np.ndarray:
+        return pairwise_distances(self.new, self.old, metric=self.metric)
 
     def scores(self, old: np.ndarray, new: np.ndarray) -> dict[str, float]:
         """`old` and `new` are the objects' points."""
-        nearest = np.array([np.argsort(cdist([point], old)[0])[:NEIGHBORS] for point in new])
-        ranks = np.take_along_axis(self._ranks, nearest, axis=1)
+        nearest = KDTree(old).query(new, NEIGHBORS)[1]
+        rows = zip(self._given, nearest, strict=True)
+        ranks = 1 + np.array([(row < row[some, None]).sum(axis=1) for row, some in rows])
         worst = NEW * NEIGHBORS * (2 * len(old) - 3 * NEIGHBORS - 1) / 2
         votes = mode(self.labels[nearest], axis=1).mode
         return {
@@ -55,9 +55,10 @@ def labelled_images() -> Labelled:
     return Labelled("images", fashion_mnist(), fashion_labels(), "euclidean")
 
 
-def labelled_sentences() -> Labelled:
-    sections = np.unique(sentences().sections, return_inverse=True)[1]
-    return Labelled("sentences", sentences().vectors, sections, "cosine")
+def labelled_sentences(many: bool = False) -> Labelled:
+    found = many_sentences() if many else sentences()
+    sections = np.unique(found.sections, return_inverse=True)[1]
+    return Labelled("sentences", found.vectors, sections, "cosine")
 
 
 def radius(points: np.ndarray) -> float:

@@ -19,6 +19,7 @@ from tests.end_to_end.test_promises import assert_same_place
 from tests.support.processes import BIN, Process
 from tests.support.stack import Stack
 from tests.worker.methods.mapping import radius
+from tests.worker.search.test_search import clustered, search_among
 from trigpoint.sklearn import Sammon
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.fitting.fit import fit_in_memory
@@ -98,3 +99,19 @@ def _cached_values(value):
         yield from vars(value).keys() - value.__dataclass_fields__
         for part in vars(value).values():
             yield from _cached_values(part)
+
+
+def test_a_search_finds_the_same_bits_on_another_processor(other_processor):
+    program = """
+import pickle, sys
+cases = pickle.load(sys.stdin.buffer)
+pickle.dump([search.nearest(objects, 21) for search, objects in cases], sys.stdout.buffer)
+"""
+    old, new = (Block.of_rows("vectors", rows) for rows in np.split(clustered(203, 4_000), 2))
+    cases = [(search_among(old, metric), new) for metric in ("euclidean", "cosine")]
+    given = {"input": pickle.dumps(cases), "env": os.environ | other_processor}
+    ran = subprocess.run([sys.executable, "-c", program], capture_output=True, check=True, **given)
+    for (search, objects), there in zip(cases, pickle.loads(ran.stdout), strict=True):
+        here = search.nearest(objects, 21)
+        np.testing.assert_array_equal(there.columns, here.columns)
+        np.testing.assert_array_equal(there.dissimilarities, here.dissimilarities)
