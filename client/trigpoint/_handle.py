@@ -165,13 +165,14 @@ class Handle:
         attempt: Callable[[Description, MapRef, InputBlocks], Awaitable[Result]],
         *,
         stores: bool = False,
+        adds: bool = False,
     ) -> Result:
         """`call`, with the objects read as they would be for a map that was opened just now."""
         if isinstance(objects, Dataset):
             raise InvalidInput("a Dataset can be fitted, or placed with place_dataset")
 
         async def read_and_attempt(known: Description) -> Result:
-            used, ref, blocks = await self._read(known, objects, attributes, metric, stores)
+            used, ref, blocks = await self._read(known, objects, attributes, metric, stores, adds)
             if self.follows:
                 await self._require_named_landmarks(used, blocks)
             return await attempt(used, ref, blocks)
@@ -263,6 +264,7 @@ class Handle:
         attributes: Attributes,
         metric: PythonMetric,
         stores: bool,
+        adds: bool,
     ) -> tuple[Description, MapRef, InputBlocks]:
         """The description that was used, the reference to send, and the objects."""
         own = self.fitted_with.function
@@ -275,7 +277,7 @@ class Handle:
         if isinstance(objects, os.PathLike) and not compares:
             known, path = await self.refresh(), objects
             target = known.storing_target if stores else known.target
-            target = replace(target, whole_network=stores and known.has_links)
+            target = replace(target, whole_network=adds and known.has_links)
             objects = await off_loop(lambda: read_objects(path, ReadOptions(), target))
         if compares:
             measured = await self._compare(known, objects, attributes, metric)

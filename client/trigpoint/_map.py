@@ -666,5 +666,7 @@ class Map(MapFacts):
                 await self._handle.warn_if_repeat_is_absent(known, stored, request_id)
             return stored
 
-        found = await self._handle.send(objects, attributes, metric, attempt, stores=True)
+        found = await self._handle.send(
+            objects, attributes, metric, attempt, stores=True, adds=not upsert
+        )
         return found if isinstance(found, Points) else await self._add_whole(found, given_id)

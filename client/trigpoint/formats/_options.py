@@ -209,7 +209,8 @@ def usable_reading(stored: Mapping[str, Any]) -> dict[str, Any]:
         if name == "largest":
             return isinstance(value, int | float) and 0 <= value < math.inf
         try:
-            return name in ("ending", "table", "fields") or bool(ReadOptions(**{name: value}))
+            is_own = name in ("ending", "table", "fields", "family_ids")
+            return is_own or bool(ReadOptions(**{name: value}))
         except (InvalidInput, TypeError):
             return False
 

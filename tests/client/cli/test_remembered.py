@@ -317,3 +317,30 @@ def test_the_column_that_names_vosviewers_nodes_is_remembered(run):
     Path("new_map.txt").write_text(items + "5\tfir\n")
     run("fit", links, "--id-column id", "old_network.txt")
     assert list(table(run("add", links + "5\t1\t2\n", file="new_network.txt")).index) == ["5"]
+
+
+def test_distances_under_other_names_are_not_taken_to_be_absent(run, embedded, name):
+    run("fit", CUT_OFF, "--absent largest")
+    opened, columns = embedded.open(name), [f"g{k}.fna" for k in range(1, 6)]
+    new = pd.DataFrame([[0.001, 0.01, 0.02, 0.05, 0.05]], ["g6"], columns)
+    with pytest.raises(InvalidInput, match="names none of the map's landmarks"):
+        opened.add(new)
+    with pytest.raises(InvalidInput):
+        run("add", new.to_csv())
+    assert len(opened) == 5
+
+
+def test_plinks_ids_keep_their_family_as_in_the_fit(run, embedded, name):
+    header = "FID IID PAT MAT SEX PHENOTYPE rs1_A rs2_G rs3_C\n"
+    samples = {"f a": "0 1 2", "f b": "1 1 0", "g a": "2 0 1", "g b": "2 2 1"}
+    lines = [f"{sample} 0 0 1 -9 {dosages}\n" for sample, dosages in samples.items()]
+    run("fit", header + "".join(lines), "--method pca", "old.raw")
+    assert list(table(run("upsert", header + lines[3], file="new.raw")).index) == ["g_b"]
+    assert len(embedded.open(name)) == 4
+
+
+def test_an_upsert_of_a_list_of_links_leaves_the_fitted_nodes_alone(run, embedded, name):
+    header = "source,target,weight\n"
+    run("fit", f"{header}a,b,3\nb,c,1\nc,d,4\nd,a,1\na,c,2\n", "--method vos")
+    assert list(table(run("upsert", f"{header}e,a,2\ne,b,1\n")).index) == ["e"]
+    assert embedded.open(name).upsert(Path("data.csv")).ids == ["e"]

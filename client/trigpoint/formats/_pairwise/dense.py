@@ -1,6 +1,6 @@
 """A matrix from any format, as distances or similarities: complete, symmetric and checked."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -17,7 +17,7 @@ from trigpoint.formats._pairwise.measures import (
     resembles_links,
     resembles_percent_identities,
 )
-from trigpoint.formats._source.input_file import InputFile, counted, pass_one_of
+from trigpoint.formats._source.input_file import InputFile, counted, listed, pass_one_of
 from trigpoint_worker.tables.cells import Mask, Numbers
 
 Pairwise = Distances | Network
@@ -143,6 +143,16 @@ def rows_to_read(ids: Sequence[str], file: InputFile) -> list[int]:
     return rows or list(range(len(ids)))
 
 
+def require_known_objects(names: Collection[str], file: InputFile) -> None:
+    """Beyond a cutoff, new objects may be near only to those that were added before."""
+    target = file.target
+    if target is None or not set(target.landmark_ids).isdisjoint(names):
+        return
+    earlier = target.stored_ids if file.options.absent == "largest" else None
+    if not earlier or set(earlier()).isdisjoint(names):
+        raise file.error(f"it names none of the map's landmarks: {listed(target.landmark_ids)}.")
+
+
 def _new_rows(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
     """For an existing map, keep only the rows of new objects."""
     if file.target is None or matrix.ids is None:
@@ -173,9 +183,9 @@ def _distances(matrix: NamedMatrix, file: InputFile) -> Distances:
 
 def _with_every_landmark(matrix: NamedMatrix, file: InputFile) -> NamedMatrix:
     """A landmark that the file never names is absent for each object, unless it was removed."""
-    if file.target is None or matrix.columns is None:
+    if not (file.target and file.target.landmark_ids) or matrix.columns is None:
         return matrix
-    named = set(matrix.columns)
+    require_known_objects(named := set(matrix.columns), file)
     absent = [id_ for id_ in file.target.landmark_ids if id_ not in named]
     if absent and file.target.removed:
         removed = set(file.target.removed(absent))

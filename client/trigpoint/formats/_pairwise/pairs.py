@@ -21,10 +21,11 @@ from trigpoint.formats._pairwise.dense import (
     not_symmetric,
     read_matrix,
     read_rows,
+    require_known_objects,
     rows_to_read,
 )
 from trigpoint.formats._pairwise.measures import as_distances, meaning
-from trigpoint.formats._source.input_file import InputFile, counted, listed
+from trigpoint.formats._source.input_file import InputFile, counted
 from trigpoint.formats._tables.raw_table import id_table
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.tables.cells import Mask, Numbers, first_true
@@ -155,10 +156,7 @@ def _for_map(pairs: PairList, file: InputFile, kind: str) -> tuple[Index, Index]
     assert target is not None
     ends = np.unique(pairs.first), np.unique(pairs.second)
     known = _is_among(pairs.ids, target.landmark_ids)
-    # Beyond a cutoff, new objects may be near only to those that were added before.
-    earlier = target.stored_ids if file.options.absent == "largest" else None
-    if not (known.any() or (earlier and not set(earlier()).isdisjoint(pairs.ids))):
-        raise file.error(f"it names none of the map's landmarks: {listed(target.landmark_ids)}.")
+    require_known_objects(pairs.ids, file)
     if target.whole_network:
         return objects, objects
     one_sided = [end for end, other in (ends, ends[::-1]) if not known[end].any()]

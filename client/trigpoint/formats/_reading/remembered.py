@@ -6,6 +6,7 @@ The value has the names of `ReadOptions` as its keys, with headings for columns,
 - `table`: whether columns had roles, which then hold for any table that has these columns.
 - `fields`: the width of a table without a header, whose columns are given by position.
 - `pair_columns`: the two columns of ids in a list of pairs.
+- `family_ids`: whether PLINK's family and individual ids were joined.
 - `largest`: the largest distance in the fit.
 """
 

@@ -38,9 +38,11 @@ def read_table(table: RawTable, file: InputFile) -> Contents | None:
 def _with_ids(table: RawTable, at: dict[str, int], file: InputFile) -> RawTable:
     """An IID need only be unique within its family."""
     given = file.options.id_column and "id_column" not in file.recalled
-    if "fid" not in at or given or table.is_unique(at["iid"]):
+    as_fitted = file.remembered.get("family_ids")
+    if "fid" not in at or given or (table.is_unique(at["iid"]) and not as_fitted):
         return replace(table, index=at["iid"])
-    file.note("ids are FID_IID, as the IIDs repeat")
+    file.note(f"ids are FID_IID, as {'in the fit' if as_fitted else 'the IIDs repeat'}")
+    file.decided["family_ids"] = True
     return replace(table.joined(at["fid"], at["iid"], into=at["iid"]), index=at["iid"])
 
 
