@@ -13,6 +13,7 @@ from trigpoint._inputs.any_objects import ListedObjects, list_objects
 from trigpoint._inputs.attributes import Attributes
 from trigpoint._inputs.blocks import InputBlocks
 from trigpoint._inputs.conversion import require_symmetric, whole_number
+from trigpoint._inputs.coordinates import coordinates_of
 from trigpoint._inputs.frames import Purpose, reading_of
 from trigpoint._job import Job
 from trigpoint._map import Map, open_map
@@ -26,6 +27,7 @@ from trigpoint._rpc.connection import Connection, Tls, already_sent
 from trigpoint._rpc.jobs import wait_or_cancel
 from trigpoint._rpc.steps import blocking, off_loop, unblocked
 from trigpoint._rpc.upload import send_objects
+from trigpoint_proto.codec import write_array
 from trigpoint_proto.v1 import job_service_pb2
 from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_proto.v1.maps_pb2 import MapRef
@@ -135,6 +137,7 @@ class Client:
         seed: int = 0,
         replace: bool = False,
         align_to: MapFacts | str | None = None,
+        coordinates: Any = None,
         store_objects: bool = True,
         request_id: str | None = None,
         **options: Any,
@@ -165,6 +168,9 @@ class Client:
             align_to: A map, or its name. The new map is rotated and shifted to match it, by the ids
                 that both have. If it is the map that this one replaces, those objects also keep
                 their labels and each column of metadata, unless the input has its own.
+            coordinates: Points that objects keep exactly, such as a UMAP's: an array by position,
+                or a table, `Points` or a `Map` by id. A map's labels and metadata come along. The
+                `method`, by default "tsne" or "vos", places the other objects and all later ones.
             store_objects: Whether to keep the objects, which `refit` and `neighbors` need.
             request_id: Makes the call safe to repeat: see `Unavailable`.
             **options: Options of the method, and others such as `standardize=True`, `counts=True`
@@ -197,6 +203,7 @@ class Client:
             seed=seed,
             replace=replace,
             align_to=align_to,
+            coordinates=coordinates,
             store_objects=store_objects,
             request_id=request_id,
             **options,
@@ -222,6 +229,7 @@ class Client:
         seed: int = 0,
         replace: bool = False,
         align_to: MapFacts | str | None = None,
+        coordinates: Any = None,
         store_objects: bool = True,
         request_id: str | None = None,
         **options: Any,
@@ -241,6 +249,7 @@ class Client:
             seed: The same input and seed give the same map.
             replace: If the name is taken, make that map's next version.
             align_to: A map, or its name, to align the new one to.
+            coordinates: Points that objects keep exactly.
             store_objects: Whether to keep the objects.
             request_id: Makes the call safe to repeat: see `Unavailable`.
             **options: Options of the method.
@@ -253,7 +262,8 @@ class Client:
             AlreadyExists: The name is taken, and `replace` is false.
             NotFound: There is no map `align_to`.
         """
-        method_name = Recipe.method if method is None else method
+        usual = Recipe.method if coordinates is None else "tsne"
+        method_name = usual if method is None else method
         asked = recipe_of(method_name, dims, metric, landmarks, seed, options)
         request = pb.FitRequest(
             request_id=encoding.request_id(request_id),
@@ -263,6 +273,13 @@ class Client:
             align_to=None if align_to is None else _ref_of(align_to),
             store_objects=bool(store_objects),
         )
+        if isinstance(coordinates, MapFacts):
+            request.coordinates.map.CopyFrom(_ref_of(coordinates))
+        elif coordinates is not None:
+            kept = await off_loop(lambda: coordinates_of(coordinates))
+            kept.check(asked.dims)
+            write_array(request.coordinates.points, kept.points)
+            request.coordinates.ids.extend(kept.ids or ())
         attributes, recipe = Attributes(ids, labels, metadata), request.recipe
         if isinstance(objects, Dataset):
             if callable(metric) or attributes:

@@ -9,7 +9,7 @@ from typer import Option
 import trigpoint
 from trigpoint._inputs.frames import Purpose
 from trigpoint._recipes import usual_metric
-from trigpoint.cli import _flags
+from trigpoint.cli import _coordinates, _flags
 from trigpoint.cli._terminal import counted, note, note_picture
 from trigpoint.formats import ReadOptions, read_objects
 from trigpoint.plots import check_picture
@@ -61,6 +61,7 @@ def command(
     seed: Annotated[int, _Advanced(help="The same seed gives the same map.")] = 0,
     weights: Annotated[Path | None, _Advanced(help="A matrix of weights for distances.")] = None,
     align_to: Annotated[str | None, _Advanced(help="Align to this map, by shared ids.")] = None,
+    coordinates: Annotated[str | None, _Advanced(help=_coordinates.HELP)] = None,
     store_objects: Annotated[bool, _Advanced(help="Keep them, for refit and neighbors.")] = True,
     wait: Annotated[bool, _Advanced(help=_WAIT_HELP)] = True,
     request_id: Annotated[str | None, _Advanced(help=_flags.REQUEST_ID_HELP)] = None,
@@ -83,6 +84,7 @@ def command(
         check_picture(plot)
     if name is None and file == "-":
         raise trigpoint.InvalidInput("a map from standard input needs a --name")
+    reading = _coordinates.without_axes(reading, coordinates)
     scaled = Purpose.of_fit(method, usual_metric(metric), vars(method_flags)).scaled
     objects = _with_weights(
         dataset
@@ -104,6 +106,7 @@ def command(
         "request_id": request_id,
     }
     with connection.connect() as client:
+        arguments["coordinates"] = _coordinates.find(coordinates, file, objects, dims, client)
         if not wait:
             job = client.submit(objects, **arguments)
             print(job.id)
@@ -119,6 +122,10 @@ def command(
             print(fitted.output)
         else:
             out.write(fitted.points(), fitted)
+            if (miss := fitted.details.get("miss")) is not None:
+                note(
+                    f"placed as new, given objects land {miss:.0%} of the radius from their points"
+                )
             undecided = method is None and fitted.kind == "vectors" and len(fitted) >= _ADVISE_FROM
             if undecided and (advice := fitted.quality().advice):
                 note(advice)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
-from sklearn.utils import check_random_state
+from sklearn.utils import check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from trigpoint._errors import InvalidInput, MapWarning
@@ -21,6 +21,7 @@ from trigpoint._recipes import recipe_of, usual_method
 from trigpoint._server_errors import public_errors
 from trigpoint_worker.core.block import Block
 from trigpoint_worker.core.categories import category_codes
+from trigpoint_worker.core.coordinates import Coordinates
 from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.fitting.fit import fit_in_memory
 from trigpoint_worker.methods import METHODS, find_method, keeps_gaps
@@ -60,7 +61,9 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
     def _options(self) -> dict[str, Any]:
         return {}
 
-    def _fit_map(self, X: Any, labels: list[str] | None = None) -> Placement:
+    def _fit_map(
+        self, X: Any, labels: list[str] | None = None, coordinates: Any = None
+    ) -> Placement:
         with public_errors():
             recipe, columns = self._recipe(), None
             if callable(self.metric):
@@ -73,7 +76,7 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
             if labels is not None and len(labels) != len(objects):
                 raise InvalidInput(f"y has {len(labels)} labels, but X has {len(objects)} rows")
             objects = replace(objects, table=ObjectTable.of(objects.ids, labels))
-            self._model, points = fit_in_memory(recipe, objects, columns)
+            self._model, points = fit_in_memory(recipe, objects, columns, _given(coordinates))
         for warning in self._model.warnings:
             warnings.warn(warning, MapWarning, stacklevel=3)
         self.embedding_ = points.coordinates
@@ -177,6 +180,16 @@ class MapEstimator(BaseEstimator):  # type: ignore[misc]
         given = distances_to_fit(objects, metric, ids, recipe, _no_progress)
         self._landmark_objects = {id_: objects[int(id_)] for id_ in given.columns or ()}
         return block_of(Distances(given.matrix)), list(self._landmark_objects)
+
+
+def _given(coordinates: Any) -> Coordinates | None:
+    """A row of NaN is an object without a point."""
+    if coordinates is None:
+        return None
+    points = check_array(coordinates, dtype=np.float64, ensure_all_finite="allow-nan")
+    if (known := ~np.isnan(points).all(axis=1)).all():
+        return Coordinates(points)
+    return Coordinates(points[known], list(map(str, np.flatnonzero(known))))
 
 
 def _rows(X: Any) -> list[Any]:

@@ -69,12 +69,13 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         self.shrinkage = shrinkage
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any, coordinates: Any = None) -> Self:
         """Fit the map, and train the classifier on all its points.
 
         Args:
             X: One row for each object. If precomputed, a square matrix.
             y: Each object's class.
+            coordinates: Points that the rows of X keep exactly, with NaN for a row that has none.
 
         Returns:
             This estimator.
@@ -89,7 +90,7 @@ class DissimilarityClassifier(ClassifierMixin, MapEstimator):  # type: ignore[mi
         # The service takes an empty label for none, but here it is a class like any other.
         names = [str(name) or "\0" for name in classes]
         labels = [names[member] for member in members]
-        points = self._fit_map(X, labels)
+        points = self._fit_map(X, labels, coordinates)
         if len(classes) < 2:
             raise InvalidInput("y has only one class, and classifying needs two or more")
         self._classifier = Classifier.empty(self._model).including(points.coordinates, labels)

@@ -32,12 +32,13 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MapEstimat
         self.categorical = categorical
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, coordinates: Any = None) -> Self:
         """Fit the landmarks, and place the other objects.
 
         Args:
             X: One row for each object. If precomputed, a square matrix.
             y: Ignored.
+            coordinates: Points that the rows of X keep exactly, with NaN for a row that has none.
 
         Returns:
             This estimator.
@@ -45,16 +46,17 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MapEstimat
         Raises:
             ValueError: X or a parameter cannot be used.
         """
-        self._fit_map(X)
+        self._fit_map(X, coordinates=coordinates)
         self._n_features_out = self._model.dims
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> NDArray[np.float64]:
+    def fit_transform(self, X: Any, y: Any = None, coordinates: Any = None) -> NDArray[np.float64]:
         """Fit the map, and return the objects' coordinates.
 
         Args:
             X: One row for each object. If precomputed, a square matrix.
             y: Ignored.
+            coordinates: As for `fit`.
 
         Returns:
             A copy of `embedding_`.
@@ -62,7 +64,7 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, MapEstimat
         Raises:
             ValueError: X or a parameter cannot be used.
         """
-        return self.fit(X).embedding_.copy()
+        return self.fit(X, coordinates=coordinates).embedding_.copy()
 
     def transform(self, X: Any) -> NDArray[np.float64]:
         """Place objects on the fitted map. No fitted point moves.

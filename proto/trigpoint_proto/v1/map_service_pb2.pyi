@@ -39,6 +39,7 @@ class FitRequest(_message.Message):
     STORE_OBJECTS_FIELD_NUMBER: _builtins.int
     VALIDATE_ONLY_FIELD_NUMBER: _builtins.int
     READING_FIELD_NUMBER: _builtins.int
+    COORDINATES_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """Optional, ideally a UUID. Sending the request again with it gives the same job."""
     name: _builtins.str
@@ -70,6 +71,10 @@ class FitRequest(_message.Message):
         `Map.reading`, so that any client can read later objects alike. Up to 1 MB.
         """
 
+    @_builtins.property
+    def coordinates(self) -> Global___Coordinates:
+        """Points that these objects keep exactly. The default method is then tsne. Not with `align_to`."""
+
     def __init__(
         self,
         *,
@@ -83,10 +88,11 @@ class FitRequest(_message.Message):
         store_objects: _builtins.bool | None = ...,
         validate_only: _builtins.bool = ...,
         reading: _struct_pb2.Struct | None = ...,
+        coordinates: Global___Coordinates | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "dataset", b"dataset", "input", b"input", "objects", b"objects", "reading", b"reading", "recipe", b"recipe", "store_objects", b"store_objects"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "coordinates", b"coordinates", "dataset", b"dataset", "input", b"input", "objects", b"objects", "reading", b"reading", "recipe", b"recipe", "store_objects", b"store_objects"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "dataset", b"dataset", "input", b"input", "name", b"name", "objects", b"objects", "reading", b"reading", "recipe", b"recipe", "replace", b"replace", "request_id", b"request_id", "store_objects", b"store_objects", "validate_only", b"validate_only"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects", "align_to", b"align_to", "coordinates", b"coordinates", "dataset", b"dataset", "input", b"input", "name", b"name", "objects", b"objects", "reading", b"reading", "recipe", b"recipe", "replace", b"replace", "request_id", b"request_id", "store_objects", b"store_objects", "validate_only", b"validate_only"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__store_objects: _TypeAlias = _typing.Literal["store_objects"]  # noqa: Y015
     _WhichOneofArgType__store_objects: _TypeAlias = _typing.Literal["_store_objects", b"_store_objects"]  # noqa: Y015
@@ -98,6 +104,40 @@ class FitRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType_input) -> _WhichOneofReturnType_input | None: ...
 
 Global___FitRequest: _TypeAlias = FitRequest  # noqa: Y015
+
+@_typing.final
+class Coordinates(_message.Message):
+    """Given points: `points` with or without `ids`, or `map`."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    POINTS_FIELD_NUMBER: _builtins.int
+    IDS_FIELD_NUMBER: _builtins.int
+    MAP_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def points(self) -> _objects_pb2.Array:
+        """A row for each of `ids`; without those, for each object in order."""
+
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]: ...
+    @_builtins.property
+    def map(self) -> _maps_pb2.MapRef:
+        """Its points, by id. The objects also get its labels and metadata, unless they have their own."""
+
+    def __init__(
+        self,
+        *,
+        points: _objects_pb2.Array | None = ...,
+        ids: _abc.Iterable[_builtins.str] | None = ...,
+        map: _maps_pb2.MapRef | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["map", b"map", "points", b"points"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "map", b"map", "points", b"points"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Coordinates: _TypeAlias = Coordinates  # noqa: Y015
 
 @_typing.final
 class FitResponse(_message.Message):

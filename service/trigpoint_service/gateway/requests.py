@@ -21,6 +21,7 @@ from trigpoint_service.maps.writes.repeats import Content, Request
 from trigpoint_service.store.versions import MapRef, Version
 from trigpoint_worker.core.arrays import Index, Matrix
 from trigpoint_worker.core.block import Block
+from trigpoint_worker.core.coordinates import Coordinates
 from trigpoint_worker.core.errors import InvalidInput, NotFound
 from trigpoint_worker.core.links import LinkList
 from trigpoint_worker.core.metadata import check_names, decode_columns
@@ -149,7 +150,7 @@ def fit_plan(message: map_service_pb2.FitRequest) -> FitPlan:
     if message.reading.ByteSize() > _MAX_READING_BYTES:
         raise InvalidInput("the description of how the objects were read is over 1 MB")
     recipe = Recipe(
-        method=given.method or Recipe.method,
+        method=given.method or ("tsne" if message.HasField("coordinates") else Recipe.method),
         dims=(given.dims or None) if given.HasField("dims") else Recipe.dims,
         metric=given.metric or None,
         seed=given.seed,
@@ -160,6 +161,11 @@ def fit_plan(message: map_service_pb2.FitRequest) -> FitPlan:
     align_to = map_ref(message.align_to) if message.HasField("align_to") else None
     stores_objects = message.store_objects or not message.HasField("store_objects")
     plan = FitPlan(message.name, recipe, message.replace, stores_objects, align_to)
+    if (kept := message.coordinates).HasField("map"):
+        plan = replace(plan, coordinates_of=map_ref(kept.map))
+    elif message.HasField("coordinates"):
+        points = read_array(kept.points).astype("<f8")
+        plan = replace(plan, coordinates=Coordinates(points, list(kept.ids) or None))
     return replace(plan, dataset=dataset(message.dataset)) if message.HasField("dataset") else plan
 
 

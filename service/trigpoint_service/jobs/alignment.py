@@ -8,15 +8,17 @@ import numpy as np
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.draft_source import DraftSource, ShardList
 from trigpoint_service.maps.catalog import OpenMap
+from trigpoint_service.maps.reads.reading import read_rows
 from trigpoint_service.maps.validation import in_shards
 from trigpoint_service.store.rows import Parts
 from trigpoint_service.store.transactions import Store, Transaction
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.arrays import Index
 from trigpoint_worker.core.block import Block, join
+from trigpoint_worker.core.coordinates import Coordinates
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.table import BATCH, CLUSTER, ID
-from trigpoint_worker.fitting.alignment import movement, procrustes
+from trigpoint_worker.fitting.alignment import movement, procrustes, scaled_onto
 from trigpoint_worker.fitting.fit import Fitted, place_fitted
 from trigpoint_worker.fitting.source import ObjectSource
 
@@ -45,11 +47,26 @@ def align(attempt: Attempt, source: ObjectSource, fitted: Fitted, earlier: MapRe
 
     model = fitted.model
     alignment = procrustes(placed.coordinates, old, model.projection.negative_axes)
+    rotation, adopted = alignment.rotation.tolist(), opened.model.adopted
+    if adopted:
+        alignment = scaled_onto(alignment, placed.coordinates, old)
     details = model.details | {
         "movement": movement(alignment.apply(placed.coordinates), old),
-        "alignment": {"rotation": alignment.rotation.tolist(), "shift": alignment.shift.tolist()},
+        "alignment": {"rotation": rotation, "shift": alignment.shift.tolist()},
     }
-    return replace(fitted, model=replace(model, alignment=alignment, details=details))
+    model = replace(model, alignment=alignment, details=details, adopted=adopted)
+    return replace(fitted, model=model)
+
+
+def coordinates_of(store: Store, opened: OpenMap) -> Coordinates:
+    """A map's points. One that wrote them to a folder has only those of its landmarks."""
+    model, ids, parts = opened.model, [], [np.empty((0, opened.model.dims))]
+    if opened.version.summary.output:
+        return Coordinates(model.on_map(model.landmarks), model.landmark_ids, of_a_map=True)
+    for rows in read_rows(store, opened.version, Parts()):
+        ids += rows.table.ids or []
+        parts.append(rows.points.coordinates)
+    return Coordinates(np.concatenate(parts), ids, of_a_map=True)
 
 
 def with_columns_from(store: Store, earlier: OpenMap, blocks: Iterable[Block]) -> Iterator[Block]:

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from trigpoint_service.jobs import checkpoints
-from trigpoint_service.jobs.alignment import align
+from trigpoint_service.jobs.alignment import align, coordinates_of
 from trigpoint_service.jobs.attempt import Attempt
 from trigpoint_service.jobs.draft_source import DraftSource
 from trigpoint_service.jobs.plans import FitPlan
@@ -34,6 +34,7 @@ from trigpoint_worker.fitting.fit import Fitted, fit_landmarks, place_fitted
 from trigpoint_worker.fitting.networks import largest_component, noting_left_out
 from trigpoint_worker.fitting.selection import Limits
 from trigpoint_worker.fitting.source import ObjectSource
+from trigpoint_worker.methods import find_method
 from trigpoint_worker.models.model import Model, Placement
 
 _WITHOUT_OBJECTS = (
@@ -94,7 +95,12 @@ def fit_aligned(
     limits = Limits(memory, min(settings.max_landmarks, Limits.landmarks))
     # A model holds its landmarks, so one that is not to keep the objects gets only a few.
     kept = limits if plan.stores_objects else None
-    fitted = fit_landmarks(plan.recipe, source, plan.columns, earlier, kept)
+    anchors = None
+    if plan.align_to and earlier is None and find_method(plan.recipe.method).keeps_neighbors:
+        anchors = coordinates_of(attempt.store, attempt.catalog.open(plan.align_to))
+    fitted = fit_landmarks(
+        plan.recipe, source, plan.columns, earlier, kept, plan.coordinates, anchors
+    )
     return fitted if plan.align_to is None else align(attempt, source, fitted, plan.align_to)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from trigpoint_service.store.versions import MapRef
 from trigpoint_worker.core.category_order import CategoryOrder
+from trigpoint_worker.core.coordinates import Coordinates
 from trigpoint_worker.io.datasets.parts import Dataset
 from trigpoint_worker.models.recipe import Recipe
 
@@ -22,6 +23,9 @@ class FitPlan:
     """Of the metadata."""
     left_out: int | None = None
     """How many nodes the draft has lost, once it is cut to a network's largest component."""
+    coordinates: Coordinates | None = None
+    coordinates_of: MapRef | None = None
+    """The map from which `coordinates` are read when the job is submitted."""
     category_order: CategoryOrder | None = None
 
 

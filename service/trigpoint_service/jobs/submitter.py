@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trigpoint_service.jobs.alignment import with_columns_from
+from trigpoint_service.jobs.alignment import coordinates_of, with_columns_from
 from trigpoint_service.jobs.plans import AddPlan, FitPlan, PlacePlan, RefitPlan
 from trigpoint_service.maps import validation
 from trigpoint_service.maps.catalog import Catalog, OpenMap, check_name
@@ -68,6 +68,9 @@ class JobSubmitter:
             if plan.replace and plan.align_to is not None and plan.align_to.name == plan.name:
                 replaced = self.catalog.open(MapRef(plan.name))
                 objects = with_columns_from(self.store, replaced, objects)
+            elif checked.coordinates_of is not None:
+                source = self.catalog.open(checked.coordinates_of)
+                objects = with_columns_from(self.store, source, objects)
             _, types, order = drafts.fill(self.store, draft, objects)
             filled = replace(checked, columns=columns, column_types=types, category_order=order)
             return _Prepared("fit", filled)
@@ -163,6 +166,15 @@ class JobSubmitter:
         if not plan.replace:
             with self.store.read() as tx:
                 tx.versions.require_free(plan.name)
+        if plan.coordinates_of is not None:
+            source = self.catalog.open(plan.coordinates_of)
+            given = coordinates_of(self.store, source)
+            plan = replace(plan, coordinates=given, coordinates_of=source.version.ref)
+        if plan.coordinates is not None:
+            if plan.align_to is not None:
+                raise InvalidInput("coordinates are never turned or shifted: leave out align_to")
+            plan.recipe.check_coordinates(plan.coordinates)
+            self.settings.limit("max_axes", plan.coordinates.points.shape[1], "axes")
         if plan.align_to is None:
             return plan
         return replace(plan, align_to=self.catalog.open(plan.align_to).version.ref)

@@ -54,8 +54,7 @@ def test_every_method_maps_a_narrow_table_in_which_some_pairs_share_nothing(meth
 
     centres = np.array([np.median(points[species == each], axis=0) for each in range(3)])
     nearest = np.linalg.norm(points[:, None] - centres, axis=2).argmin(axis=1)
-    # Over one or two shared columns, an object's nearest are near by chance.
-    assert np.mean((nearest == 0) == (species == 0)) > (0.7 if method == "tsne" else 0.9)
+    assert np.mean((nearest == 0) == (species == 0)) > 0.9
     revived = Model.from_bytes(pack(model))
     assert np.allclose(place(revived, rows), points, atol=1e-4 * radius(points))
     assert np.allclose(place(model, rows[7:8]), points[7], atol=1e-4 * radius(points))

@@ -27,6 +27,14 @@ def procrustes(new: Matrix, old: Matrix, negative_axes: int) -> Alignment:
     return Alignment(rotation, old.mean(axis=0) - new.mean(axis=0) @ rotation)
 
 
+def scaled_onto(rigid: Alignment, new: Matrix, old: Matrix) -> Alignment:
+    """That motion, with the factor that gives `new` the radius of `old`."""
+    old = _with_axes(old, new.shape[1])
+    sizes = [extent * np.linalg.norm(points) for points, extent in map(_centred, (old, new))]
+    rotation = rigid.rotation * (sizes[0] / sizes[1] if all(sizes) else 1)
+    return Alignment(rotation, old.mean(axis=0) - new.mean(axis=0) @ rotation)
+
+
 def movement(new: Matrix, old: Matrix) -> dict[str, Any]:
     """How far the points moved, in RMS radii of the old map. An axis that one map lacks is 0."""
     if not len(old):

@@ -1,14 +1,17 @@
 """A fit: choose landmarks, fit them, then place the rest."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from trigpoint_worker.core.arrays import Index, Matrix, Vector, spans, tiles
 from trigpoint_worker.core.block import Block
+from trigpoint_worker.core.coordinates import Coordinates
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.core.table import ObjectTable
 from trigpoint_worker.fitting.features import learn_features
+from trigpoint_worker.fitting.given import GivenPoints
 from trigpoint_worker.fitting.networks import largest_component, noting_left_out, with_clusters
 from trigpoint_worker.fitting.selection import (
     Candidates,
@@ -16,6 +19,7 @@ from trigpoint_worker.fitting.selection import (
     MetricSpec,
     choose_landmarks,
     is_searched,
+    landmark_count,
     positions_of,
 )
 from trigpoint_worker.fitting.source import InMemorySource, ObjectSource
@@ -29,6 +33,10 @@ from trigpoint_worker.runtime.parallel import each
 _SAMPLE_VALUES = 2**26
 _NOVELTY_SAMPLE = 20_000
 _PLACED_PER_TASK = 6_000
+_MOVES_GIVEN_POINTS = (
+    "a refit moves the points that were given, and stays only as close to them as the method can. "
+    "To keep them, fit again with this map's earlier version as the coordinates"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +51,7 @@ class Fitted:
     """Of the landmarks, in the projection's frame."""
     columns: Index | None = None
     """Of the landmarks, in a precomputed matrix."""
+    given: GivenPoints | None = None
 
     def landmark_points(self, positions: Index) -> tuple[Placement, Index]:
         """Points for these positions, and the rows that are no landmarks and still need one."""
@@ -51,7 +60,9 @@ class Fitted:
         landmark = order[np.minimum(at, len(order) - 1)]
         points = self.points.take(landmark)
         points = replace(points, coordinates=self.model.on_map(points.coordinates))
-        return points, np.flatnonzero(self.positions[landmark] != positions)
+        return self._with_given(points, positions), np.flatnonzero(
+            self.positions[landmark] != positions
+        )
 
     def place(self, objects: Block) -> Placement:
         """Landmarks keep their fitted points, and the others are placed."""
@@ -61,11 +72,18 @@ class Fitted:
             placed = self.model.place(objects.take(others))
             points.coordinates[others] = placed.coordinates
             points.error[others], points.nearest[others] = placed.error, placed.nearest
-        return points
+        return self._with_given(points, objects.positions)
+
+    def _with_given(self, points: Placement, positions: Index) -> Placement:
+        """To the last bit, also for objects that are no landmarks."""
+        if self.given is None:
+            return points
+        given = self.given.at(positions)
+        return replace(points, coordinates=np.where(np.isnan(given), points.coordinates, given))
 
     def reference_sample(self, count: int) -> Index:
         """The positions of the objects that novelty is measured against."""
-        if count == len(self.positions):
+        if _leaves_none(count, len(self.positions), self.given):
             return np.arange(count)
         rng = np.random.default_rng(self.model.recipe.seed)
         drawn = rng.choice(count, min(count, _NOVELTY_SAMPLE + len(self.positions)), replace=False)
@@ -81,10 +99,13 @@ def fit_landmarks(
     columns: list[str] | None = None,
     earlier: Model | None = None,
     limits: Limits | None = None,
+    coordinates: Coordinates | None = None,
+    anchors: Coordinates | None = None,
 ) -> Fitted:
     """`columns` names the vectors' columns, or the objects that a matrix's columns stand for.
 
     A method that searches starts from the `earlier` map, and so ends in the same local minimum.
+    Objects keep their `coordinates`. `anchors` only draw them, in a method that keeps neighbours.
     """
     first = source.take(np.arange(1))
     space, method = recipe.space_for(first), find_method(recipe.method)
@@ -94,10 +115,17 @@ def fit_landmarks(
     if features is not None and features.kinds:
         space = recipe.space_for(first, len(features.kinds))
     spec = MetricSpec(space, recipe.metric_for(first.kind), features)
-    positions = choose_landmarks(recipe, spec, candidates, limits)
+    kept = None if coordinates is None else GivenPoints.of(coordinates, source)
+    if kept is None or recipe.landmark_ids is not None:
+        positions = choose_landmarks(recipe, spec, candidates, limits)
+    else:
+        wanted = landmark_count(recipe, spec, candidates, limits)
+        positions = kept.landmarks(recipe, candidates, wanted)
+    fixed = None if kept is None else kept.for_method(positions)
+    count = len(positions) if _leaves_none(source.count, len(positions), kept) else source.count
 
     sample = None
-    if method.sample_size:
+    if method.sample_size and kept is None:
         size = min(method.sample_size, max(_SAMPLE_VALUES // max(first.width, 1), len(positions)))
         rng = np.random.default_rng(recipe.seed)
         drawn = np.sort(rng.choice(source.count, min(size, source.count), replace=False))
@@ -110,21 +138,30 @@ def fit_landmarks(
         placing = source.each_of("placing landmarks", place_shard, parts, earlier)
         placed = Placement.join(list(placing))
         if np.ptp(placed.coordinates, axis=0).any():
-            before = placed.coordinates
+            before = placed.coordinates / (
+                earlier.alignment.stretch if earlier.adopted and earlier.alignment else 1
+            )
             options = replace(options, init=before) if method.takes_start else options
+    elif anchors is not None:
+        with suppress(InvalidInput):  # the alignment says that they share no ids
+            before = GivenPoints.of(anchors, source).at(positions)
     if is_searched(recipe, spec, len(positions)):
         from trigpoint_worker.fitting.graph import fit_on_graph
 
-        model, points = fit_on_graph(recipe, spec, landmarks, source, before)
+        model, points = fit_on_graph(recipe, spec, landmarks, source, before, fixed)
         best = Fitted(model, 0.0, positions, points)
     else:
         starts = range(getattr(options, "starts", None) or 1)
-        given = recipe, options, spec, landmarks, sample, source.count, before
+        given = recipe, options, spec, landmarks, sample, count, before, fixed
         fits = source.each_of("fitting landmarks", _fit_start, starts, *given)
         best = min(fits, key=lambda fitted: fitted.loss)
     model = best.model if space.precomputed else replace(best.model, columns=columns)
     model = replace(model, warnings=warnings + model.warnings)
-    fitted = replace(best, model=model, columns=candidates.columns(positions))
+    if kept is not None:
+        model = kept.framing(model, positions)
+    elif earlier is not None and "given" in earlier.details:
+        model = replace(model, warnings=[_MOVES_GIVEN_POINTS, *model.warnings])
+    fitted = replace(best, model=model, columns=candidates.columns(positions), given=kept)
     if not recipe.uses_links:
         return fitted
     # A refit finds clusters anew, although its objects have the ones that the earlier fit found.
@@ -135,16 +172,21 @@ def fit_landmarks(
 
 
 def fit_in_memory(
-    recipe: Recipe, objects: Block, columns: list[str] | None = None
+    recipe: Recipe,
+    objects: Block,
+    columns: list[str] | None = None,
+    coordinates: Coordinates | None = None,
 ) -> tuple[Model, Placement]:
     """The fit that the service runs, on the caller's thread and with nothing stored."""
     recipe.verify()
+    if coordinates is not None:
+        recipe.check_coordinates(coordinates)
     recipe.checking_space(objects).check(objects, recipe.metric_for(objects.kind))
     count = len(objects)
     if recipe.keeps_largest_component:
         objects, columns = largest_component(objects, columns), None
     source = InMemorySource(objects)
-    fitted = fit_landmarks(recipe, source, columns, limits=Limits())
+    fitted = fit_landmarks(recipe, source, columns, limits=Limits(), coordinates=coordinates)
     fitted = replace(fitted, model=noting_left_out(fitted.model, count - source.count))
     shards = source.each_shard("placing", place_fitted, fitted, columns=fitted.columns)
     points = Placement.join(list(shards))
@@ -153,6 +195,11 @@ def fit_in_memory(
 
 def place_fitted(objects: Block, fitted: Fitted) -> Placement:
     return fitted.place(objects)
+
+
+def _leaves_none(count: int, landmarks: int, given: GivenPoints | None) -> bool:
+    """Whether novelty is measured among the landmarks. Given points may leave too few others."""
+    return count == landmarks or (given is not None and 5 * landmarks > 4 * count)
 
 
 def _of_columns(source: ObjectSource, first: Block, columns: list[str] | None) -> Index:
@@ -175,6 +222,7 @@ def _fit_start(
     sample: Block | None,
     count: int,
     earlier: Matrix | None,
+    fixed: Matrix | None,
 ) -> Fitted:
     method = find_method(recipe.method)
     ids = landmarks.all_ids()
@@ -185,7 +233,14 @@ def _fit_start(
     require_complete(comparison, recipe.method, ids)
     sample = None if sample is None else spec.prepare(sample)
     training = Training(space, comparison, sample, count, recipe.dims, recipe.seed, start, earlier)
-    fit = method.fit(training, options)
+    if fixed is not None:
+        training = replace(training, fixed=fixed, dims=fixed.shape[1])
+    if fixed is None or method.given_points == "own":
+        fit = method.fit(training, options)
+    else:
+        from trigpoint_worker.methods.given import adopt
+
+        fit = adopt(recipe.method, training, options)
     coordinates = np.asarray(fit.coordinates, np.float64)
 
     def measure(rows: slice) -> tuple[Vector, Vector, Vector]:

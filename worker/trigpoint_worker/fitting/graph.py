@@ -29,7 +29,12 @@ class _Graph:
 
 
 def fit_on_graph(
-    recipe: Recipe, spec: MetricSpec, landmarks: Block, source: ObjectSource, earlier: Matrix | None
+    recipe: Recipe,
+    spec: MetricSpec,
+    landmarks: Block,
+    source: ObjectSource,
+    earlier: Matrix | None,
+    fixed: Matrix | None,
 ) -> tuple[Model, Placement]:
     """The model, and the landmarks' points. `earlier` are their points on the earlier map."""
     options: TsneOptions = recipe.method_options
@@ -47,7 +52,7 @@ def fit_on_graph(
         source.save("graph", graph)
     if layout is None or len(layout.points) != len(landmarks):
         few = graph.cells.members[tsne.representatives(graph.cells)]
-        given = recipe, space.take(few), prepared.take(few), earlier
+        given = recipe, space.take(few), prepared.take(few), earlier, fixed
         [layout] = source.each_of("fitting landmarks", _lay_out, [graph], *given)
         source.save("layout", layout)
 
@@ -82,10 +87,17 @@ def fit_on_graph(
 
 
 def _lay_out(
-    graph: _Graph, recipe: Recipe, space: Space, few: Block, earlier: Matrix | None
+    graph: _Graph,
+    recipe: Recipe,
+    space: Space,
+    few: Block,
+    earlier: Matrix | None,
+    fixed: Matrix | None,
 ) -> tsne.Layout:
     training = Training(space, space.among(few), None, len(few), recipe.dims, recipe.seed)
-    training = replace(training, earlier=earlier)
+    training = replace(training, earlier=earlier, fixed=fixed)
+    if fixed is not None:
+        training = replace(training, dims=fixed.shape[1])
     return tsne.lay_out_graph(graph.neighbors, graph.cells, training, recipe.method_options)
 
 

@@ -91,7 +91,9 @@ def is_searched(recipe: Recipe, spec: MetricSpec, landmarks: int) -> bool:
     return searches and landmarks > SEARCHED_ABOVE
 
 
-def _count(recipe: Recipe, spec: MetricSpec, candidates: Candidates, limits: Limits | None) -> int:
+def landmark_count(
+    recipe: Recipe, spec: MetricSpec, candidates: Candidates, limits: Limits | None
+) -> int:
     total = len(candidates)
     count = recipe.landmarks_among(total, spec.space.precomputed)
     asked = recipe.landmark_ids or recipe.landmark_count
@@ -117,7 +119,7 @@ def choose_landmarks(
     """With `limits`, a method that can search its landmarks gets as many as those allow."""
     source = candidates.source
     rectangular = len(candidates) < source.count
-    count = _count(recipe, spec, candidates, limits)
+    count = landmark_count(recipe, spec, candidates, limits)
     if recipe.landmark_ids is not None:
         listed = positions_of(recipe.landmark_ids, source, "landmark")
         if candidates.of_columns is not None:

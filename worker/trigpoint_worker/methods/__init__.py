@@ -232,6 +232,9 @@ class Method:
     """Whether it accepts missing and weighted pairs."""
     takes_start: bool = False
     """Whether its option `init` accepts coordinates."""
+    given_points: Literal["own", "stress", "linear"] | None = None
+    """How it keeps `Training.fixed`: in its "own" fit, or by `given.adopt`, which for "linear"
+    lays out no further landmarks. None if it cannot."""
     to_scale: bool = True
     """Whether coordinates are in the space's unit. If not, they are returned as they are."""
     ordinal: bool = False
@@ -264,6 +267,7 @@ METHODS = {
         "Keeps the distances as well as it can: metric MDS and Sammon's mapping.",
         "sammon:fit_sammon:SammonProjection",
         SammonOptions,
+        given_points="stress",
         takes_gaps=True,
         takes_start=True,
     ),
@@ -271,6 +275,7 @@ METHODS = {
         "Keeps each object's nearest neighbours, and so shows clusters: t-SNE.",
         "tsne:fit_tsne:TsneProjection",
         TsneOptions,
+        given_points="own",
         to_scale=False,
         keeps_neighbors=True,
         default_landmarks=5_000,
@@ -288,6 +293,7 @@ METHODS = {
         "Classical scaling, also called principal coordinates analysis (PCoA).",
         "linear:fit_classical:LinearProjection",
         SpectralOptions,
+        given_points="linear",
         double=True,
         bytes_per_pair=16,
     ),
@@ -295,6 +301,7 @@ METHODS = {
         "Keeps only the order of the distances: Kruskal's NMDS.",
         "nonmetric:fit_nonmetric:NonmetricProjection",
         NonmetricOptions,
+        given_points="stress",
         takes_gaps=True,
         takes_start=True,
         ordinal=True,
@@ -304,6 +311,7 @@ METHODS = {
         "Lays out a network of similarities, with strongly linked nodes close together.",
         "vos:fit_vos:VosProjection",
         VosOptions,
+        given_points="own",
         needs="links",
         to_scale=False,
         bytes_per_pair=0,
@@ -327,6 +335,7 @@ METHODS = {
         "Principal component analysis of vectors.",
         "pca:fit_pca:PcaProjection",
         SpectralOptions,
+        given_points="linear",
         needs="vectors",
         sample_size=2**26,
         bytes_per_pair=4,

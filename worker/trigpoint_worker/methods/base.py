@@ -83,7 +83,10 @@ class Training:
     start: int = 0
     """Which of the `starts` this is. The first follows `init`, and the others are random."""
     earlier: Matrix | None = None
-    """In a refit, the landmarks' points on the earlier map."""
+    """The landmarks' points on an earlier map. With `align_to`, NaN for those that it lacks."""
+    fixed: Matrix | None = None
+    """Points that landmarks are to keep, centred and at radius 1, with NaN for the others. The
+    method may multiply them by one factor, and reports `median_miss` as the detail "miss"."""
 
     def rng(self) -> np.random.Generator:
         return np.random.default_rng([self.seed, self.start])
@@ -101,3 +104,9 @@ class Fit:
     warnings: list[str] = field(default_factory=list)
     held_out_radius: float | None = None
     """That of new objects over that of fitted ones, if the method can tell without a trial."""
+
+
+def median_miss(placed: Matrix, given: Matrix, all_given: Matrix) -> float:
+    """How far objects land from their given points, in RMS radii of all the given points."""
+    radius = np.sqrt(all_given.var(axis=0).sum())
+    return float(np.median(np.linalg.norm(placed - given, axis=1)) / radius)

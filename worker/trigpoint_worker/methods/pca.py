@@ -68,7 +68,9 @@ class PcaProjection(Projection):
         if len(rows := np.flatnonzero(np.isnan(points[:, 0]))):
             missing = np.isnan(centred)
             np.copyto(centred, 0, where=missing)
-            points[rows] = _solve(self._products(~missing[rows]), (centred @ self.components)[rows])
+            weights = _solve(self._products(~missing[rows]), (centred @ self.components)[rows])
+            # Axes that were given need not have length 1, nor be at right angles.
+            points[rows] = weights @ (self.components.T @ self.components)
         return points
 
     def _products(self, known: Matrix) -> Matrix:

@@ -20,7 +20,7 @@ from trigpoint_worker.kernels.tsne import (
     sort_into_leaves,
 )
 from trigpoint_worker.methods import SammonOptions, TsneOptions
-from trigpoint_worker.methods.base import Fit, NeighborProjection, Training
+from trigpoint_worker.methods.base import Fit, NeighborProjection, Training, median_miss
 from trigpoint_worker.methods.sammon import fit_sammon
 from trigpoint_worker.runtime.parallel import each
 from trigpoint_worker.search.cells import Cells, Neighbors
@@ -31,6 +31,9 @@ from trigpoint_worker.spaces.base import Comparison
 _SAMMON_LANDMARKS = 600
 # Landmarks that share a point on the Sammon map move apart, to the means of their neighbours.
 _SMOOTHING_STEPS = 4
+
+# On given points, the kernel is as wide as the usual distance to the neighbour of this rank.
+_SPACING_RANK, _SPACING_SAMPLE, _FEWEST_TRIED = 10, 2_000, 20
 
 # Stored maps depend on these three.
 _PLACING_NEIGHBORS, _SEARCHED_NEIGHBORS = 32, 20
@@ -116,11 +119,18 @@ class Layout:
     distinct: Annotated[Index, "distinct"]
     width: float
     perplexity: float
+    given: bool = False
+    """Whether some points were given, so that none is to be turned."""
+    miss: float | None = None
 
     def finish(self, landmarks: Block) -> Fit:
-        points = eigen.principal_axes(self.points, landmarks)
+        points = self.points if self.given else eigen.principal_axes(self.points, landmarks)
         projection = TsneProjection(points, self.distinct, self.width)
-        return Fit(projection, points, details={"perplexity": self.perplexity})
+        return Fit(
+            projection,
+            points,
+            details={"perplexity": self.perplexity, **({"miss": self.miss} if self.given else {})},
+        )
 
 
 def fit_tsne(training: Training, options: TsneOptions) -> Fit:
@@ -156,6 +166,8 @@ def lay_out_graph(
         return points
 
     layout = _lay_out(training, options, inner, members, twins, sammon_map, tsne.LARGE_FIT)
+    if layout.given:
+        return layout
     return replace(layout, width=_LARGE_PLACING_WIDTH / len(members) ** 0.5)
 
 
@@ -197,19 +209,67 @@ def _lay_out(
 ) -> Layout:
     """`graph` is among the `distinct` landmarks, and `twins` gives each landmark one of those."""
     perplexity = min(options.perplexity_among(len(twins)), max((len(distinct) - 1) / 3, 1))
-    if len(distinct) == 1:
+    if len(distinct) == 1 and training.fixed is None:
         return Layout(np.zeros((len(twins), training.dims or 2)), distinct, 1.0, perplexity)
-    if training.earlier is not None and training.earlier.shape[1] == training.dims:
-        anchors, schedule = training.earlier[distinct], tsne.REFIT
+    held = None if training.fixed is None else _of_distinct(training.fixed, distinct, twins)
+    if held is not None and not np.isnan(held).any():
+        return _given_layout(training, held, graph, distinct, twins, perplexity)
+    earlier = training.earlier
+    if (
+        earlier is not None
+        and earlier.shape[1] == training.dims
+        and np.isfinite(earlier[distinct]).any()
+    ):
+        anchors, schedule = tsne.spread(earlier[distinct], graph.columns), tsne.REFIT
     else:
         anchors = sammon_map()
     others = np.s_[:, 1 : options.neighbors_among(len(twins))]
     affinities = tsne.affinities(graph.columns[others], graph.dissimilarities[others], perplexity)
     settings = options.exaggeration, options.anchoring, training.rng()
-    points = tsne.lay_out(affinities, anchors, schedule, *settings)[twins]
+    points = tsne.lay_out(affinities, anchors, schedule, *settings)
+    if held is not None:
+        points = tsne.lay_out_around(affinities, points, held, graph.columns, options.exaggeration)
+        return _given_layout(training, points, graph, distinct, twins, perplexity)
+    points = points[twins]
     # The map's size means nothing, and a fixed one lets a refit match the earlier map.
     size = tsne.radius(points - points.mean(axis=0)) or 1.0
     return Layout(points / size, distinct, _PLACING_WIDTH / size, perplexity)
+
+
+def _of_distinct(fixed: Matrix, distinct: Index, twins: Index) -> Matrix:
+    """The point of each distinct landmark, or else of a copy of it, or NaN."""
+    held, rows = fixed[distinct], np.flatnonzero(~np.isnan(fixed[:, 0]))
+    of_copies = np.full_like(held, np.nan)
+    of_copies[twins[rows]] = fixed[rows]
+    return np.where(np.isnan(held), of_copies, held)
+
+
+def _given_layout(
+    training: Training,
+    points: Matrix,
+    graph: Neighbors,
+    distinct: Index,
+    twins: Index,
+    perplexity: float,
+) -> Layout:
+    """`points` are those of the distinct landmarks. The kernel's width follows their spacing."""
+    from scipy.spatial import KDTree
+
+    fixed = training.fixed
+    assert fixed is not None
+    some = points[:: len(points) // _SPACING_SAMPLE + 1]
+    steps = KDTree(points).query(some, [min(_SPACING_RANK, len(points) // 3) + 1])[0]
+    width = float(np.median(steps)) or len(points) ** -0.5
+    layout = Layout(
+        np.where(np.isnan(fixed), points[twins], fixed), distinct, width, perplexity, True
+    )
+    rows = np.flatnonzero(~np.isnan(fixed[distinct, 0]))
+    if len(rows) < _FEWEST_TRIED:
+        return layout
+    tried = rows[:: len(rows) // _SPACING_SAMPLE + 1]
+    others = Neighbors(graph.columns[tried, 1:], graph.dissimilarities[tried, 1:])
+    placed = TsneProjection(points, np.arange(len(points)), width).place_near(others)
+    return replace(layout, miss=median_miss(placed, points[tried], points[rows]))
 
 
 def _exact_graph(training: Training, some: Index, neighbors: int) -> Neighbors:

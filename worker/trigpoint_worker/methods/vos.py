@@ -1,16 +1,16 @@
 """VOS, of van Eck and Waltman: the least Σa·e² at a mean distance of 1, in its general form."""
 
-from dataclasses import dataclass
-from typing import Annotated
+from dataclasses import dataclass, replace
+from typing import Annotated, Any
 
 import numpy as np
 
-from trigpoint_worker.core.arrays import Matrix, Vector, frozen
+from trigpoint_worker.core.arrays import Index, Matrix, Vector, frozen
 from trigpoint_worker.core.errors import InvalidInput
 from trigpoint_worker.kernels.links import link_squares
 from trigpoint_worker.kernels.vos import Params, place_node
 from trigpoint_worker.methods import VosOptions
-from trigpoint_worker.methods.base import Fit, Projection, Training
+from trigpoint_worker.methods.base import Fit, Projection, Training, median_miss
 from trigpoint_worker.solvers import eigen
 from trigpoint_worker.solvers.vos import EXACT_UP_TO, Groups, SparseLinks, lay_out, mean_distance
 from trigpoint_worker.spaces.base import Comparison
@@ -20,6 +20,7 @@ from trigpoint_worker.spaces.links import Links, LinkSpace, components_of, per_r
 _COHESION = 0.01
 _DRAWN_LINKS = 1_000
 _WIDEST = 1e60
+_SHORTEST, _SCALED_ON, _MOST_TRIED = 1e-4, 2_000, 128
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,17 +92,22 @@ def fit_vos(training: Training, given: VosOptions) -> Fit:
     strengths = comparison.normalized(given.normalization, space.totals, mean_total)
     network = SparseLinks.of(comparison.offsets, comparison.ends, strengths)
 
-    start = training.rng().uniform(-1, 1, (count, training.dims or min(2, count - 1)))
-    points, energy = lay_out(network, params, start)
+    if training.fixed is None:
+        start = training.rng().uniform(-1, 1, (count, training.dims or min(2, count - 1)))
+        points, energy = lay_out(network, params, start)
+    else:
+        points, energy = _at_least_energy(training.fixed, comparison, strengths, params), 0.0
     if not 0 < np.ptp(points, axis=0).max() < _WIDEST:
         raise InvalidInput(
             f"with attraction {params.attraction:g} and repulsion {params.repulsion:g}, this "
             "network has no finite layout: choose exponents nearer to 2 and 1"
         )
-    points = eigen.principal_axes(points, comparison.objects)
+    if training.fixed is None:
+        points = eigen.principal_axes(points, comparison.objects)
     size = mean_distance(points)
-    # A median of 0, as of a symmetric map, leaves the axis as it was oriented.
-    points *= np.where(np.median(points, axis=0) > 1e-4 * size, -1, 1)
+    if training.fixed is None:
+        # A median of 0, as of a symmetric map, leaves the axis as it was oriented.
+        points *= np.where(np.median(points, axis=0) > 1e-4 * size, -1, 1)
     coordinates = points / size
 
     projection = VosProjection(
@@ -115,6 +121,8 @@ def fit_vos(training: Training, given: VosOptions) -> Fit:
         variance=float(coordinates.var(axis=0).sum()),
     )
     details = {"components": len(components), "links": _strongest(comparison, space.strongest)}
+    if training.fixed is not None:
+        return _with_free_nodes_placed(training.fixed, projection, comparison, details)
     if len(components) == 1:
         return Fit(projection, coordinates, energy, details)
     details["small_components"] = [nodes.tolist() for nodes in components[1:]]
@@ -124,6 +132,50 @@ def fit_vos(training: Training, given: VosOptions) -> Fit:
         f"{count:,} nodes: components='largest' (--components largest) lays out that one alone"
     )
     return Fit(projection, coordinates, energy, details, [warning])
+
+
+def _at_least_energy(fixed: Matrix, links: Links, strengths: Vector, params: Params) -> Matrix:
+    """Given points at the scale where their energy is least; other nodes at their ideal places."""
+    from scipy.sparse import csr_array
+    from scipy.spatial.distance import pdist
+
+    count, points = len(fixed), fixed.copy()
+    network = csr_array((strengths, links.ends, links.offsets), (count, count))
+    while (unknown := np.isnan(points[:, 0])).any():
+        totals = network @ ~unknown
+        if not (reached := unknown & (totals > 0)).any():
+            name = links.objects.id_of(int(unknown.argmax()))
+            raise InvalidInput(
+                f"the node {name!r} has no point, and no links lead from it to a node that has: "
+                "give it one, or leave it out"
+            )
+        points[reached] = (network @ np.nan_to_num(points))[reached] / totals[reached, None]
+    starts = np.repeat(np.arange(count), np.diff(links.offsets))
+    lengths = np.linalg.norm(points[starts] - points[links.ends], axis=1).clip(_SHORTEST)
+    pairs = pdist(points[:: count // _SCALED_ON + 1]).clip(_SHORTEST)
+    attraction = strengths @ lengths**params.attraction / (count * (count - 1))
+    attraction += params.cohesion * np.mean(pairs**params.attraction)
+    ratio = np.mean(pairs**params.repulsion) / attraction
+    return np.asarray(points * ratio ** (1 / (params.attraction - params.repulsion)))
+
+
+def _with_free_nodes_placed(
+    fixed: Matrix, projection: VosProjection, links: Links, details: dict[str, Any]
+) -> Fit:
+    def placed(rows: Index) -> Matrix:
+        return projection.place(replace(links.take(rows), copies=np.full(len(rows), -1)))
+
+    points, is_free = projection.nodes / projection.size, np.isnan(fixed[:, 0])
+    linked = np.flatnonzero(~is_free & (np.diff(links.offsets) > 0))
+    tried = linked[:: len(linked) // _MOST_TRIED + 1]
+    miss = median_miss(placed(tried), points[tried], points[~is_free]) if len(tried) > 9 else None
+    if is_free.any():
+        points[is_free] = placed(np.flatnonzero(is_free))
+    nodes = points * projection.size
+    crowd = frozen(nodes[Groups.partition(nodes, EXACT_UP_TO).first].T)
+    return Fit(
+        replace(projection, nodes=nodes, crowd=crowd), points, details=details | {"miss": miss}
+    )
 
 
 def _strongest(comparison: Links, unit: float) -> list[list[float]]:

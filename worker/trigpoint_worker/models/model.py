@@ -61,10 +61,14 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """A rigid motion, applied last."""
+    """A rigid motion, applied last. On a map in the unit of given points, it also scales."""
 
     rotation: Annotated[Matrix, "axes axes"]
     shift: Annotated[Vector, "axes"]
+
+    @property
+    def stretch(self) -> float:
+        return float(np.hypot.reduce(self.rotation[0], initial=0))
 
     def apply(self, coordinates: Matrix) -> Matrix:
         return np.asarray(coordinates @ self.rotation + self.shift)
@@ -92,6 +96,8 @@ class Model(PickledByFields):
     clusters: Clusters | None = None
     held_out_radius: float | None = None
     """That of objects that the fit did not see, over that of fitted ones, where it is known."""
+    adopted: bool = False
+    """Whether its unit is that of given points, and not of the dissimilarities."""
     cells: Cells | None = None
     """Set if an object is placed by a search, and not by comparing it with all landmarks."""
 

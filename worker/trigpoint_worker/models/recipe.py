@@ -5,9 +5,17 @@ from typing import Any
 
 from trigpoint_worker.core import options
 from trigpoint_worker.core.block import Block
+from trigpoint_worker.core.coordinates import Coordinates
 from trigpoint_worker.core.errors import Advice, InvalidInput
 from trigpoint_worker.core.sizes import ALL_LANDMARKS_IF_PRECOMPUTED
-from trigpoint_worker.methods import TRANSFORMS, SharedOptions, all_options, find_method, keeps_gaps
+from trigpoint_worker.methods import (
+    METHODS,
+    TRANSFORMS,
+    SharedOptions,
+    all_options,
+    find_method,
+    keeps_gaps,
+)
 from trigpoint_worker.spaces import Space, find_space, metrics_of, space_named
 from trigpoint_worker.spaces.metrics import usual_metric
 
@@ -73,6 +81,20 @@ class Recipe:
             if id_ in listed:
                 raise InvalidInput(f"the landmark {id_!r} is listed twice")
             listed.add(id_)
+
+    def check_coordinates(self, given: Coordinates) -> None:
+        """Reject given points, or what does not go with them, whatever the objects are."""
+        if find_method(self.method).given_points is None:
+            able = [name for name, method in METHODS.items() if method.given_points]
+            raise InvalidInput(
+                f"{self.method} cannot keep given coordinates. These methods can: {', '.join(able)}"
+            )
+        # The estimators pass every option, at its default.
+        usual = {"init": "classical", "starts": 1, "anneal": False, "components": "all"}
+        for name, value in usual.items():
+            if self.options.get(name, value) != value:
+                raise InvalidInput(f"the option {name} does not go with coordinates: leave it out")
+        given.check(self.dims)
 
     def metric_for(self, kind: str) -> str:
         return self.metric or metrics_of(kind)[0]

@@ -19,6 +19,7 @@ MOST_AXES = 3
 # the clusters without breaking each into lumps, since repulsion still wins at short range.
 REACH = 2.5
 _MOMENTUM = 0.8
+_STEPS_AROUND, _SPREAD_OVER = 300, 16
 _PAIRS_PER_PIECE = 400_000
 
 
@@ -98,6 +99,35 @@ def lay_out(
         settings = exaggeration * factor, towards, anchoring * schedule.pull
         points = descend(forces, points, count, *settings)
     return points[:, : start.shape[1]].astype(np.float64)
+
+
+def lay_out_around(
+    affinities: csr_array, free: Matrix, held: Matrix, neighbors: Index, exaggeration: float
+) -> Matrix:
+    """Bend the layout `free` onto the rows of `held` that are not NaN, and move the others on."""
+    fixed = ~np.isnan(held[:, 0])
+    free, centre = free - free[fixed].mean(axis=0), held[fixed].mean(axis=0)
+    unit = radius(free[fixed]) / (radius(held[fixed] - centre) or 1) or radius(free)
+    wanted = (held - centre) * unit
+    left, _, right = np.linalg.svd(free[fixed].T @ wanted[fixed])
+    free = free @ left @ right
+    start = three_axes(free + spread(wanted - free, neighbors))
+    points = descend(
+        Forces(affinities, free.shape[1]), start, _STEPS_AROUND, exaggeration, fixed=fixed
+    )
+    return np.where(fixed[:, None], held, points[:, : free.shape[1]] / unit + centre)
+
+
+def spread(values: Matrix, neighbors: Index) -> Matrix:
+    """Each row of NaN becomes the mean of its known neighbours, in turn; or else of all rows."""
+    values, nearest = values.copy(), neighbors[:, :_SPREAD_OVER]
+    while len(rows := np.flatnonzero(np.isnan(values[:, 0]))):
+        around = values[nearest[rows]]
+        counts = (~np.isnan(around[:, :, :1])).sum(axis=1)
+        if not (reached := counts[:, 0] > 0).any():
+            values[rows] = np.nanmean(values, axis=0)
+        values[rows[reached]] = np.nansum(around[reached], axis=1) / counts[reached]
+    return values
 
 
 def descend(

@@ -27,6 +27,9 @@ _HOW = {
 # Below this share of its terms, cancellation has cost a result three digits.
 _CANCELLED = 1e-3
 _TRIALS = 128
+# For a method, two objects that agree but have different gaps are this far apart. At 0 it would
+# take them for copies, and chains of those would join unlike objects.
+_AGREEMENT = 2.0**-18
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +105,11 @@ class PairwiseSpace(ColumnwiseSpace):
 
     def compare(self, objects: Block) -> Comparison:
         self._require_overlap(objects)
-        return self._with_gaps(objects, self.pairs(objects))
+        values = self.pairs(objects)
+        if self.stand_in is not None and len(rows := np.flatnonzero((values == 0).any(axis=1))):
+            agree = (values[rows] == 0) & ~self._same_gaps(objects.take(rows))
+            values[rows] += agree * values.dtype.type(_AGREEMENT)
+        return self._with_gaps(objects, values)
 
     def among(self, landmarks: Block) -> Comparison:
         return self._with_gaps(landmarks, super().among(landmarks).dissimilarities)
@@ -112,6 +119,7 @@ class PairwiseSpace(ColumnwiseSpace):
 
     def nearest(self, comparison: Comparison, apart_from: Index | None = None) -> Vector:
         nearest = super().nearest(comparison, apart_from)
+        nearest[nearest == _AGREEMENT] = 0
         if self.bias is None:
             return nearest
         return self.bias.corrected(nearest, self.width - _missing(comparison.objects).sum(axis=1))
@@ -123,12 +131,10 @@ class PairwiseSpace(ColumnwiseSpace):
         rows = np.flatnonzero(comparison.least[1] <= SAME)
         if not len(rows):
             return rows, rows
-        missing = _missing(comparison.objects.take(rows))
-        shared, own = self._shared(missing), self.width - missing.sum(axis=1, keepdims=True)
-        same = (comparison.dissimilarities[rows] <= SAME) & (shared == own) & (own == self._counts)
+        given = comparison.dissimilarities[rows]
+        same = (given <= SAME) & self._same_gaps(comparison.objects.take(rows))
         found = same.any(axis=1)
-        steps = np.where(same, comparison.dissimilarities[rows], np.inf)
-        return rows[found], steps[found].argmin(axis=1)
+        return rows[found], np.where(same, given, np.inf)[found].argmin(axis=1)
 
     def measure(self, objects: Block) -> Matrix:
         metric, shared = self.definition(self.metric), self._shared(_missing(objects))
@@ -213,6 +219,11 @@ class PairwiseSpace(ColumnwiseSpace):
         counts = np.zeros((len(missing), len(self.landmarks)), np.int32)
         gaps.count_shared(frozen(_known_bits(missing)), self._bits, counts)
         return counts
+
+    def _same_gaps(self, objects: Block) -> Matrix:
+        missing = _missing(objects)
+        own = self.width - missing.sum(axis=1, keepdims=True)
+        return np.asarray((self._shared(missing) == own) & (own == self._counts))
 
     def _with_gaps(self, objects: Block, values: Matrix) -> Comparison:
         if self._complete or not (missing := np.isnan(values)).any():

@@ -73,6 +73,7 @@ def _measure(
     table: PairTable, model: Model, errors: Vector, count: int, recall: Recall | None
 ) -> QualityReport:
     method, seed = find_method(model.recipe.method), model.recipe.seed
+    method = replace(method, to_scale=method.to_scale and not model.adopted)
     if not method.to_scale:
         table = replace(table, stretch=best_stretch(table))
     most_pairs = len(table.objects) * len(table.column_ids) / 2

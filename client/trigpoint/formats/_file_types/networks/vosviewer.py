@@ -1,6 +1,7 @@
 """Read VOSviewer's map, network and JSON files."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,8 @@ def _read_network(table: RawTable, file: InputFile) -> Pairwise | None:
     names = None if table.header or not table.positions else find_names(file)
     if names is None or not names.from_vosviewer:
         return None
+    if file.target is None:
+        file.note(f"the layout in {Path(names.path).name} can be kept as the fit's coordinates")
     if table.width <= 3:
         return read_pair_list(table, file, force=True)
     table, keys = (
@@ -83,6 +86,8 @@ def read_json(document: dict[str, Any], file: InputFile) -> Vectors | Pairwise |
         found = _read_map(table_of_records(items, range(1, len(items) + 1), file), file)
     else:
         file.note("from VOSviewer")
+        if file.target is None and any("x" in item for item in items):
+            file.note("its layout can be kept as the fit's coordinates")
         found = read_graph(items, network.get("links") or [], file, additive=True)
     names = {as_text(each.get("cluster")): as_text(each.get("label")) for each in clusters}
     labels = found.labels and [names.get(label or "") or label for label in found.labels]
