@@ -178,7 +178,9 @@ class MapAgainstDict(RuleBasedStateMachine):
     def repeat_a_write(self, back, as_job, following):
         write = self.done[-back:][0]
         again, first = write.send(self.follower if following else self.map, as_job), write.answer
-        if first is not None:
+        if write.vectors is None:
+            assert again == first
+        else:
             assert again.version == first.version
             assert again.to_frame().sort_index(axis=1).equals(first.to_frame().sort_index(axis=1))
             other = replace(write, vectors=[*write.vectors[:-1], write.vectors[-1] - 1])
