@@ -28,7 +28,7 @@ x-dataset-folder: &dataset-folder
 
 x-timing: &timing
   interval: 10s
-  timeout: 10s
+  timeout: 30s  # a check starts Python, which is slow on a busy machine
   retries: 3
   start_period: 2m
 
@@ -85,6 +85,12 @@ services:
 
   worker:
     <<: *trigpoint
+    # Started without a network, Dask would choose 127.0.0.1, and later join with that address.
+    entrypoint:
+      - sh
+      - -c
+      - until getent hosts scheduler; do echo "waiting for the scheduler"; sleep 1; done; exec "$$@"
+      - sh
     # Compose is the nanny. A worker holds only the shards in hand, so it has nothing to spill.
     command:
       [dask, worker, "tcp://scheduler:8786", --nthreads, "${WORKER_THREADS:-2}",

@@ -92,12 +92,12 @@ class Project:
         self.compose("up", "--detach", *flags)
 
     def dask_address(self, worker):
-        """Waits until the scheduler has this container as a worker."""
+        """Waits until the scheduler has the worker that now runs in this container."""
 
         def joined():
-            [network] = worker.inspect()["NetworkSettings"]["Networks"].values()
+            log = worker.log_since(worker.inspect()["State"]["StartedAt"])
             answer = self.container("scheduler").try_to_execute("python", "-c", _DASK_WORKERS)
-            return next((a for a in answer.split() if f"//{network['IPAddress']}:" in a), None)
+            return next((address for address in answer.split() if address in log.split()), None)
 
         return eventually(joined, f"the worker {worker.id} to join")
 
@@ -130,7 +130,10 @@ class Container:
 
     @property
     def log(self):
-        command = ["docker", "logs", self.id]
+        return self.log_since("0")
+
+    def log_since(self, moment):
+        command = ["docker", "logs", "--since", moment, self.id]
         return subprocess.check_output(command, stderr=subprocess.STDOUT, text=True)
 
     def crash(self):

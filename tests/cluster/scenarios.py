@@ -265,6 +265,16 @@ def test_a_worker_and_then_the_database_are_cut_off_and_joined_again(cluster, cl
     assert len(stored.points()) == 310
 
 
+def test_a_worker_that_starts_while_cut_off_joins_with_its_own_address(cluster):
+    worker = cluster.container("worker")
+    with cut_off(cluster, "worker", worker):
+        earlier = len(worker.log)
+        worker.crash()
+        waits = "waiting for the scheduler", "Waiting to connect"  # Compose's words, and Dask's
+        eventually(lambda: any(words in worker.log[earlier:] for words in waits), "it to wait")
+    assert "127.0.0.1" not in cluster.dask_address(worker)
+
+
 class Consumer:
     """The example, on a file that gets a few more batches before each start."""
 
