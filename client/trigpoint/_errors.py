@@ -1,6 +1,7 @@
 """The SDK's exceptions and warnings."""
 
 import inspect
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -112,6 +113,11 @@ def require_engine(what: str, *otherwise: Advice) -> None:
                 "run `pip uninstall trigpoint-client`, and then `pip install .` in a clone",
             ],
         )
+
+
+def note(message: str) -> None:
+    """Log what was done with ordinary input. The command line prints it."""
+    logging.getLogger("trigpoint.notes").info(message)
 
 
 def warn(message: str, category: type[MapWarning] = MapWarning, advice: AnyAdvice = ()) -> None:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from trigpoint._errors import Advice, Conflict, InvalidInput, NotFound, held_warnings, warn
+from trigpoint._file_for_map import FileForMap, FileWithOptions
 from trigpoint._inputs.any_objects import list_objects
 from trigpoint._inputs.attributes import Attributes
 from trigpoint._inputs.blocks import InputBlocks, may_have_attributes
@@ -22,7 +23,7 @@ from trigpoint._progress import Progress
 from trigpoint._results import Points
 from trigpoint._rpc.connection import Connection
 from trigpoint._rpc.steps import off_loop
-from trigpoint.formats import ReadOptions, Target, read_objects
+from trigpoint.formats import Target
 from trigpoint.formats._options import usable_reading
 from trigpoint_proto.codec import read_struct
 from trigpoint_proto.v1 import map_service_pb2 as pb
@@ -75,6 +76,12 @@ class Description:
     def storing_target(self) -> Target:
         """Only a call that stores fetches the labels, so no other may depend on them."""
         return replace(self.target, stores=True, labels=self.labels or ())
+
+    @cached_property
+    def purposes(self) -> tuple[Purpose, Purpose]:
+        """Of a call that stores nothing, and of one that stores."""
+        kind = self.message.kind
+        return Purpose(kind, self.target, stores=False), Purpose(kind, self.storing_target)
 
     @property
     def is_whole(self) -> bool:
@@ -275,10 +282,8 @@ class Handle:
             raise InvalidInput("landmark_objects needs the metric that the map was fitted with")
         known = known if known.is_whole else await self.refresh()
         if isinstance(objects, os.PathLike) and not compares:
-            known, path = await self.refresh(), objects
-            target = known.storing_target if stores else known.target
-            target = replace(target, whole_network=adds and known.has_links)
-            objects = await off_loop(lambda: read_objects(path, ReadOptions(), target))
+            known = await self.refresh()
+            objects = await self._read_file(known, objects, stores, adds)
         if compares:
             measured = await self._compare(known, objects, attributes, metric)
             return known, self.ref(known), _blocks(measured, Attributes(), known, stores)
@@ -308,6 +313,17 @@ class Handle:
             labels = (await self._stored_points(known, known.message.landmark_ids[:_FEW])).labels
             known = self._keep(replace(known, labels=frozenset(labels) - {""}))
         return known, self.ref(known), await read(known)
+
+    async def _read_file(
+        self, known: Description, path: os.PathLike[str], stores: bool, adds: bool
+    ) -> Any:
+        """`add` sorts out the old nodes of a network itself, as it also stores their links."""
+        file = path if isinstance(path, FileWithOptions) else FileWithOptions(os.fspath(path))
+        target = known.storing_target if stores else known.target
+        target = replace(target, whole_network=adds and known.has_links)
+        checks = known.message.stores_objects and known.takes_conditions
+        reader = FileForMap(file, self.connection, known.ref, target, known.message.dims, checks)
+        return await off_loop(reader.read_new if adds and not known.has_links else reader.read)
 
     async def _require_named_landmarks(self, used: Description, blocks: InputBlocks) -> None:
         """Columns without names stand for the landmarks of the version that was opened."""
@@ -359,9 +375,7 @@ class Handle:
 def _blocks(
     objects: Any, attributes: Attributes, described: Description, stores: bool
 ) -> InputBlocks:
-    target = described.storing_target if stores else described.target
-    purpose = Purpose(target.kind, target, stores=stores)
-    return InputBlocks(objects, attributes, purpose)
+    return InputBlocks(objects, attributes, described.purposes[stores])
 
 
 def _has_new_columns(blocks: InputBlocks, described: Description) -> bool:

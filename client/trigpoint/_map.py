@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar, Unpack
 
 from trigpoint._errors import InvalidInput, held_warnings, warn
+from trigpoint._file_for_map import NothingNew
 from trigpoint._handle import Description, Handle, PythonMetric, describe
 from trigpoint._inputs.attributes import Attributes, table_of_changes
 from trigpoint._inputs.blocks import InputBlocks
@@ -616,6 +617,10 @@ class Map(MapFacts):
 
         return await self._handle.call(attempt)
 
+    async def _repeated(self, ids: list[str], request_id: str | None) -> Points:
+        """The answer if nothing is new. A repeated request lost its answer, and still wants it."""
+        return await self._get(ids if request_id else [], skip_absent=True)
+
     async def _add_whole(self, whole: WholeNetwork, request_id: str | None) -> Points:
         """Add the new nodes first, since only they can be refused. Repeating it all is harmless."""
         links, new = whole.among_stored(), whole.new_nodes(self.landmark_ids)
@@ -628,8 +633,8 @@ class Map(MapFacts):
         if new.ids:
             with link_warnings_as_notes():
                 added = await self._store(new, Attributes(), PythonMetric(), request_id, False)
-        else:  # A request is repeated when its answer was lost, so its points are still wanted.
-            added = await self._get(whole.ids if request_id else [], skip_absent=True)
+        else:
+            added = await self._repeated(whole.ids, request_id)
         for request in updates:
             request.request_id = encoding.request_id()
             await self._call("Update", request)
@@ -666,7 +671,10 @@ class Map(MapFacts):
                 await self._handle.warn_if_repeat_is_absent(known, stored, request_id)
             return stored
 
-        found = await self._handle.send(
-            objects, attributes, metric, attempt, stores=True, adds=not upsert
-        )
+        try:
+            found = await self._handle.send(
+                objects, attributes, metric, attempt, stores=True, adds=not upsert
+            )
+        except NothingNew as known:
+            return await self._repeated(known.ids, given_id)
         return found if isinstance(found, Points) else await self._add_whole(found, given_id)

@@ -1,6 +1,5 @@
 """Adding a network of stored and new nodes: which nodes are new, and which stored links change."""
 
-import logging
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from trigpoint._errors import DriftWarning, InvalidInput, held_warnings, warn
+from trigpoint._errors import DriftWarning, InvalidInput, held_warnings, note, warn
 from trigpoint._object_table import table_of, with_table
 from trigpoint._objects import Network, Objects
 from trigpoint._results import Points
@@ -18,8 +17,6 @@ from trigpoint_proto.v1 import map_service_pb2 as pb
 from trigpoint_worker.core.arrays import spans
 from trigpoint_worker.core.links import ROUNDING, LinkList
 from trigpoint_worker.core.table import CLUSTER, LABEL
-
-_note = logging.getLogger("trigpoint.notes").info
 
 _LINKS_IN_REQUEST = 50_000
 
@@ -58,9 +55,9 @@ class WholeNetwork:
         linked = self.nodes.matrix @ is_stored > 0
         rows = np.flatnonzero(~is_stored & (linked | ~was_fitted))
         if not len(rows):
-            _note("all its objects are already on the map. To move them, use upsert.")
+            note("all its objects are already on the map. To move them, use upsert.")
         elif is_stored.any():
-            _note(f"{is_stored.sum():,} already on the map, where they keep their points")
+            note(f"{is_stored.sum():,} already on the map, where they keep their points")
         new = replace(self.nodes, matrix=self.nodes.matrix[rows])
         return with_table(new, table_of(self.nodes).take(rows))
 
@@ -77,7 +74,7 @@ class WholeNetwork:
         if _is_one_to_one(self._of_stored(CLUSTER), self._of_stored(LABEL)):
             names = _commonest(self.stored.metadata[CLUSTER], self.stored.labels or ())
             columns[LABEL] = [names.get(cluster) for cluster in clusters]
-        _note("its clusters are numbered unlike the map's, so new nodes join one by their links")
+        note("its clusters are numbered unlike the map's, so new nodes join one by their links")
         return with_table(new, table_of(new).with_columns(columns))
 
     def among_stored(self) -> LinkList:
@@ -109,7 +106,7 @@ def link_updates(given: LinkList, on_map: Network) -> Iterator[pb.UpdateRequest]
         yield request
     if len(changes):
         deleted = int((changes.strengths == 0).sum())
-        _note(
+        note(
             f"links among the nodes on the map: {len(changes) - deleted:,} new or changed, "
             f"{deleted:,} deleted. They count at the next refit"
         )
@@ -124,7 +121,7 @@ def link_warnings_as_notes() -> Iterator[None]:
         if isinstance(warning, DriftWarning):
             warn(str(warning), DriftWarning)
         else:
-            _note(str(warning))
+            note(str(warning))
 
 
 def _commonest(keys: Sequence[Any], values: Sequence[Any]) -> dict[Any, Any]:

@@ -174,3 +174,15 @@ def test_a_removed_landmark_is_not_taken_to_lie_beyond_a_cutoff(embedded, run, n
         run(f"{verb} {name} {write('pairs', distances([12], OLD[1:]))} --absent largest -o out.csv")
         point = np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=[1, 2], ndmin=2)
         np.testing.assert_allclose(point, expected, atol=0.01)
+
+
+@pytest.mark.parametrize("form", ["matrix", "pairs"])
+def test_python_reads_a_path_as_the_command_line_does(embedded, run, name, form):
+    fitted = embedded.fit(distances(OLD), name=name)
+    fitted.remove(["s0"])
+    given = distances([*OLD[1:], 12, 13])
+    assert fitted.add(Path(write(form, given))).ids == ["s12", "s13"]
+    assert fitted.add(Path("given.csv")).ids == []
+    given.matrix[:] *= 0.6
+    with pytest.raises(InvalidInput, match="have changed"):
+        fitted.add(Path(write(form, given)))

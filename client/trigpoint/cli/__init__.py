@@ -1,5 +1,6 @@
 """The `trigpoint` program. Each command is the function `command` in the module of its name."""
 
+import functools
 import gc
 import logging
 import os
@@ -91,11 +92,18 @@ def _overview(
     Example:
       trigpoint fit cities.csv --name cities --plot cities.html
     """
+    _print_notes_of("trigpoint.notes")
 
 
 class _NoteHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         note(record.getMessage())
+
+
+@functools.cache
+def _print_notes_of(name: str) -> None:
+    logging.getLogger(name).setLevel(logging.INFO)
+    logging.getLogger(name).addHandler(_NoteHandler())
 
 
 def _how_to_repeat(request_id: str) -> str:
@@ -108,9 +116,7 @@ def main() -> None:
     # Imports make some 200,000 lasting objects, which by default are searched again and again.
     gc.set_threshold(50_000)
     warnings.showwarning = lambda message, *_, **__: note_problem("warning", message)
-    for notes in map(logging.getLogger, ("trigpoint.kernels", "trigpoint.notes")):
-        notes.setLevel(logging.INFO)
-        notes.addHandler(_NoteHandler())
+    _print_notes_of("trigpoint.kernels")
     # SIGTERM cancels the command's job, as Ctrl-C does.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

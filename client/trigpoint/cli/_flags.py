@@ -12,13 +12,11 @@ import typer
 
 import trigpoint
 from trigpoint._results import included
-from trigpoint.cli._stored_distances import removed, require_unchanged
 from trigpoint.formats import (
     ReadOptions,
     Target,
     check_output,
     holds_links,
-    read_objects,
     write_points,
 )
 
@@ -155,23 +153,6 @@ def parse_landmarks(text: str) -> int | str | list[str]:
 
 def target_of(opened: trigpoint.Map, stores: bool = False) -> Target:
     return replace(opened._handle.described.target, stores=stores)
-
-
-def read_for(
-    target: trigpoint.Map,
-    file: str,
-    reading: ReadOptions,
-    stored: Callable[[], list[str]] | None = None,
-    stores: bool = False,
-) -> Any:
-    """`stored` is for adding. A map of links takes old nodes too, and sorts them out itself."""
-    described = replace(target_of(target, stores), removed=functools.partial(removed, target))
-    if stored and target._handle.described.has_links:
-        described = replace(described, whole_network=True)
-    elif stored:
-        check = functools.partial(require_unchanged, target, file)
-        described = replace(described, stored_ids=stored, check_skipped=check)
-    return read_objects(file, reading, described)
 
 
 def expand_flag_groups(command: Callable[..., None]) -> Callable[..., None]:

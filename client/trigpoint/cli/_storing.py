@@ -7,13 +7,13 @@ from typing import Any
 import typer
 
 import trigpoint
+from trigpoint._file_for_map import FileWithOptions
 from trigpoint._object_table import size_of, table_of, with_table
 from trigpoint._objects import Objects
 from trigpoint.cli._flags import (
     REQUEST_ID_HELP,
     PointFlags,
     flag,
-    read_for,
     refuse_unused,
     target_of,
 )
@@ -47,7 +47,7 @@ class Writer:
 
     def run(self, file: str, reading: ReadOptions, out: PointFlags, flags: StoringFlags) -> None:
         if not flags.follow:
-            points = self._store_file(file, reading, flags.request_id)
+            points = self._store(FileWithOptions(file, reading), flags.request_id)
             self._note_total()
             out.write(points, self.target)
             return
@@ -61,25 +61,6 @@ class Writer:
         self._note_total()
         if self.refused:
             raise typer.Exit(2)
-
-    def _store_file(
-        self, file: str, reading: ReadOptions, request_id: str | None
-    ) -> trigpoint.Points:
-        stored: list[str] = []
-
-        def stored_ids() -> list[str]:
-            """Only a file of old and new objects asks."""
-            stored[:] = stored or self.target.points().ids
-            return stored
-
-        objects = read_for(
-            self.target, file, reading, None if self.upsert else stored_ids, stores=True
-        )
-        if not (stored and objects.ids and set(objects.ids) <= set(stored)):
-            return self._store(objects, request_id)
-        note(f"{file}: all its objects are already on the map. To replace them, use upsert.")
-        # A request is repeated when its answer was lost, so its points are still wanted.
-        return self.target.get(objects.ids if request_id else [])
 
     def _store(self, objects: Any, request_id: str | None = None) -> trigpoint.Points:
         store = self.target.upsert if self.upsert else self.target.add

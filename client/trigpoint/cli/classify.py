@@ -1,10 +1,10 @@
+from trigpoint._file_for_map import FileWithOptions
 from trigpoint.cli._flags import (
     ConnectionFlags,
     File,
     Name,
     OutputFlags,
     Version,
-    read_for,
     refuse_metadata,
 )
 from trigpoint.formats import ReadOptions, write_table
@@ -28,6 +28,6 @@ def command(
     refuse_metadata(reading)
     with connection.connect() as client:
         target = client.open(name, version)
-        found = target.classify(read_for(target, file, reading))
+        found = target.classify(FileWithOptions(file, reading))
     each = {f"p({label})": p for label, p in zip(found.classes, found.probabilities.T, strict=True)}
     write_table({"id": found.ids, "label": found.labels, **each}, out.output, out.format)

@@ -4,12 +4,12 @@ import numpy as np
 from typer import Argument, Option
 
 import trigpoint
+from trigpoint._file_for_map import FileWithOptions
 from trigpoint.cli._flags import (
     ConnectionFlags,
     Name,
     OutputFlags,
     Version,
-    read_for,
     refuse_metadata,
     refuse_unused,
 )
@@ -44,7 +44,7 @@ def command(
         refuse_metadata(reading)
     with connection.connect() as client:
         target = client.open(name, version)
-        found = target.neighbors(file and read_for(target, file, reading), k, ids=ids)
+        found = target.neighbors(file and FileWithOptions(file, reading), k, ids=ids)
     note(f"searched {found.scope}")
     rows, width = found.distances.shape
     table: dict[str, Any] = {

@@ -1,3 +1,4 @@
+from trigpoint._file_for_map import FileWithOptions
 from trigpoint.cli._flags import (
     ConnectionFlags,
     DatasetFlags,
@@ -6,7 +7,6 @@ from trigpoint.cli._flags import (
     PointFlags,
     RequestId,
     Version,
-    read_for,
     refuse_unused,
 )
 from trigpoint.formats import ReadOptions
@@ -36,4 +36,4 @@ def command(
         if dataset:
             print(target.place_dataset(dataset, request_id=request_id))
         else:
-            out.write(target.place(read_for(target, file, reading)), target)
+            out.write(target.place(FileWithOptions(file, reading)), target)
