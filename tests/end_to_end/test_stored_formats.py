@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from scipy.spatial.distance import cdist
 
 import trigpoint
-from tests.fixtures.write import NEW, answers_of, objects_for
+from tests.fixtures.write import NEW, answers_of, many_objects, objects_for
 from tests.worker.methods.mapping import least_on_a_grid
 
 pytestmark = pytest.mark.filterwarnings("ignore::trigpoint.MapWarning")
@@ -42,6 +42,17 @@ def test_a_database_still_opens(folder, tmp_path):
         assert {job.state for job in client.jobs()} <= {"succeeded"}
         assert len(client.open("vectors.sammon", version=1)) == 27
         assert_as_recorded(client, folder)
+
+
+@pytest.mark.parametrize("folder", FORMATS[2:], ids=lambda folder: folder.name)
+def test_a_large_map_keeps_its_search_and_its_removals(folder, tmp_path):
+    database = gzip.decompress((folder / "large" / "trigpoint.db.gz").read_bytes())
+    (tmp_path / "trigpoint.db").write_bytes(database)
+    with trigpoint.connect(home=tmp_path) as client:
+        stored, expected = client.open("large"), np.load(folder / "large" / "placed.npy")
+        assert stored.points().ids == list(map(str, range(2_100, 6_100)))
+        placed, radius = stored.place(many_objects()[-100:]), np.sqrt(expected.var(axis=0).sum())
+        assert np.allclose(placed.coordinates, expected, rtol=0, atol=1e-4 * radius)
 
 
 def test_a_map_of_format_1_keeps_its_local_minima_until_it_is_refitted(tmp_path):

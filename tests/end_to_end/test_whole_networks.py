@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import logging
+import re
 import subprocess
 import sys
 
@@ -160,7 +161,7 @@ def test_three_years_of_vosviewer_files_need_no_flag(embedded, name, tmp_path):
         before = run("points", name)[0]
         path, links = write_year(year, count, np.roll(numbers, year))
         added, notes = run("add", name, path)
-        assert f"{count} nodes with {len(links) // 2:,} links" in notes
+        assert re.search(rf"{count} nodes \(.*\) with {len(links) // 2:,} links", notes)
         assert run("points", name)[0] == before + added
         assert pairs(embedded.open(name).links()) == links
         right = [int(row["cluster"]) == fields[ids == row["id"]].item() for row in added]

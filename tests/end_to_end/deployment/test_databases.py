@@ -16,7 +16,6 @@ import trigpoint
 from tests.support.data import program, require
 from tests.support.stack import Stack
 from trigpoint_service.store import sqlite_disk
-from trigpoint_service.store.transactions import open_database
 
 VECTORS = np.random.default_rng(0).random((21_000, 4), np.float32)
 
@@ -76,6 +75,9 @@ def mount(monkeypatch, folder, kind):
     "kind", ["ext4", "apfs", "overlay", "nfs4", "fuse.sshfs", "9p", "virtiofs", "smbfs", "unheard"]
 )
 def test_only_a_local_disk_gets_a_write_ahead_log(kind, tmp_path, monkeypatch):
+    # Not at the top, since `on_old_sqlite` must be the first to import sqlite3.
+    from trigpoint_service.store.transactions import open_database
+
     mount(monkeypatch, tmp_path, kind)
     with closing(open_database(f"sqlite:///{tmp_path}/a/maps.db")) as database:
         local = kind in ("ext4", "apfs", "overlay")

@@ -35,7 +35,7 @@ CALLS = {
     for method in service.methods
 }
 WRITING = {"Fit", "StreamFit", "Add", "StreamAdd", "PlaceDataset", "Refit", "Remove"}
-WRITING |= {"Put", "Update", "DeleteMap", "LoadMap", "CancelJob"}
+WRITING |= {"Put", "Update", "DeleteMap", "DeleteVersion", "LoadMap", "CancelJob"}
 
 
 @pytest.fixture(scope="module")

@@ -24,7 +24,7 @@ def bounds(points: Matrix) -> tuple[float, float, float, float]:
 
 
 @kernel
-def _spline(at: float) -> tuple[int, tuple[float, ...], tuple[float, ...]]:
+def _spline(at: float) -> tuple[np.int32, tuple[np.float32, ...], tuple[np.float32, ...]]:
     """The first of the four nodes around a position, their weights, and the slopes of those."""
     node = np.int32(at)
     t = np.float32(at) - np.float32(node)
@@ -70,5 +70,5 @@ def read_slopes(
             value += across[j] * line
             dx, dy = dx + across_slopes[j] * line, dy + across[j] * line_slope
         slopes[i, 0], slopes[i, 1], slopes[i, 2] = dx * scale, dy * scale, 0
-        total += value
+        total += float(value)
     return total

@@ -47,7 +47,8 @@ class EuclideanSpace(Space):
         centre = rough_median(vectors)
         spread = largest_offset(vectors, centre) or 1.0
         unit = spread if scaling == "length" else spread**2 / 2
-        centred = _centred(vectors, centre, spread, double)
+        # By the kernel that objects go through, since another may round differently.
+        centred = _centred(_vectors(landmarks, "length"), centre, spread, double, scaling)
         return cls(metric, unit, double, centre, spread, *centred, repeatable=True)
 
     def compare(self, objects: Block) -> Comparison:

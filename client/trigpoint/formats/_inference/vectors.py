@@ -260,6 +260,8 @@ def _matched(names: Sequence[str], file: InputFile) -> dict[int, str]:
         if not (matched and file.keeps_gaps):
             needs = "some of the columns" if file.target.counts else "the column"
             fault = f"the map needs {needs} {absent}, but the file has {listed(names, 12)}"
+            if file.in_memory:
+                fault = f"the new objects lack {needs} {absent}, which the map needs"
             raise file.error(f"{fault}. Add or rename it.")
         file.warn(f"it lacks the map's column {absent}, whose values are taken as missing.")
     return matched
