@@ -63,6 +63,10 @@ class Collections:
         self._sql.among("DELETE FROM shards WHERE id", listed=chosen)
         return total >= _DELETED_BYTES or len(chosen) == _DELETED_SHARDS
 
+    def discarded(self) -> list[int]:
+        query = "SELECT id FROM collections WHERE touched = ?"
+        return [id_ for (id_,) in self._sql.run(query, DISCARDED)]
+
     def abandoned(self, idle_seconds: float) -> list[int]:
         query = f"SELECT id FROM collections WHERE touched < {self._sql.now} - ? AND {_UNOWNED}"
         return [id_ for (id_,) in self._sql.run(query, idle_seconds)]

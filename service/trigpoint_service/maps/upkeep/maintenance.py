@@ -49,6 +49,8 @@ class Maintenance:
     def _round(self) -> None:
         with self._logging_failure("merge"):
             self._merge_due()
+        with self._logging_failure("finish a deletion"):
+            self._finish_deletions()
         if time.monotonic() >= self._next_cleanup:
             with self._logging_failure("clean up"):
                 self._clean_up()
@@ -68,6 +70,13 @@ class Maintenance:
                 with self._logging_failure(f"merge {version.name!r}"), suppress(NotFound):
                     merge_version(self._store, version.ref, everything)
                 cancellation.check()
+
+    def _finish_deletions(self) -> None:
+        """In every round, since a full disk can interrupt the very deletion that makes room."""
+        with self._store.read() as tx:
+            unfinished = tx.collections.discarded()
+        for collection in unfinished:
+            drafts.discard(self._store, collection)
 
     def _clean_up(self) -> None:
         settings = self._settings
