@@ -14,6 +14,7 @@ from trigpoint_worker.core.errors import InvalidInput, LimitExceeded
 from trigpoint_worker.core.metadata import check_names, value_sizes
 from trigpoint_worker.core.sizes import SHARD_OBJECTS, SHARD_VALUES, SMALL_CALL_OBJECTS
 from trigpoint_worker.core.table import ObjectTable
+from trigpoint_worker.core.values import changed
 from trigpoint_worker.methods import find_method
 from trigpoint_worker.models.model import Model
 from trigpoint_worker.models.recipe import Recipe
@@ -181,7 +182,9 @@ def _within_limits(
         settings.limit("max_upload_bytes", size, "bytes in one upload")
         settings.limit("max_columns", objects.width, "columns")
         check_table(objects.table, settings)
-        objects = replace(objects, positions=np.arange(count - rows, count))
+        # `arange` would hand the GIL to another thread, which a small call pays for.
+        positions = np.array([count - 1]) if rows == 1 else np.arange(count - rows, count)
+        objects = changed(objects, positions=positions)
         ids = objects.ids
         if named not in (None, ids is not None):
             raise InvalidInput(f"give every object an id, or none: see {objects.name_of(0)}")
