@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 import trigpoint
 from tests.service.gateway.wire import Wire
+from tests.support.processes import wait_until
 from tests.worker.methods.mapping import radius
 from tests.worker.search.test_search import clustered
 from trigpoint.sklearn import TSNE
@@ -132,6 +133,15 @@ def test_beyond_the_gateways_limit_a_sample_is_laid_out(tmp_path):
         np.testing.assert_array_equal(fitted.place(OLD).coordinates, stored)
         dataset = client.fit(trigpoint.Dataset(tmp_path / "objects.npy"), name="d", method="tsne")
         np.testing.assert_array_equal(dataset.place(OLD).coordinates, stored)
+
+
+def test_a_fit_can_be_cancelled_while_it_lays_out(embedded, name):
+    job = embedded.submit(clustered(12, 60_000), name=name, method="tsne")
+    wait_until(lambda: job.stage == "fitting landmarks", "the layout")
+    job.cancel()
+    with pytest.raises(trigpoint.Cancelled):
+        job.wait()
+    assert name not in [each.name for each in embedded.maps()]
 
 
 def test_an_interrupted_fit_does_not_search_again(large, tmp_path, monkeypatch):

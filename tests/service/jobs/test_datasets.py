@@ -142,6 +142,13 @@ def test_a_dataset_is_aligned_by_the_earlier_maps_landmarks(client, uploaded, fo
     assert np.median(np.abs(gaps)) < 0.1 * uploaded.points().coordinates.std()
 
 
+def test_a_dataset_keeps_given_coordinates(client, folder, name):
+    given = VECTORS[:, :2].astype(float) * 3 + 50
+    dataset = Dataset(parquet(folder / "x.parquet", FRAME))
+    fitted = client.fit(dataset, name=name, method="classical", coordinates=given)
+    np.testing.assert_array_equal(fitted.points().coordinates, given)
+
+
 def test_a_dataset_is_placed_by_its_column_names_and_changes_no_map(client, folder, name):
     fitted = client.fit(FRAME[:100], name=name)
     shuffled = parquet(folder / "new.parquet", FRAME[list("dbca")].assign(extra=1.0))

@@ -1,5 +1,7 @@
 """A fit keeps given points exactly, and learns to place new objects among them."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -70,11 +72,17 @@ def test_a_pca_from_elsewhere_is_continued_exactly(method, width):
     )
 
 
-def test_a_pcoa_of_other_distances_is_continued_exactly():
-    old, new = distances(cdist(OLD, OLD, "cityblock")), distances(cdist(NEW, OLD, "cityblock"))
-    own, points = fit("classical", old)
-    model, _ = adopt("classical", old, points * [-2, 5])
-    expected = own.place(new).coordinates * [-2, 5]
+def test_a_pcoa_by_scikit_bio_is_continued_exactly():
+    from skbio import DistanceMatrix
+    from skbio.stats.ordination import pcoa
+
+    among, to_old = cdist(OLD, OLD, "cityblock"), cdist(NEW, OLD, "cityblock")
+    with warnings.catch_warnings(action="ignore"):  # of negative eigenvalues
+        points = pcoa(DistanceMatrix(among)).samples.to_numpy()[:, :2]
+    model, _ = adopt("classical", distances(among), points * [-2, 5])
+    # Gower's formula for a further point.
+    centred = (among**2).mean(axis=0) - to_old**2
+    new, expected = distances(to_old), centred @ points / (2 * (points**2).sum(axis=0)) * [-2, 5]
     assert np.allclose(model.place(new).coordinates, expected, 0, 1e-6 * radius(expected))
 
 
