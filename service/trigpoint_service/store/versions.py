@@ -181,6 +181,11 @@ class Versions:
         """Returns the versions' collections, whose contents `drafts.discard` can now delete."""
         owned = self.delete_up_to(name, self.lock(MapRef(name)).latest)
         self._sql.run("DELETE FROM maps WHERE name = ?", name)
+        # The draft of a finished add holds its answer, which nobody can ask for any more.
+        answers = "SELECT draft FROM jobs WHERE name = ? AND kind = 'add' AND state = 'succeeded'"
+        self._sql.run(
+            f"UPDATE collections SET touched = ? WHERE id IN ({answers})", DISCARDED, name
+        )
         return owned
 
     def delete_up_to(self, name: str, number: int) -> list[int]:
